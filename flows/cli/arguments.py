@@ -1,0 +1,24 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+SiteArgument = Annotated[
+    Path, typer.Argument(metavar="SITE", help="A site file, or a folder that holds site.toml.")
+]
+StoreOption = Annotated[
+    Path | None,
+    typer.Option("--store", metavar="DIR", help="The store; by default store/ beside the site file."),
+]
+PlotOption = Annotated[
+    Path | None, typer.Option("--plot", metavar="FILE.html", help="Also write the plots to this page.")
+]
+RateOption = Annotated[
+    float | None,
+    typer.Option("--rate", metavar="HZ", help="The sampling rate, where the file does not give it."),
+]
+ChannelsOption = Annotated[
+    list[str] | None, typer.Option("--channel", metavar="NAME", help="A channel to use; may be repeated.")
+]

@@ -1,0 +1,31 @@
+"""The way of the data: the stages of a night, in the order in which they run."""
+
+from tasks import (
+    catalogue,
+    cells,
+    conditions,
+    health,
+    life,
+    loads,
+    novelty,
+    sensing,
+    signals,
+    structure,
+    tracking,
+)
+from tasks.stage import Stage
+
+PIPELINE: tuple[Stage, ...] = (
+    *catalogue.STAGES,  # which files are new or changed
+    *conditions.BEFORE_SIGNALS,  # SCADA, weather and ready-made modes on the record grid
+    *signals.STAGES,  # records, quality, modes, measured fatigue
+    *conditions.AFTER_SIGNALS,  # conditions, with the statistics of the signals
+    *health.STAGES,  # sensor faults and data gaps
+    *tracking.STAGES,  # tracked modes, daily residuals, frequency alarms
+    *novelty.STAGES,
+    *cells.STAGES,
+    *structure.STAGES,  # tracked frequencies tune the beam model
+    *sensing.STAGES,  # virtual strain and its fatigue
+    *loads.STAGES,  # fatigue from SCADA alone
+    *life.STAGES,
+)

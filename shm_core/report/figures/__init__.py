@@ -1,0 +1,1 @@
+"""Figures, a module for each subject. They serve the pages, `--plot` and MLflow alike."""

@@ -1,0 +1,117 @@
+"""Versioned models. The store holds the copy that nights use; MLflow's registry mirrors it."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from shm_core.names import key_of
+from shm_core.store.files import fingerprint, to_json, write_json
+
+ModelName = tuple[str, ...]
+DESCRIPTION_FILE = "version.json"
+
+
+def model_key(name: ModelName) -> str:
+    """The folder of a model in the store, which is also its name in MLflow's registry."""
+    return "-".join([*(key_of(part)[:-9] for part in name), fingerprint(name)[:8]])
+
+
+@dataclass(frozen=True)
+class ModelVersion:
+    """One trained model: a folder of files that never changes."""
+
+    name: ModelName
+    version: int
+    folder: Path
+    metrics: Mapping[str, float]
+    inputs: str
+    loader: str | None
+
+    @classmethod
+    def at(cls, folder: Path) -> "ModelVersion":
+        """The version in `folder`."""
+        found = json.loads((folder / DESCRIPTION_FILE).read_text(encoding="utf-8"))
+        return cls(
+            tuple(found["name"]), found["version"], folder, found["metrics"], found["inputs"], found["loader"]
+        )
+
+
+class Models:
+    """The models of a store, each named by a tuple such as `("tracking", turbine, mode)`."""
+
+    def __init__(self, folder: Path, scratch: Path) -> None:
+        self._folder, self._scratch = folder, scratch
+
+    def add(
+        self,
+        name: ModelName,
+        inputs: Any,
+        save: Callable[[Path], None],
+        *,
+        metrics: Mapping[str, float] | None = None,
+        loader: str | None = None,
+    ) -> ModelVersion:
+        """Keep a new version, whose files `save` writes into the folder that it is given.
+
+        `inputs` is all that the training depended on. Equal inputs give the version that exists, so that a
+        repeated or interrupted run counts no further. `loader` is `"shm_core.module:function"`, a function from
+        the folder to an object with `predict(frame)`; with it MLflow can load the model.
+        """
+        versions, identity = self.versions(name), fingerprint(inputs)
+        if same := [version for version in versions if version.inputs == identity]:
+            return same[0]
+        number = versions[-1].version + 1 if versions else 1
+        target = self._folder / model_key(name) / f"v{number}"
+        target.parent.mkdir(parents=True, exist_ok=True)
+        self._scratch.mkdir(exist_ok=True)
+        holder = Path(tempfile.mkdtemp(dir=self._scratch))
+        try:
+            (draft := holder / "model").mkdir()
+            save(draft)
+            facts = {
+                "name": name,
+                "version": number,
+                "metrics": metrics or {},
+                "inputs": identity,
+                "loader": loader,
+            }
+            (draft / DESCRIPTION_FILE).write_text(to_json(facts), encoding="utf-8")
+            draft.rename(target)
+        finally:
+            shutil.rmtree(holder, ignore_errors=True)
+        return ModelVersion.at(target)
+
+    def versions(self, name: ModelName) -> list[ModelVersion]:
+        """Every version of a model, oldest first."""
+        found = [ModelVersion.at(folder) for folder in (self._folder / model_key(name)).glob("v*")]
+        return sorted(found, key=lambda version: version.version)
+
+    def champion(self, name: ModelName) -> ModelVersion | None:
+        """The version in use, if there is one."""
+        return _champion_in(self._folder / model_key(name))
+
+    def champions(self, *prefix: str) -> list[ModelVersion]:
+        """The version in use of every model whose name starts with `prefix`."""
+        start = "".join(f"{key_of(part)[:-9]}-" for part in prefix)
+        found = [_champion_in(folder) for folder in sorted(self._folder.glob(f"{start}*"))]
+        return [version for version in found if version and version.name[: len(prefix)] == prefix]
+
+    def promote(self, version: ModelVersion) -> None:
+        """Put a version in use."""
+        write_json(version.folder.parent / "champion.json", {"version": version.version}, self._scratch)
+
+    def retire(self, name: ModelName) -> None:
+        """Leave a model with no version in use. Its versions stay."""
+        (self._folder / model_key(name) / "champion.json").unlink(missing_ok=True)
+
+
+def _champion_in(folder: Path) -> ModelVersion | None:
+    try:
+        number = json.loads((folder / "champion.json").read_text(encoding="utf-8"))["version"]
+    except FileNotFoundError:
+        return None
+    return ModelVersion.at(folder / f"v{number}")

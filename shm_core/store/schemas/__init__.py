@@ -1,0 +1,1 @@
+"""The stored tables, as `Table` values. Each module here is found by itself."""

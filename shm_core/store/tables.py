@@ -1,0 +1,230 @@
+"""Reading and writing the store's tables.
+
+A partition is one file, `tables/TABLE/asset=KEY/month=MONTH/STAGE.PERIOD.parquet`. It is replaced in one step,
+and its Parquet metadata holds the inputs, settings and model versions that made it.
+"""
+
+import hashlib
+import io
+import json
+import os
+from collections.abc import Mapping, Sequence
+from datetime import UTC, date, datetime, time
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from shm_core.errors import StoreError
+from shm_core.names import key_of
+from shm_core.store.files import replacing, to_json, write_json
+from shm_core.store.models import Models
+from shm_core.store.periods import ALL, bounds, is_dated, overlaps
+from shm_core.store.table import Table, all_tables
+
+FORMAT = 1
+_PROVENANCE_KEY = "windshm"
+
+
+class Store:
+    """The folder that holds everything windshm writes. Opening it changes nothing."""
+
+    def __init__(self, folder: str | PathLike[str]) -> None:
+        self.folder = Path(folder).absolute()
+        self.scratch = self.folder / "scratch"
+        self.models = Models(self.folder / "models", self.scratch)
+        self._marker = self.folder / "store.json"
+        if self.exists:
+            self._check_format()
+
+    @property
+    def exists(self) -> bool:
+        """Whether the folder has been made a store."""
+        return self._marker.is_file()
+
+    def read(
+        self,
+        table: str,
+        turbine: str | None = None,
+        start: date | None = None,
+        end: date | None = None,
+        *,
+        columns: Sequence[str] | None = None,
+        stage: str | None = None,
+    ) -> pl.DataFrame:
+        """Rows of one turbine or of all, for the UTC days from `start` to `end`, both included.
+
+        `columns` picks columns, and `stage` keeps the rows that one stage wrote. A table with no rows comes
+        back empty, with its columns.
+        """
+        declared = _table(table)
+        paths = self.partitions(table, turbine, start, end, stage=stage)
+        rows = _scan(declared, paths)
+        if "time" in declared.schema:
+            if start is not None:
+                rows = rows.filter(pl.col("time") >= datetime.combine(start, time.min, UTC))
+            if end is not None:
+                rows = rows.filter(pl.col("time") <= datetime.combine(end, time.max, UTC))
+        if len(paths) > 1:
+            order = [name for name in declared.order if name in declared.schema]
+            rows = rows.sort([*order] if turbine and order else ["turbine", *order], maintain_order=True)
+        try:
+            return (rows if columns is None else rows.select(columns)).collect()
+        except (pl.exceptions.ComputeError, OSError):
+            _name_the_damaged(paths)
+            raise
+
+    def partitions(
+        self,
+        table: str,
+        turbine: str | None = None,
+        start: date | None = None,
+        end: date | None = None,
+        *,
+        stage: str | None = None,
+    ) -> list[str]:
+        """The files that hold such rows, in order of time within each turbine."""
+        root = self.folder / "tables" / _table(table).name
+        found = []
+        for asset in _listing(root, "asset=") if turbine is None else [f"asset={key_of(turbine)}"]:
+            for month in _listing(f"{root}/{asset}", "month="):
+                if overlaps(month.removeprefix("month="), start, end):
+                    folder = f"{root}/{asset}/{month}"
+                    for name in _listing(folder, f"{stage}." if stage else ""):
+                        parts = name.split(".")
+                        if len(parts) == 3 and parts[2] == "parquet" and overlaps(parts[1], start, end):
+                            found.append(f"{folder}/{name}")
+        return found
+
+    def provenance(self, partition: str | PathLike[str]) -> dict[str, Any]:
+        """The stage, inputs, settings, model versions and release that made a partition."""
+        with Path(partition).open("rb") as file:
+            return dict(json.loads(pl.read_parquet_metadata(file)[_PROVENANCE_KEY]))
+
+    # What follows serves the stages, and is no part of the public interface.
+
+    def create(self) -> None:
+        """Make the folder a store, unless it is one."""
+        if self.exists:
+            return
+        try:
+            ours = {"scratch", "lock", "lost+found"}
+            if self.folder.is_dir() and (others := sorted(set(_listing(self.folder, "")) - ours)):
+                raise StoreError(
+                    f"{self.folder}: this folder is no store, and holds other files ({others[0]}). "
+                    "Give --store a new or empty folder."
+                )
+            write_json(self._marker, {"format": FORMAT}, self.scratch)
+        except OSError as error:
+            raise StoreError(
+                f"{self.folder}: the store cannot be made here ({error.strerror}). Give --store a folder "
+                "that you can write to."
+            ) from None
+
+    def write(
+        self,
+        table: str,
+        turbine: str,
+        stage: str,
+        period: str,
+        rows: pl.DataFrame,
+        provenance: Mapping[str, Any],
+    ) -> dict[str, str]:
+        """Replace one partition, and return a digest of its rows for each day."""
+        rows = _table(table).conform(rows)
+        digests = _digests(rows)
+        if is_dated(period) and "time" in rows.columns:
+            first, last = (day.isoformat() for day in bounds(period))
+            if outside := [day for day in digests if not first <= day <= last]:
+                raise ValueError(f"stage {stage} gave {table} rows of {outside[0]} for the period {period}")
+        content = io.BytesIO()  # through memory, so that a full disk raises the system's own error
+        rows.write_parquet(content, metadata={_PROVENANCE_KEY: to_json(provenance)})
+        with replacing(self._path(table, turbine, stage, period), self.scratch) as temporary:
+            temporary.write_bytes(content.getbuffer())
+        return digests
+
+    def written_tables(self) -> list[str]:
+        """The tables that have had rows."""
+        return _listing(self.folder / "tables", "")
+
+    def remove(self, table: str, turbine: str, stage: str, period: str) -> None:
+        """Remove one partition, if it is there."""
+        self._path(table, turbine, stage, period).unlink(missing_ok=True)
+
+    def _path(self, table: str, turbine: str, stage: str, period: str) -> Path:
+        month = period[:7] if is_dated(period) else ALL
+        label = period if is_dated(period) or period == ALL else key_of(period)
+        return self.folder / f"tables/{table}/asset={key_of(turbine)}/month={month}/{stage}.{label}.parquet"
+
+    def _check_format(self) -> None:
+        try:
+            found = int(json.loads(self._marker.read_text(encoding="utf-8"))["format"])
+        except (ValueError, KeyError, TypeError, OSError):
+            raise StoreError(f"{self._marker}: this file is damaged. Restore it from a backup.") from None
+        if found > FORMAT:
+            raise StoreError(
+                f"{self.folder}: this store has format {found}, and this windshm reads formats up to {FORMAT}. "
+                "Upgrade windshm; the store was not touched."
+            )
+
+
+def _table(name: str) -> Table:
+    tables = all_tables()
+    if name not in tables:
+        public = sorted(table.name for table in tables.values() if not table.internal)
+        raise StoreError(f"There is no table '{name}'. The tables are: {', '.join(public)}.")
+    return tables[name]
+
+
+def _listing(folder: str | Path, prefix: str) -> list[str]:
+    try:
+        names = os.listdir(folder)  # noqa: PTH208  (years of partitions: pathlib is several times slower)
+    except FileNotFoundError:
+        return []
+    return sorted(name for name in names if name.startswith(prefix) and not name.startswith("."))
+
+
+def _scan(table: Table, paths: list[str]) -> pl.LazyFrame:
+    empty = pl.LazyFrame(schema=table.schema)
+    if not paths:
+        return empty
+    if table.open:
+        parts = [pl.scan_parquet(path, glob=False, hive_partitioning=False) for path in paths]
+        return pl.concat([empty, *parts], how="diagonal_relaxed")
+    return pl.scan_parquet(
+        paths,
+        glob=False,
+        hive_partitioning=False,
+        schema=table.schema,
+        missing_columns="insert",
+        extra_columns="ignore",
+    )
+
+
+def _name_the_damaged(paths: list[str]) -> None:
+    for path in paths:
+        try:
+            pl.read_parquet(path, glob=False, hive_partitioning=False)
+        except (pl.exceptions.ComputeError, OSError):
+            raise StoreError(
+                f"{path}: this partition cannot be read. Restore it from a backup, or make it again with "
+                "`shm run --force` for its turbine and days."
+            ) from None
+
+
+def _digests(rows: pl.DataFrame) -> dict[str, str]:
+    hashes = rows.hash_rows(seed=0).to_numpy()
+    if "time" not in rows.columns:
+        days = np.zeros(len(rows), np.int64) - 1
+    else:
+        days = rows["time"].dt.epoch("d").fill_null(-1).to_numpy()
+    order = np.argsort(days, kind="stable")
+    distinct, starts = np.unique(days[order], return_index=True)
+    return {
+        ALL if day == -1 else str(np.datetime64(int(day), "D")): hashlib.blake2b(
+            part.tobytes(), digest_size=6
+        ).hexdigest()
+        for day, part in zip(distinct, np.split(hashes[order], starts[1:]), strict=False)
+    }

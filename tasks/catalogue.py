@@ -1,0 +1,5 @@
+"""The stages of catalogue."""
+
+from tasks.stage import Stage
+
+STAGES: tuple[Stage, ...] = ()

@@ -1,0 +1,94 @@
+"""What a stage is given: the site, the store, and what was asked of this run."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import date
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from shm_core.site import Site, load_site
+from shm_core.site.loading import site_file_of
+from shm_core.site.model import Baseline
+from shm_core.store import Store
+from shm_core.store.periods import is_dated, overlaps
+from tasks.ledger import FLEET, Ledger
+
+
+@dataclass(frozen=True)
+class Context:
+    """One run on one site and store. It travels to the workers, so it holds no data."""
+
+    site: Site
+    site_file: Path
+    store: Store
+    first_day: date | None = None
+    last_day: date | None = None
+    only: tuple[str, ...] = ()  # the turbines asked for; none means all
+    force: bool = False
+    retrain: bool = False
+    compare: bool = False  # do the papers' whole model comparisons
+    ledger: Ledger = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "ledger", Ledger(self.store))
+
+    @classmethod
+    def open(
+        cls, site: str | PathLike[str], store: str | PathLike[str] | None = None, **asked: Any
+    ) -> "Context":
+        """Load a site file and open its store, by default `store/` beside it."""
+        site_file = site_file_of(site)
+        return cls(load_site(site_file), site_file, Store(store or site_file.parent / "store"), **asked)
+
+    @property
+    def site_folder(self) -> Path:
+        """The folder to which the site file's paths are relative."""
+        return self.site_file.parent
+
+    @property
+    def turbines(self) -> tuple[str, ...]:
+        """The turbines that this run works on. A fleet stage looks at all of `site.turbines`."""
+        return tuple(name for name in self.site.turbines if not self.only or name in self.only)
+
+    def stamps(
+        self,
+        table: str,
+        turbine: str,
+        start: date | None = None,
+        end: date | None = None,
+        *,
+        stage: str | None = None,
+    ) -> dict[str, str]:
+        """For each day on which a table has rows, in order, a stamp that changes when those rows do.
+
+        Rows without a time are under `all`. `stage` keeps the rows that one stage wrote, which a stage needs
+        when it reads a table that it also writes.
+        """
+        stamps: dict[str, str] = {}
+        for owner in (turbine, FLEET):
+            pages = {stage: self.ledger.page(stage, owner)} if stage else self.ledger.pages(owner)
+            for page in pages.values():
+                for entry in page["periods"].values():
+                    if table in entry["digests"]:
+                        for day, digest in entry["digests"][table].get(turbine, {}).items():
+                            stamps[day] = stamps.get(day, "") + digest
+        return {day: stamps[day] for day in sorted(stamps) if overlaps(day, start, end)}
+
+    def summaries(self, stage: str, turbine: str) -> dict[str, Any]:
+        """The `Result.summary` of each period that a stage has done."""
+        periods = self.ledger.page(stage, turbine)["periods"]
+        return {period: entry["summary"] for period, entry in periods.items() if "summary" in entry}
+
+    def admitted(self, days: Iterable[str], stored: Iterable[str]) -> list[str]:
+        """Those `days` that were asked for or are `stored` already.
+
+        A stage that takes in input by the month plans with these: `--to` then hides later days, as if they had
+        not yet happened, and still nothing stored is lost.
+        """
+        kept = set(stored)
+        return [day for day in days if day in kept or overlaps(day, self.first_day, self.last_day)]
+
+    def is_in(self, baseline: Baseline, table: str, turbine: str) -> bool:
+        """Whether a table's rows have reached the last day of a baseline."""
+        return any(is_dated(day) for day in self.stamps(table, turbine, start=baseline.end))

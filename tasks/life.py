@@ -1,0 +1,5 @@
+"""The stages of life."""
+
+from tasks.stage import Stage
+
+STAGES: tuple[Stage, ...] = ()

@@ -1,0 +1,5 @@
+"""The stages of tracking."""
+
+from tasks.stage import Stage
+
+STAGES: tuple[Stage, ...] = ()
