@@ -1,0 +1,6 @@
+"""The beam-on-springs model of a support structure, and its updating from measured frequencies."""
+
+from shm_core.structure.beam import Beam, build_beam, microstrain_per_knm, structure_of
+from shm_core.structure.elements import Adjustment
+
+__all__ = ["Adjustment", "Beam", "build_beam", "microstrain_per_knm", "structure_of"]
