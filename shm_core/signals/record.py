@@ -80,6 +80,9 @@ class Record:
     want: the nacelle sensor levelled, gauge rings resolved into bending, and tower-fixed sensors turned to FA
     and SS where `yaw_deg` is known. `scada` holds the SCADA quantities that came among the signals.
     `conditions` has the columns of the `conditions` table that are known for this record.
+
+    `recording` is that of the source: a record of `snapshots`, or a `triggered` one, has the start and the
+    length of its burst. `unscaled` channels failed by their unit alone. `files` names each channel's files.
     """
 
     turbine: str
@@ -90,6 +93,14 @@ class Record:
     scada: tuple[Sensor, ...] = ()
     conditions: Mapping[str, Any] = field(default_factory=dict)
     findings: tuple[Finding, ...] = ()
+    recording: str = "continuous"
+    unscaled: tuple[Sensor, ...] = ()
+    files: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    @property
+    def triggered(self) -> bool:
+        """Whether the record holds a blow, such as a hit on a blade."""
+        return self.recording == "triggered"
 
     @property
     def yaw_deg(self) -> float | None:

@@ -6,6 +6,8 @@ from pydantic import Field
 
 from shm_core.site.base import Settings
 
+Check = Literal["flat", "clipped", "spikes", "step", "noisy", "no_signal", "wrong_rate", "wrong_unit", "askew"]
+
 
 class SensorOptions(Settings):
     """The keys of a channel that say where a sensor sits and what it senses."""
@@ -15,18 +17,49 @@ class SensorOptions(Settings):
         None, description="The axis of a sensor that turns with the nacelle."
     )
     heading_deg: float | None = Field(
-        None, description="The axis of a sensor fixed to the tower, clockwise from north."
+        None,
+        description="The axis of a sensor fixed to the tower, clockwise from north. For a gauge, the way the "
+        "tower bends when it reads positive: opposite the side it is on, if tension is positive.",
     )
     senses_gravity: bool = Field(True, description="Whether an accelerometer reads gravity through its tilt.")
     lowest_hz: float | None = Field(None, ge=0, description="The lower end of the sensor's band.")
     validation_only: bool = Field(
         False, description="Keep this gauge out of virtual sensing, and score the estimate against it."
     )
+    skip_checks: tuple[Check, ...] = Field((), description="Signal checks that do not suit this channel.")
+
+
+class Synchronisation(Settings):
+    """How to find a logger's clock offset in each record, by cross-correlation with another logger."""
+
+    channel: str = Field(description="A channel of this source.")
+    reference: str = Field(description="A channel of another source that senses the same motion.")
+    max_offset_s: float = Field(30.0, gt=0, le=300, description="The largest offset to look for.")
 
 
 class SignalSourceOptions(Settings):
     """The keys of a source that only `signals` sources use."""
 
+    recording: Literal["continuous", "snapshots", "triggered"] = Field(
+        "continuous",
+        description="`continuous` signals are cut by the clock. Of `snapshots`, each file or burst is one record "
+        "of its own length, for damage detection only. `triggered` ones hold a blow, and are not mended.",
+    )
+    clock_offset_s: float = Field(
+        0.0, ge=-86400, le=86400, description="Seconds to add to a logger's times; positive if its clock is late."
+    )
+    synchronise: Synchronisation | None = Field(
+        None, description="Estimate the offset that remains after `clock_offset_s`."
+    )
+
 
 class SignalSettings(Settings):
-    """Settings of record cutting and signal checks."""
+    """Settings of record cutting and of the alarms on sensor health."""
+
+    min_coverage: float = Field(
+        0.4, gt=0, le=1, description="A channel with samples in less than this share of a record is left out."
+    )
+    fault_hours: int = Field(
+        3, ge=1, description="Faulty hours in a row, among those with data, that raise a `sensor_fault` alarm."
+    )
+    gap_hours: int = Field(6, ge=1, description="Hours without data that raise a `data_gap` alarm.")
