@@ -1,0 +1,183 @@
+"""From a format's table to a block: the columns asked for, as numbers, in the order of time."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from shm_core.readers.clock import Clock, read_clock, start_of
+from shm_core.readers.names import matches
+from shm_core.readers.numbers import decimal_mark, to_numbers
+from shm_core.readers.recording import Block
+from shm_core.readers.request import Request, Table
+from shm_core.readers.sampling import even_times, rate_of, refine
+from shm_core.readers.time_columns import find_time, nearest
+from shm_core.readers.zones import NO_TIME
+
+_RATE_TOLERANCE = 0.01
+
+
+def chosen_columns(request: Request) -> dict[str, str] | None:
+    """For each column that was asked for and found, its name in the file."""
+    if request.columns is None:
+        return None
+    chosen = {}
+    for wanted in request.columns:
+        found = matches(wanted, request.offered)
+        if len(found) > 1:
+            raise request.error(
+                f"'{wanted}' may mean {' or '.join(map(repr, found[:5]))}", "Name one exactly."
+            )
+        if found:
+            chosen[wanted] = found[0]
+        else:
+            request.note(
+                "missing_channel",
+                f"there is no column '{wanted}'. {nearest(wanted, request.offered)}",
+                wanted,
+            )
+    if request.columns and not chosen:
+        wanted = request.columns[0]
+        others = " nor any other that is asked for" if len(request.columns) > 1 else ""
+        raise request.error(f"it has no column '{wanted}'{others}", nearest(wanted, request.offered))
+    return chosen
+
+
+def to_block(table: Table, chosen: dict[str, str] | None, request: Request) -> Block | None:
+    """The table as a block, or None if it holds nothing that was asked for."""
+    if chosen and not set(chosen.values()) & set(table.frame.columns):
+        return None
+    stamps, time_names = find_time(table, request) if request.timed else (None, [])
+    if chosen is None:
+        chosen = {name: name for name in table.frame.columns if name not in time_names}
+    chosen = {wanted: name for wanted, name in chosen.items() if name in table.frame.columns}
+    frame = _values(table, chosen, request)
+    units = {wanted: table.units[name] for wanted, name in chosen.items() if table.units.get(name)}
+    request.notes[:] = [
+        replace(
+            note,
+            channel=next((asked for asked, name in chosen.items() if name == note.channel), note.channel),
+        )
+        for note in request.notes
+    ]
+    if stamps is None:
+        rate_hz = _agreed_rate(table.rate_hz, request)
+        start = start_of(table, request) if rate_hz and request.timed else None
+        if start is None or rate_hz is None:
+            return Block(frame, None, rate_hz, units)
+        time = even_times(start, table.frame.height or table.rows, rate_hz)
+        return Block(frame, time.view("datetime64[ns]"), rate_hz, units)
+    ids = frame[request.options.turbine_column] if request.options.turbine_column else None
+    clock = read_clock(stamps, table, request, ids)
+    frame, times = _timed_rows(frame, clock, stamps, table, request)
+    frame, times, rate_hz = _in_order(frame, times, request)
+    if clock.unit_assumed and rate_hz and (given := request.options.rate_hz) and _differ(given, rate_hz):
+        request.note(
+            "wrong_rate", f"'{stamps.name}' as seconds gives {rate_hz:g} Hz; the stated {given:g} Hz is used"
+        )
+        times, rate_hz = np.rint(times * (rate_hz / given)).astype(np.int64), given
+    rate_hz = _agreed_rate(table.rate_hz or rate_hz, request)
+    if not clock.absolute:
+        start = start_of(table, request)
+        if start is None:
+            return Block(frame, None, rate_hz, units, (times - times[0]) / 1e9, time_names[0])
+        times = times + (start - times[0])
+    return Block(frame, times.view("datetime64[ns]"), rate_hz, units, None, time_names[0])
+
+
+def _values(table: Table, chosen: dict[str, str], request: Request) -> pl.DataFrame:
+    columns = {wanted: table.frame[name] for wanted, name in chosen.items()}
+    ids = {}
+    if wanted := request.options.turbine_column:
+        found = matches(wanted, table.frame.columns)
+        if len(found) != 1:
+            mend = f"Correct `turbine_column`. {nearest(wanted, request.offered)}"
+            raise request.error(f"it has no single column '{wanted}'", mend)
+        ids[wanted] = _as_ids(table.frame[found[0]])
+        columns = {name: column for name, column in columns.items() if column.name != found[0]}
+    mark = decimal_mark(column for column in columns.values() if column.dtype == pl.String)
+    for name, column in columns.items():
+        if column.dtype in (pl.String, pl.Categorical, pl.Enum):
+            column = to_numbers(column.cast(pl.String), request, table.place, table.decimal or mark)
+        elif column.dtype in (pl.Boolean, pl.Null) or (
+            column.dtype.is_numeric() and column.dtype != pl.Float32
+        ):
+            column = column.cast(pl.Float64)
+        columns[name] = _finite(column, request) if column.dtype.is_float() else column
+    return pl.DataFrame(ids | columns)
+
+
+def _as_ids(column: pl.Series) -> pl.Series:
+    if column.dtype.is_float() and (column == column.round()).all():
+        column = column.cast(pl.Int64, strict=False)
+    return column.cast(pl.String).str.strip_chars().replace("", None)
+
+
+def _finite(column: pl.Series, request: Request) -> pl.Series:
+    if np.isfinite(column.sum()):
+        return column
+    if infinite := column.is_infinite().sum():
+        request.note("unreadable_value", f"{infinite} values are infinite and count as missing", column.name)
+    return column.set(~column.is_finite().fill_null(True), None)  # type: ignore[arg-type]
+
+
+def _timed_rows(
+    frame: pl.DataFrame, clock: Clock, stamps: pl.Series, table: Table, request: Request
+) -> tuple[pl.DataFrame, np.ndarray]:
+    """Leave out rows without a time: empty rows in silence, a few others with a note."""
+    timed = clock.times != NO_TIME
+    if timed.all():
+        return frame, clock.times
+    rows = np.flatnonzero(~timed)
+    written = (stamps.gather(rows).cast(pl.String).str.strip_chars() != "").fill_null(False).to_numpy()
+    filled = written.copy()
+    for column in frame:
+        filled |= column.gather(rows).is_not_null().to_numpy()
+    if filled.any() or not timed.any():
+        row = int(rows[np.argmax(filled)])
+        problem = f"'{stamps.cast(pl.String)[row] or ''}' in '{stamps.name}' is no time that can be read"
+        if not any(note.flag == "ambiguous_time" for note in request.notes):
+            if not timed.any() or filled.sum() > max(5, 0.05 * len(timed)):
+                mend = "Set `date_format` to its pattern, or name another column in `time_column`."
+                raise request.error(problem, mend, table.place(row))
+            request.note(
+                "unreadable_time", f"{table.place(row)}: {problem}; {filled.sum()} such rows are left out"
+            )
+    return frame.filter(timed) if frame.width else frame, clock.times[timed]
+
+
+def _in_order(
+    frame: pl.DataFrame, times: np.ndarray, request: Request
+) -> tuple[pl.DataFrame, np.ndarray, float | None]:
+    backward = np.count_nonzero(times[1:] < times[:-1])
+    if backward and backward > np.count_nonzero(times[1:] > times[:-1]):
+        frame, times = frame.reverse(), times[::-1].copy()
+        backward = np.count_nonzero(times[1:] < times[:-1])
+    if backward:
+        order = np.argsort(times, kind="stable")
+        frame, times = frame[order] if frame.width else frame, times[order]
+    elif not request.options.turbine_column and not _copies(frame, times):
+        if refined := refine(times, request.options.rate_hz):
+            return frame, *refined
+    return frame, times, rate_of(times)
+
+
+def _copies(frame: pl.DataFrame, times: np.ndarray) -> bool:
+    """Whether rows that share a stamp are copies of one sample, or belong to differently named things."""
+    rows = np.flatnonzero(np.diff(times[:20_000]) == 0)
+    if not len(rows) or not frame.width:
+        return False
+    if any(column.dtype == pl.String and (column[rows] != column[rows + 1]).all() for column in frame):
+        return True
+    return frame[rows].equals(frame[rows + 1]) and not frame[rows[1:]].equals(frame[rows[:-1]])
+
+
+def _differ(rate_hz: float, other_hz: float) -> bool:
+    return abs(rate_hz / other_hz - 1) > _RATE_TOLERANCE
+
+
+def _agreed_rate(own_hz: float | None, request: Request) -> float | None:
+    given = request.options.rate_hz
+    if own_hz and given and _differ(given, own_hz):
+        request.note("wrong_rate", f"the file is sampled at {own_hz:g} Hz, not at the stated {given:g} Hz")
+    return own_hz or given

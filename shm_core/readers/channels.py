@@ -1,0 +1,100 @@
+"""For formats that store channels one by one: gathering those with one time base into tables."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import polars as pl
+
+from shm_core.readers import limits
+from shm_core.readers.names import distinct, is_time_name, matches
+from shm_core.readers.request import Request, Table
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A stored channel. `values` loads it, and is called only if it is needed."""
+
+    name: str
+    length: int
+    values: Callable[[], np.ndarray]
+    group: str = ""
+    unit: str = ""
+    rate_hz: float | None = None
+    start: np.datetime64 | None = None  # in UTC
+    is_time: bool = False
+
+
+def gather(channels: Sequence[Channel], request: Request, zone: str | None = None) -> list[Table]:
+    """A table for each time base. A name that two groups use is told apart as `group/name`."""
+    channels = [channel for channel in channels if channel.length]
+    uses = Counter(channel.name for channel in channels)
+    asked = {*(request.columns or ()), request.options.time_column}
+    full = [f"{channel.group}/{channel.name}" if channel.group else channel.name for channel in channels]
+    names = distinct(
+        [
+            path if uses[each.name] > 1 or path in asked else each.name
+            for each, path in zip(channels, full, strict=True)
+        ]
+    )
+    named = dict(zip(names, channels, strict=True))
+    clocks = [name for name in names if named[name].is_time or is_time_name(name)]
+    clocks += matches(request.options.time_column, names) if request.options.time_column else []
+    kept = set(request.select(names, clocks))
+    limits.check_values(request.path, sum(named[name].length for name in kept))
+    bases: dict[tuple[object, ...], list[str]] = {}
+    for name, channel in named.items():
+        if name not in clocks:
+            own = [clock for clock in clocks if _fits(named[clock], channel, same_group=True)]
+            shared = own or [clock for clock in clocks if _fits(named[clock], channel, same_group=False)]
+            bases.setdefault(
+                (channel.length, channel.rate_hz, channel.start, *dict.fromkeys(shared)), []
+            ).append(name)
+    tables = []
+    for base, members in bases.items():
+        loaded = [str(clock) for clock in base[3:]] + [name for name in members if name in kept]
+        if request.columns and not kept.intersection(members):
+            continue
+        first = named[members[0]]
+        frame = pl.DataFrame({name: _series(named[name].values()) for name in loaded})
+        units = {name: named[name].unit for name in loaded}
+        tables.append(
+            Table(frame, units, rate_hz=first.rate_hz, start=first.start, zone=zone, rows=first.length)
+        )
+    return tables
+
+
+def columns_of(
+    name: str, shape: tuple[int, ...], load: Callable[[], np.ndarray]
+) -> list[tuple[str, int, Callable[[], np.ndarray]]]:
+    """Name, length and loader of each channel in an array. Time runs along the longer axis of a matrix."""
+    sizes = [size for size in shape if size != 1]
+    if len(sizes) == 1:
+        return [(name, sizes[0], lambda: load().ravel())]
+    if len(sizes) != 2:
+        return []
+
+    def column(index: int) -> np.ndarray:
+        return load().reshape(sizes).take(index, axis=int(sizes[1] <= sizes[0]))
+
+    count = min(*sizes, limits.CHANNELS + 1)
+    return [(f"{name}_{index + 1}", max(sizes), partial(column, index)) for index in range(count)]
+
+
+def _fits(clock: Channel, channel: Channel, *, same_group: bool) -> bool:
+    if same_group:
+        return clock.length == channel.length and clock.group == channel.group
+    return clock.length == channel.length and (channel.start is None or channel.rate_hz is None)
+
+
+def _series(values: np.ndarray) -> pl.Series:
+    if values.dtype.kind in "SOU":
+        return pl.Series(
+            [item.decode(errors="replace") if isinstance(item, bytes) else str(item) for item in values]
+        )
+    if values.dtype.kind == "M":
+        return pl.Series(values.astype("datetime64[us]"))
+    kind = np.float32 if values.dtype == np.float16 else values.dtype.newbyteorder("=")
+    return pl.Series(np.ascontiguousarray(values, dtype=kind))

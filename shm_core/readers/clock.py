@@ -1,0 +1,176 @@
+"""A table's time base: from its time column, from the format's own start and rate, or from the file's name."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import numpy as np
+import polars as pl
+
+from shm_core.readers.file_names import time_in_name
+from shm_core.readers.names import seconds_per_unit
+from shm_core.readers.numbers import to_numbers
+from shm_core.readers.request import Request, Table
+from shm_core.readers.stamps import clock_of_day, iso_stamps, parse_stamps
+from shm_core.readers.time_columns import kind_of
+from shm_core.readers.zones import NO_TIME, to_utc
+from shm_core.site.reading import DAY_COUNTS
+
+_SECOND = 10**9
+_DAY = 86_400 * _SECOND
+_UNIX_SECONDS = (631_152_000, 4_102_444_800)  # 1990 to 2100
+_DAY_OF_1970 = {"excel": 25_569, "matlab": 719_529}
+_SET_ZONE = (
+    'Set `timezone` to the logger\'s clock: "UTC", a fixed "UTC+1", or a place such as "Europe/Brussels".'
+)
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A time for each row, in nanoseconds and in the file's order, with NO_TIME for none."""
+
+    times: np.ndarray
+    absolute: bool  # since 1970 in UTC, or else from an unknown moment
+    unit_assumed: bool = False  # plain numbers, taken as seconds
+
+
+def read_clock(column: pl.Series, table: Table, request: Request, ids: pl.Series | None) -> Clock:
+    """Interpret a time column."""
+    pattern = "%" in (request.options.date_format or "")
+    kind = kind_of(column)
+    if kind == "clock":
+        return _from_time_of_day(column, table, request)
+    if column.dtype == pl.String and not kind and not pattern:
+        column = to_numbers(column, request, table.place, None)
+    if column.dtype == pl.Duration:
+        return Clock(_filled(column.dt.total_nanoseconds()), absolute=False)
+    if column.dtype.is_numeric():
+        if not pattern and not _is_compact_date(column):
+            return _from_numbers(column, table, request, ids)
+        column = column.cast(pl.Int64, strict=False).cast(pl.String)
+    if column.dtype == pl.String and (quick := iso_stamps(column)) is not None:
+        column = quick
+    if column.dtype == pl.String:
+        stamps = parse_stamps(column, request, table.place)
+        zoned = _filled(stamps["wall"] - stamps["offset"])
+        local = np.where(zoned == NO_TIME, _filled(stamps["wall"]), NO_TIME)
+        if (local == NO_TIME).all():
+            return Clock(zoned, absolute=True)
+        clock = _from_wall(local, table, request, ids)
+        return Clock(np.where(zoned == NO_TIME, clock.times, zoned), clock.absolute)
+    if not column.dtype.is_temporal():
+        raise request.error(
+            f"the column '{column.name}' holds no times", "Name the right one in `time_column`."
+        )
+    if isinstance(column.dtype, pl.Datetime) and column.dtype.time_zone:
+        return Clock(_nanoseconds(column), absolute=True)
+    return _from_wall(_nanoseconds(column), table, request, ids)
+
+
+def start_of(table: Table, request: Request) -> int | None:
+    """When a table without dates begins, in nanoseconds of UTC."""
+    options = request.options
+    if table.start is not None and not options.name_format:
+        return int(table.start.astype("datetime64[ns]").astype(np.int64))
+    if not request.needs_zone:
+        return None
+    if options.start_time:
+        start, in_utc = options.start_time, options.start_time.tzinfo is not None
+        start = start.astimezone(UTC).replace(tzinfo=None) if in_utc else start
+    elif named := _named(request):
+        start, in_utc = named
+    else:
+        return None
+    wall = np.array([start], "datetime64[ns]").view(np.int64)
+    if in_utc:
+        return int(wall[0])
+    if not (zone := options.timezone or table.zone):
+        raise request.error(f"its start, {start}, has no time zone", _SET_ZONE)
+    return int(to_utc(wall, zone, request, lambda _: "its name")[0])
+
+
+def _named(request: Request, *, needs_clock: bool = True) -> tuple[datetime, bool] | None:
+    pattern = request.options.name_format
+    whole = request.path.absolute().as_posix() if "/" in (pattern or "") else request.path.name
+    for name in (request.inner_name, whole):
+        if found := time_in_name(name, pattern, needs_clock=needs_clock):
+            return found
+    if pattern:
+        raise request.error(f"its name holds no time like '{pattern}'", "Correct `name_format`.")
+    return None
+
+
+def _filled(nanoseconds: pl.Series) -> np.ndarray:
+    return nanoseconds.fill_null(NO_TIME).to_numpy()
+
+
+def _nanoseconds(column: pl.Series) -> np.ndarray:
+    """Placeholders such as the year 1 or 9999 do not fit in nanoseconds, and count as no time."""
+    if isinstance(column.dtype, pl.Datetime) and column.dtype.time_unit == "ns":
+        return _filled(column.to_physical())
+    micro = _filled(column.dt.epoch("us"))
+    if len(micro) and micro.min() > -9e15 and micro.max() < 9e15:
+        return micro * 1000
+    return np.where((micro > -9e15) & (micro < 9e15), micro * 1000, NO_TIME)
+
+
+def _from_wall(wall: np.ndarray, table: Table, request: Request, ids: pl.Series | None) -> Clock:
+    zone = request.options.timezone or table.zone
+    if zone:
+        return Clock(to_utc(wall, zone, request, table.place, ids), absolute=True)
+    if request.needs_zone:
+        raise request.error("its times have no offset from UTC", _SET_ZONE)
+    return Clock(wall, absolute=False)
+
+
+def _from_time_of_day(column: pl.Series, table: Table, request: Request) -> Clock:
+    since_midnight = column.to_physical() if column.dtype == pl.Time else clock_of_day(column)
+    midnights = (since_midnight.forward_fill().diff() < -_DAY // 2).fill_null(False).cum_sum()
+    elapsed = since_midnight + midnights.cast(pl.Int64) * _DAY
+    named = _named(request, needs_clock=False) if request.needs_zone else None
+    if named is None or not elapsed.count():
+        return Clock(_filled(elapsed), absolute=False)
+    start = int(np.datetime64(named[0], "ns").astype(np.int64))
+    first = elapsed.drop_nulls()[0]
+    if start % _DAY and abs(start % _DAY - first) > _DAY // 2:  # named and begun on two sides of midnight
+        start += _DAY if start % _DAY > first else -_DAY
+    wall = _filled(elapsed + start // _DAY * _DAY)
+    return Clock(wall, absolute=True) if named[1] else _from_wall(wall, table, request, None)
+
+
+def _is_compact_date(column: pl.Series) -> bool:
+    """Whole numbers such as 20240301 or 202403011200."""
+    numbers = column.drop_nulls().head(5000)
+    if not len(numbers) or not numbers[0] > 1.9e7 or (numbers != numbers.round()).any():
+        return False
+    spelling = r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-4])[0-5]\d([0-5]\d)?)?$"
+    return bool(numbers.cast(pl.Int64, strict=False).cast(pl.String).str.contains(spelling).all())
+
+
+def _from_numbers(column: pl.Series, table: Table, request: Request, ids: pl.Series | None) -> Clock:
+    stated = request.options.date_format
+    unit_s = seconds_per_unit(column.name, table.units.get(column.name))
+    values = column.cast(pl.Float64)
+    middle = float(values.fill_nan(None).median() or 0.0)  # type: ignore[arg-type]
+    if stated in DAY_COUNTS:
+        milliseconds = ((values - _DAY_OF_1970[stated]) * 86_400_000).round()
+        wall = _nanoseconds(milliseconds.cast(pl.Int64, strict=False).cast(pl.Datetime("ms")))
+        return _from_wall(wall, table, request, ids)
+    for per_second in (1, 10**3, 10**6, 10**9) if stated != "seconds" else ():
+        if _UNIX_SECONDS[0] < middle / per_second < _UNIX_SECONDS[1] and (
+            not unit_s or round(unit_s * per_second, 6) == 1
+        ):
+            if values.min() < middle / 2 and (values < middle / 2).mean() > 0.1:  # type: ignore[operator]
+                break  # a counter that runs up from zero
+            if column.dtype.is_integer():
+                return Clock(_filled(column.cast(pl.Int64) * (_SECOND // per_second)), absolute=True)
+            micro = (values * (1e6 / per_second)).round().cast(pl.Int64, strict=False)
+            return Clock(_nanoseconds(micro.cast(pl.Datetime("us"))), absolute=True)
+    if not unit_s and stated != "seconds" and (request.needs_zone or not request.options.rate_hz):
+        for name, day in _DAY_OF_1970.items():
+            if values.is_between(day + 7305, day + 47_482).all() and values.count():
+                raise request.error(
+                    f"the times in '{column.name}', such as {middle:.6f}, may count days or seconds",
+                    f'Set `date_format` to "{name}" or "seconds", or add the unit to the name, as in "time [s]".',
+                )
+    elapsed = (values * ((unit_s or 1.0) * _SECOND)).round().cast(pl.Int64, strict=False)
+    return Clock(_filled(elapsed), absolute=False, unit_assumed=not unit_s and stated != "seconds")

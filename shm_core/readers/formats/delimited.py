@@ -1,0 +1,58 @@
+"""Delimited text: commas, semicolons, tabs, bars or spaces, with or without titles, comments and units."""
+
+from dataclasses import replace
+
+from shm_core.readers import limits
+from shm_core.readers.names import distinct
+from shm_core.readers.request import Request, Table
+from shm_core.readers.text import decoding
+from shm_core.readers.text.dialect import SPACES, find_separator, split
+from shm_core.readers.text.header import Header, Row, body_of, find_header, kind
+from shm_core.readers.text.rows import parse_rows
+
+NAME = "delimited text"
+
+
+def recognises(head: bytes) -> bool:
+    return decoding.is_text(head)
+
+
+def load(request: Request) -> list[Table]:
+    lines, pieces = decoding.first_lines(request)
+    asked = [*filter(None, [request.options.time_column]), *(request.columns or ())]
+    for count in (120, len(lines)):  # more, if a long preamble fills the first look
+        separator = find_separator(lines[:count])
+        rows = [split(line, separator) for line in lines[:count]]
+        limits.check_channels(request.path, max(map(len, rows)))
+        header = find_header(rows, asked)
+        if header and (
+            len(lines) <= count or (header.named and header.first_row < count // 3 and len(header.names) > 2)
+        ):
+            break
+    if header is None:
+        raise request.error(
+            "it holds no rows of numbers or times", "Check the export, or leave the file out of `path`."
+        )
+    if not header.named:
+        header = _mismatched(header, rows, separator, request)
+    return [parse_rows(pieces, header, separator, rows, request)]
+
+
+def _mismatched(header: Header, rows: list[list[str]], separator: str, request: Request) -> Header:
+    """Use a row of names that lacks one for row labels or for the clock; refuse any other misfit."""
+    above = [row for row in rows[: header.first_row] if any(row)]
+    if not above or len(above[-1]) < 2 or separator == SPACES and len(above[-1]) != len(header.names) - 1:
+        return header
+    names: Row = above[-1]
+    first = body_of(rows)[0]
+    if any(kind(cell) != "text" for cell in names) or names[0].startswith("#"):
+        return header
+    if len(names) == len(first) - 1 and separator == SPACES and kind(first[0]) == kind(first[1]) == "time":
+        return replace(header, names=distinct([names[0], "clock", *names[1:]]), named=True)
+    if len(names) == len(first) - 1 and kind(first[0]) == "text":
+        return replace(header, names=distinct(["", *names]), named=True)
+    raise request.error(
+        f"the rows have {len(first)} cells, and the header has {len(names)}",
+        "Give each column a name; decimal commas need semicolons between the cells.",
+        f"line {header.first_row + 1}",
+    )

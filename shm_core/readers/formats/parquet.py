@@ -1,0 +1,33 @@
+"""Apache Parquet, by Polars."""
+
+import polars as pl
+
+from shm_core.readers import limits
+from shm_core.readers.names import split_unit
+from shm_core.readers.request import Request, Table
+
+NAME = "Parquet"
+
+
+def recognises(head: bytes) -> bool:
+    return head.startswith(b"PAR1")
+
+
+def load(request: Request) -> list[Table]:
+    with request.content.open("rb") as file:  # an open file, so that Polars reads no pattern in the name
+        file.seek(-4, 2)
+        if file.tell() < 8 or file.read() != b"PAR1":
+            raise request.truncated("the Parquet footer is missing")
+        file.seek(0)
+        scan = pl.scan_parquet(file)
+        schema = scan.collect_schema()
+        names = schema.names()
+        kept = request.select(names, [name for name in names if schema[name].is_temporal()])
+        if not any(schema[name].is_temporal() for name in kept):  # the stamps may be text
+            kept = [name for name in names if name in kept or schema[name] == pl.String]
+        rows = scan.select(pl.len()).collect().item()
+        limits.check_values(request.path, rows * len(kept))
+        frame = (
+            scan.select(pl.nth([names.index(name) for name in kept])).collect() if kept else pl.DataFrame()
+        )
+    return [Table(frame, {name: split_unit(name)[1] or "" for name in kept}, rows=rows)]

@@ -1,0 +1,1 @@
+"""Tables written as text: decoding, finding the layout, and parsing the rows."""

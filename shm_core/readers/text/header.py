@@ -1,0 +1,144 @@
+"""Finding the names, the units and the first row of data among the first rows of a table."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from shm_core.readers.names import distinct, is_time_name, is_unit, matches, split_unit
+from shm_core.readers.numbers import MISSING
+from shm_core.readers.stamps import looks_dated, looks_like_clock
+
+COMMENT_MARKS = ("#", "%", "//")
+_NUMBER = re.compile(
+    r"'?[+\-−]?(?:(?:\d{1,3}(?:[.,'’ \u00a0\u202f]\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+|inf)(?:[ed][+-]?\d+)?",
+    re.I,
+)
+_STATED_ZONE = re.compile(r"time ?zone\W+((?:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?)[\s,;\"]*$", re.IGNORECASE)
+
+Row = Sequence[str]
+
+
+@dataclass(frozen=True)
+class Header:
+    """What stands above the data. `first_row` counts from zero."""
+
+    names: list[str]
+    first_row: int
+    units: dict[str, str] = field(default_factory=dict)
+    zone: str | None = None
+    named: bool = True  # False if the names are made up
+
+
+@lru_cache(maxsize=4096)
+def kind(cell: str) -> str:
+    """`missing`, `number`, `time` or `text`."""
+    cell = cell.strip()
+    if _NUMBER.fullmatch(cell):
+        return "number"
+    if cell.lower() in MISSING:
+        return "missing"
+    return "time" if looks_dated(cell) or looks_like_clock(cell) else "text"
+
+
+def is_comment(row: Row) -> bool:
+    """Whether a row starts with a comment mark, and not with a spreadsheet's `#N/A`."""
+    return bool(row) and row[0].lstrip().startswith(COMMENT_MARKS) and kind(row[0]) != "missing"
+
+
+def body_of(rows: Sequence[Row]) -> list[Row]:
+    """A few rows from the later part of a sample, which are most likely data."""
+    valued = [row for row in rows[len(rows) // 2 :][-14:] if _has_value(row)]
+    valued = valued or [row for row in rows if _has_value(row)][-14:]
+    width = Counter(map(len, valued)).most_common(1)[0][0] if valued else 0
+    return [row for row in valued if len(row) == width]
+
+
+def find_header(rows: Sequence[Row], asked: Sequence[str] = ()) -> Header | None:
+    """The header of a table whose first rows are given, or None if they hold no number and no time."""
+    body = body_of(rows)
+    if not body:
+        return None
+    kinds = [Counter(kind(row[place]) for row in body) for place in range(len(body[0]))]
+    usual = [
+        max(("time", "number", "text"), key=count.__getitem__) if set(count) != {"missing"} else ""
+        for count in kinds
+    ]
+    first = next((number for number, row in enumerate(rows) if _is_data(row, usual)), None)
+    if first is None:
+        return None
+    width = max((place + 1 for place, each in enumerate(usual) if each), default=1)
+    above = {number: _uncommented(row) for number, row in enumerate(rows[:first])}
+    fitting = [number for number, row in above.items() if _could_name(row, width, len(usual))]
+    zones = (_STATED_ZONE.search(" ".join(row)) for row in above.values())
+    zone = next((match[1] for match in zones if match), None)
+    if not fitting:
+        counted = len(usual) > 1 and list(rows[first])[-2:] == [str(len(usual) - 2), str(len(usual) - 1)]
+        counted = counted and list(rows[first]) == [str(place) for place in range(len(usual))]
+        counted = counted and not all(cell.strip().isdigit() for row in body for cell in row)
+        names = distinct(rows[first] if counted else [""] * len(usual))
+        return Header(names, first + counted, zone=zone, named=counted)
+    chosen = max(fitting, key=lambda number: (*_merit(above[number], asked), number))
+    while chosen + 1 < first and _has_value(rows[first - 1]) and len(rows[first - 1]) <= len(above[chosen]):
+        if is_comment(rows[first - 1]) or kind(rows[first - 1][0]) == "text" != usual[0]:
+            break
+        first -= 1  # a sparse or faulty first row is data all the same
+    cells = [" ".join(cell.split()) for cell in above[chosen]]
+    names = distinct(cells + [""] * (len(usual) - len(cells)))
+    units = {name: split_unit(name)[1] or "" for name in names}
+    for number in range(chosen + 1, first):
+        if _is_units(above[number]):
+            units |= {
+                name: unit
+                for name, cell in zip(names, above[number], strict=False)
+                if (unit := bare_unit(cell))
+            }
+            break
+    return Header(names, first, units, zone)
+
+
+def bare_unit(cell: str) -> str:
+    """A unit without the brackets around it."""
+    cell = cell.strip()
+    return cell[1:-1].strip() if cell[:1] + cell[-1:] in ("()", "[]") else cell
+
+
+def _has_value(row: Row) -> bool:
+    return not is_comment(row) and any(kind(cell) in ("number", "time") for cell in row)
+
+
+def _is_data(row: Row, usual: list[str]) -> bool:
+    if is_comment(row) or 2 * len(row) <= len(usual):
+        return False
+    pairs = [(kind(cell), expected) for cell, expected in zip(row, usual, strict=False)]
+    fitting = sum(found == expected != "text" for found, expected in pairs)
+    words = sum(found == "text" and expected in ("number", "time") for found, expected in pairs)
+    if "time" in usual:
+        return ("time", "time") in pairs and (fitting > 1 or kind(row[0]) != "text" or usual[0] == "text")
+    return fitting > words and 2 * fitting >= usual.count("number")
+
+
+def _uncommented(row: Row) -> list[str]:
+    if not is_comment(row) or (row[0].strip() == "#" and len(row) > 1) or row[0].strip() == "%":
+        return list(row)
+    return [row[0].lstrip("#%/ "), *row[1:]]
+
+
+def _could_name(row: Row, filled_width: int, width: int) -> bool:
+    words = sum(kind(cell) == "text" for cell in row)
+    filled = sum(bool(cell.strip()) for cell in row)
+    return len(row) >= filled_width and words > 0 and 2 * filled >= filled_width and filled <= 2 * width + 1
+
+
+def _is_units(row: Row) -> bool:
+    cells = [cell for cell in row if cell.strip()]
+    return bool(cells) and 2 * sum(is_unit(cell) or bare_unit(cell) != cell.strip() for cell in cells) >= len(
+        cells
+    )
+
+
+def _merit(row: Row, asked: Sequence[str]) -> tuple[int, bool, int, bool]:
+    cells = [cell.strip() for cell in row if kind(cell) == "text"]
+    found = sum(bool(matches(name, cells)) for name in asked[:5])
+    return found, not _is_units(row), len(set(cells)), any(map(is_time_name, cells))

@@ -1,0 +1,110 @@
+"""Finding the column, or the columns, that hold a table's time."""
+
+import difflib
+from collections.abc import Sequence
+
+import polars as pl
+
+from shm_core.readers.names import DATE_PARTS, is_time_name, matches, plain
+from shm_core.readers.request import Request, Table
+from shm_core.readers.stamps import looks_dated, looks_like_clock
+
+
+def find_time(table: Table, request: Request) -> tuple[pl.Series | None, list[str]]:
+    """The table's times as the file writes them, and the columns that they come from."""
+    frame = table.frame
+    kinds = {column.name: kind_of(column) for column in frame}
+    dates = [name for name, kind in kinds.items() if kind == "date"]
+    clocks = [name for name, kind in kinds.items() if kind == "clock"]
+    name = table.time_column
+    if request.options.time_column and (frame.width or not table.rate_hz):
+        found = matches(request.options.time_column, frame.columns)
+        if len(found) != 1 and not (name or table.rate_hz):
+            raise request.error(
+                f"it has no single column '{request.options.time_column}'",
+                f"Correct `time_column`. {nearest(request.options.time_column, request.offered)}",
+            )
+        name = found[0] if found else name
+    elif table.start is not None and table.rate_hz:
+        return None, []
+    if name is None:
+        parts = {plain(column): column for column in frame.columns if plain(column) in DATE_PARTS}
+        if "stamp" not in kinds.values() and not dates and set(DATE_PARTS[:4]) <= set(parts):
+            return _from_parts(frame, parts), list(parts.values())
+        name = _likeliest(kinds, table, request)
+    if name is None:
+        return None, []
+    if kinds[name] in ("date", "clock") and dates and clocks:
+        day = name if name in dates else _only(dates, request)
+        clock = name if name in clocks else _only(clocks, request)
+        joined = _as_text(frame[day]).str.replace(r"[ T]00:00:00(\.0*)?$", "") + " " + _as_text(frame[clock])
+        return joined.alias(name), [name, day, clock]
+    return frame[name], [name]
+
+
+def kind_of(column: pl.Series) -> str | None:
+    """`stamp`, `date` or `clock` for a column of dates with times, of dates, or of times of day."""
+    if column.dtype == pl.Datetime:
+        return "stamp" if (column.head(5000).dt.time().cast(pl.Int64) != 0).any() else "date"
+    if column.dtype in (pl.Date, pl.Time):
+        return "date" if column.dtype == pl.Date else "clock"
+    if column.dtype != pl.String:
+        return None
+    cells = [cell for cell in column.head(2000).drop_nulls().head(12) if cell.strip()]
+    dated = [cell for cell in cells if looks_dated(cell)]
+    if 2 * len(dated) > len(cells):
+        return "stamp" if any(":" in cell or len(cell) > 12 for cell in dated) else "date"
+    return "clock" if 2 * sum(map(looks_like_clock, cells)) > len(cells) else None
+
+
+def nearest(wanted: str, names: Sequence[str]) -> str:
+    """A sentence that names the likeliest columns."""
+    near = difflib.get_close_matches(wanted, names, n=3) if len(names) > 12 else []
+    shown = ", ".join(f"'{name[:60]}'" for name in near or names[:12])
+    return f"The nearest are {shown}." if near else f"It has {shown}{' and more' if len(names) > 12 else ''}."
+
+
+def _likeliest(kinds: dict[str, str | None], table: Table, request: Request) -> str | None:
+    for wanted in ("stamp", "date", "clock"):
+        if names := [name for name, kind in kinds.items() if kind == wanted]:
+            named = [name for name in kinds if is_time_name(name) and kinds[name] is None]
+            running = [name for name in named if table.frame[name].head(100).drop_nulls().n_unique() > 1]
+            if wanted == "date" and running and "clock" not in kinds.values():
+                raise request.error(
+                    f"'{names[0]}' holds dates, and '{running[0]}' no times of day such as 13:50",
+                    "Write date and time in one column, or name the column to use in `time_column`.",
+                )
+            return _only(names, request)
+    asked = {name for column in request.columns or () for name in matches(column, list(kinds))}
+    named = [name for name in kinds if is_time_name(name) and name not in asked and table.frame[name].count()]
+    return _only(named, request) if named else None
+
+
+def _only(names: list[str], request: Request) -> str:
+    for chosen in (
+        names,
+        [name for name in names if "utc" in name.lower()],
+        [name for name in names if is_time_name(name)],
+    ):
+        if len(chosen) == 1:
+            return chosen[0]
+    if not request.needs_zone:
+        return names[0]
+    raise request.error(f"several columns hold times: {', '.join(names)}", "Name one in `time_column`.")
+
+
+def _as_text(column: pl.Series) -> pl.Series:
+    if column.dtype == pl.Time:
+        return column.dt.to_string("%H:%M:%S%.f")
+    return column.dt.to_string("%Y-%m-%d") if column.dtype.is_temporal() else column.str.strip_chars()
+
+
+def _from_parts(frame: pl.DataFrame, parts: dict[str, str]) -> pl.Series:
+    def part(name: str, kind: type[pl.DataType] = pl.Int64) -> pl.Expr:
+        if name not in parts:
+            return pl.lit("00")
+        number = pl.lit(frame[parts[name]]).cast(pl.Float64, strict=False).cast(kind, strict=False)
+        return pl.when(number < 10).then(pl.lit("0")).otherwise(pl.lit("")) + number.cast(pl.String)
+
+    text = pl.format("{}-{}-{} {}:{}:{}", *map(part, DATE_PARTS[:5]), part("second", pl.Float64))
+    return pl.select(text).to_series().alias(parts["year"])
