@@ -3,7 +3,8 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from datetime import datetime
+from functools import cache, partial
 
 import numpy as np
 import polars as pl
@@ -24,6 +25,7 @@ class Channel:
     unit: str = ""
     rate_hz: float | None = None
     start: np.datetime64 | None = None  # in UTC
+    local_start: datetime | None = None
     is_time: bool = False
 
 
@@ -50,7 +52,13 @@ def gather(channels: Sequence[Channel], request: Request, zone: str | None = Non
             own = [clock for clock in clocks if _fits(named[clock], channel, same_group=True)]
             shared = own or [clock for clock in clocks if _fits(named[clock], channel, same_group=False)]
             bases.setdefault(
-                (channel.length, channel.rate_hz, channel.start, *dict.fromkeys(shared)), []
+                (
+                    channel.length,
+                    channel.rate_hz,
+                    channel.start or channel.local_start,
+                    *dict.fromkeys(shared),
+                ),
+                [],
             ).append(name)
     tables = []
     for base, members in bases.items():
@@ -61,26 +69,37 @@ def gather(channels: Sequence[Channel], request: Request, zone: str | None = Non
         frame = pl.DataFrame({name: _series(named[name].values()) for name in loaded})
         units = {name: named[name].unit for name in loaded}
         tables.append(
-            Table(frame, units, rate_hz=first.rate_hz, start=first.start, zone=zone, rows=first.length)
+            Table(
+                frame,
+                units,
+                rate_hz=first.rate_hz,
+                start=first.start,
+                local_start=first.local_start,
+                zone=zone,
+                rows=first.length,
+            )
         )
     return tables
 
 
-def columns_of(
-    name: str, shape: tuple[int, ...], load: Callable[[], np.ndarray]
-) -> list[tuple[str, int, Callable[[], np.ndarray]]]:
-    """Name, length and loader of each channel in an array. Time runs along the longer axis of a matrix."""
+def channels_of(
+    name: str, group: str, shape: tuple[int, ...], load: Callable[[], np.ndarray]
+) -> list[Channel]:
+    """The channels in an array. Time runs along the longer axis of a matrix, whose columns are numbered."""
     sizes = [size for size in shape if size != 1]
     if len(sizes) == 1:
-        return [(name, sizes[0], lambda: load().ravel())]
+        return [Channel(name, sizes[0], lambda: load().ravel(), group)]
     if len(sizes) != 2:
         return []
+    matrix = cache(lambda: load().reshape(sizes))
 
     def column(index: int) -> np.ndarray:
-        return load().reshape(sizes).take(index, axis=int(sizes[1] <= sizes[0]))
+        return matrix()[:, index] if sizes[1] <= sizes[0] else matrix()[index]
 
     count = min(*sizes, limits.CHANNELS + 1)
-    return [(f"{name}_{index + 1}", max(sizes), partial(column, index)) for index in range(count)]
+    return [
+        Channel(f"{name}_{index + 1}", max(sizes), partial(column, index), group) for index in range(count)
+    ]
 
 
 def _fits(clock: Channel, channel: Channel, *, same_group: bool) -> bool:

@@ -24,11 +24,12 @@ def check_channels(path: Path, count: int) -> None:
         )
 
 
-def check_values(path: Path, count: int) -> None:
+def check_values(path: Path, count: int, limit: int | None = None) -> None:
     """Refuse to load more values than the limit."""
-    if count > VALUES:
+    limit = limit or VALUES
+    if count > limit:
         raise InputError(
             path,
-            f"it holds {count:,} values or more, and the limit is {VALUES:,}",
+            f"it holds {count:,} values or more, and the limit is {limit:,}",
             "Split it into shorter files, or list fewer channels.",
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ class Table:
     time_column: str | None = None  # where the format says which it is
     rate_hz: float | None = None
     start: np.datetime64 | None = None  # of the first row, in UTC
+    local_start: datetime | None = None  # a start that the file gives without a zone
     zone: str | None = None  # the zone that the file states for its stamps
     rows: int = 0  # counts where no column was loaded
     decimal: str | None = None  # the decimal mark of the columns that are numbers already

@@ -33,7 +33,7 @@ def rate_of(times_ns: np.ndarray) -> float | None:
     steps = steps[usual]
     span = float(steps.sum())
     doubt = min(float(np.ptp(steps) + 1) * np.sqrt(runs) / span, 0.02)
-    return _roundest(len(steps) * _SECOND / span, doubt)
+    return roundest(len(steps) * _SECOND / span, doubt)
 
 
 def refine(times_ns: np.ndarray, rate_hz: float | None) -> tuple[np.ndarray, float] | None:
@@ -54,20 +54,20 @@ def refine(times_ns: np.ndarray, rate_hz: float | None) -> tuple[np.ndarray, flo
     whole = counts[1:-1][np.abs(counts[1:-1] - usual) <= max(1, 0.1 * usual)]
     if len(whole) < 0.8 * (len(counts) - 2):
         return None
-    if (whole == usual).mean() > 0.97:  # the few others lost a sample or passed one to the next stamp
+    if (whole == usual).mean() > 0.97 and whole.mean() < usual:  # the few others lost samples
         whole = whole[whole == usual]
-    measured = _roundest(whole.mean() * _SECOND / tick, max(np.ptp(whole), 0.01) / whole.sum())
+    measured = roundest(whole.mean() * _SECOND / tick, max(np.ptp(whole), 0.01) / whole.sum())
     if not rate_hz or abs(rate_hz / measured - 1) > 0.01:
         rate_hz = measured
     refined = np.empty_like(times_ns)
     edges = [0, *(np.flatnonzero(steps > 1.5 * tick) + 1), len(firsts)]
     for low, high in pairwise(edges):
         rows = slice(firsts[low], firsts[high - 1] + counts[high - 1])
-        refined[rows] = _spread(times_ns[firsts[low:high]], counts[low:high], rate_hz)
+        refined[rows] = _spread(times_ns[firsts[low:high]], counts[low:high], rate_hz, tick)
     return refined, rate_hz
 
 
-def _spread(stamps: np.ndarray, counts: np.ndarray, rate_hz: float) -> np.ndarray:
+def _spread(stamps: np.ndarray, counts: np.ndarray, rate_hz: float, tick: int) -> np.ndarray:
     step = _SECOND / rate_hz
     before = np.cumsum(counts) - counts
     starts = (stamps - stamps[0]) - before * step  # the start of the run, as each stamp implies it
@@ -76,8 +76,8 @@ def _spread(stamps: np.ndarray, counts: np.ndarray, rate_hz: float) -> np.ndarra
     # A lasting rise of the implied start is a loss of samples; a passing one is jitter.
     lasting = np.minimum.accumulate(starts[::-1])[::-1]
     shifts = np.floor((lasting - lasting[0]) / step + 1e-6) * step + lasting[0]
-    if np.ptp(starts) < step:
-        shifts[:] = starts.max()
+    if np.ptp(starts) <= max(2.01 * step, 0.15 * tick):
+        shifts[:] = np.quantile(starts, 0.75, method="higher")
     offsets = np.repeat(shifts, counts) + np.arange(counts.sum()) * step
     return stamps[0] + np.rint(offsets).astype(np.int64)
 
@@ -90,12 +90,12 @@ def _rounded(times_ns: np.ndarray) -> tuple[np.ndarray, float] | None:
     tick, span = steps.min(), float(times_ns[-1] - times_ns[0])
     if (steps > tick).mean() < 0.02 or span <= 0:
         return None
-    rate_hz = _roundest((len(times_ns) - 1) * _SECOND / span, tick / span)
+    rate_hz = roundest((len(times_ns) - 1) * _SECOND / span, tick / span)
     even = even_times(times_ns[0], len(times_ns), rate_hz)
     return (even, rate_hz) if np.ptp(even - times_ns) <= 1.01 * tick else None
 
 
-def _roundest(rate_hz: float, doubt: float) -> float:
+def roundest(rate_hz: float, doubt: float) -> float:
     """The rate, or its period, with the fewest digits that lies within the relative `doubt`."""
     for digits in range(1, 10):
         for candidate in (float(f"{rate_hz:.{digits}g}"), 1 / float(f"{1 / rate_hz:.{digits}g}")):

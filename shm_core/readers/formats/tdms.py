@@ -10,6 +10,7 @@ import numpy as np
 
 from shm_core.readers.channels import Channel, gather
 from shm_core.readers.request import Request, Table
+from shm_core.readers.sampling import roundest
 
 NAME = "TDMS"
 _LEAD_IN_BYTES = 28
@@ -63,8 +64,16 @@ def _channel(stored: Any) -> Channel:
         len(stored),
         partial(getitem, stored, slice(None)),
         group=stored.group_name,
-        unit=str(properties.get("unit_string") or properties.get("NI_UnitDescription") or "").strip(),
-        rate_hz=float(f"{1 / step_s:.12g}") if step_s > 0 else None,
+        unit=_mended(str(properties.get("unit_string") or properties.get("NI_UnitDescription") or "")),
+        rate_hz=roundest(1 / step_s, 1e-7) if step_s > 0 else None,
         start=start,
         is_time=stored.dtype.kind == "M",
     )
+
+
+def _mended(unit: str) -> str:
+    """Undo a second encoding as UTF-8, which turns `°` into `Â°`."""
+    try:
+        return unit.encode("cp1252").decode().strip()
+    except UnicodeError:
+        return unit.strip()
