@@ -8,6 +8,7 @@ from tasks import (
     life,
     loads,
     novelty,
+    report,
     sensing,
     signals,
     structure,
@@ -15,7 +16,7 @@ from tasks import (
 )
 from tasks.stage import Stage
 
-PIPELINE: tuple[Stage, ...] = (
+ANALYSIS: tuple[Stage, ...] = (
     *catalogue.STAGES,  # which files are new or changed
     *conditions.BEFORE_SIGNALS,  # SCADA, weather and ready-made modes on the record grid
     *signals.STAGES,  # records, quality, modes, measured fatigue
@@ -29,3 +30,5 @@ PIPELINE: tuple[Stage, ...] = (
     *loads.STAGES,  # fatigue from SCADA alone
     *life.STAGES,
 )
+REPORT: tuple[Stage, ...] = (report.TurbinePages(ANALYSIS), report.FleetPage(ANALYSIS))
+PIPELINE = (*ANALYSIS, *REPORT)

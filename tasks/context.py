@@ -1,5 +1,6 @@
 """What a stage is given: the site, the store, and what was asked of this run."""
 
+import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
@@ -7,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from shm_core.errors import SiteError
 from shm_core.site import Site, load_site
 from shm_core.site.loading import site_file_of
 from shm_core.site.model import Baseline
@@ -28,6 +30,7 @@ class Context:
     force: bool = False
     retrain: bool = False
     compare: bool = False  # do the papers' whole model comparisons
+    run: str | None = None  # the flow run that holds the store
     ledger: Ledger = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -39,7 +42,14 @@ class Context:
     ) -> "Context":
         """Load a site file and open its store, by default `store/` beside it."""
         site_file = site_file_of(site)
-        return cls(load_site(site_file), site_file, Store(store or site_file.parent / "store"), **asked)
+        context = cls(load_site(site_file), site_file, Store(store or site_file.parent / "store"), **asked)
+        for name in context.only:
+            if name not in context.site.turbines:
+                near = difflib.get_close_matches(name, context.site.turbines, n=1, cutoff=0)
+                raise SiteError(f"{site_file}: there is no turbine '{name}'. The nearest is '{near[0]}'.")
+        if context.first_day and context.last_day and context.last_day < context.first_day:
+            raise SiteError(f"The last day, {context.last_day}, lies before the first, {context.first_day}.")
+        return context
 
     @property
     def site_folder(self) -> Path:

@@ -1,5 +1,6 @@
 """The record of what each stage has done: a JSON file for each turbine and stage, written by the flow alone."""
 
+import hashlib
 import json
 from collections import OrderedDict
 from pathlib import Path
@@ -32,6 +33,21 @@ class Page(TypedDict):
     error: str | None
 
 
+def faults_of(entry: Entry) -> list[str]:
+    """An entry's error and its messages about bad input."""
+    return [*([entry["error"]] if "error" in entry else []), *entry.get("problems", [])]
+
+
+def is_done(entry: Entry | None) -> bool:
+    """Whether an entry stands for a result without fault."""
+    return (
+        entry is not None
+        and entry["fingerprint"] is not None
+        and "skipped" not in entry
+        and not faults_of(entry)
+    )
+
+
 class Ledger:
     """Reads pages through a small cache, and writes them atomically."""
 
@@ -49,6 +65,15 @@ class Ledger:
     def pages(self, turbine: str) -> dict[str, Page]:
         """The pages of a turbine, by stage."""
         return {path.stem: self._load(path) for path in sorted(self._folder(turbine).glob("*.json"))}
+
+    def digest(self, stage: str, turbine: str) -> str:
+        """A value that changes whenever a page does."""
+        try:
+            return hashlib.blake2b(
+                (self._folder(turbine) / f"{stage}.json").read_bytes(), digest_size=8
+            ).hexdigest()
+        except FileNotFoundError:
+            return ""
 
     def save(self, stage: str, turbine: str, page: Page) -> None:
         """Replace a page."""

@@ -1,5 +1,152 @@
-"""The stages of life."""
+"""Fatigue life: each month's records are reduced to daily sums, and all of those give the life."""
 
-from tasks.stage import Stage
+from collections.abc import Mapping
+from datetime import UTC, datetime, time, timedelta
+from typing import Any
 
-STAGES: tuple[Stage, ...] = ()
+import polars as pl
+
+from shm_core.site import Site
+from shm_core.store.files import fingerprint
+from shm_core.store.periods import ALL, bounds, by_month
+from shm_core.store.schemas.alarms import ALARMS
+from shm_core.store.schemas.life import LIFE
+from tasks.context import Context
+from tasks.stage import Result, Skipped, Stage
+
+
+class _LifeStage(Stage):
+    def lacks(self, site: Site, turbine: str) -> str | None:
+        return None if site.type_of(turbine).hot_spots else "`hot_spots` for its turbine type"
+
+    def settings(self, context: Context, turbine: str) -> Any:
+        site = context.site
+        curves = {
+            name: site.fatigue.curves[spot.sn_curve] for name, spot in site.type_of(turbine).hot_spots.items()
+        }
+        return {"curves": curves, "record_minutes": site.record_minutes}
+
+
+class DamageSums(_LifeStage):
+    """The best source for each record, summed by day and class of conditions, with the slow cycles."""
+
+    name, title = "damage_sums", "damage sums"
+
+    def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
+        stamps = {
+            table: by_month(context.stamps(table, turbine))
+            for table in ("fatigue", "sector_damage", "conditions")
+        }
+        if not stamps["fatigue"]:
+            raise Skipped("no record has a fatigue result yet")
+        months = {month for table in stamps.values() for month in table}
+        return {month: {name: table.get(month) for name, table in stamps.items()} for month in months}
+
+    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+        from shm_core.fatigue.months import reduce_month
+
+        fatigue, sectors, conditions = (
+            context.store.read(table, turbine, *bounds(period))
+            for table in ("fatigue", "sector_damage", "conditions")
+        )
+        record = timedelta(minutes=context.site.record_minutes)
+        days, residues, ends = [], [], []
+        for location, curve in self.settings(context, turbine)["curves"].items():
+            own = (sectors.filter(location=location), fatigue.filter(location=location))
+            summed, residue = reduce_month(*own, conditions, curve, record)
+            days.append(summed.with_columns(location=pl.lit(location)))
+            residues += [residue.with_columns(location=pl.lit(location))] if len(residue) else []
+            ends += [rows["time"].sort().gather([0, -1]) for rows in (*own, conditions) if len(rows)]
+        times = pl.concat(ends).sort() if ends else None
+        return Result(
+            {
+                "damage_days": pl.concat(days),
+                "month_residues": pl.concat(residues) if residues else pl.DataFrame(),
+            },
+            summary=None if times is None else [times[0].isoformat(), (times[-1] + record).isoformat()],
+        )
+
+
+class Life(_LifeStage):
+    """Damage so far and years left for each hot spot, and the `fatigue` alarm."""
+
+    name, title = "life", "fatigue life"
+
+    def settings(self, context: Context, turbine: str) -> Any:
+        site = context.site
+        return super().settings(context, turbine) | {
+            "commissioned": site.turbines[turbine].commissioned,
+            "design_life_years": site.type_of(turbine).design_life_years,
+            "design_fatigue_factor": site.fatigue.design_fatigue_factor,
+            "alarm_life_used": site.fatigue.alarm_life_used,
+        }
+
+    def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
+        spans = [span for _, span in sorted(context.summaries(DamageSums.name, turbine).items())]
+        if not spans:
+            raise Skipped("no record has a fatigue result yet")
+        stamps = [fingerprint(context.stamps(table, turbine)) for table in ("damage_days", "month_residues")]
+        return {ALL: {"first": spans[0][0], "end": spans[-1][1], "sums": stamps}}
+
+    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+        from shm_core.fatigue.life import YEAR_S, estimate_life
+
+        settings = self.settings(context, turbine)
+        since, until = datetime.fromisoformat(inputs["first"]), datetime.fromisoformat(inputs["end"])
+        if settings["commissioned"]:
+            since = min(since, datetime.combine(settings["commissioned"], time.min, UTC))
+        design = {
+            "design_life_years": settings["design_life_years"],
+            "design_years_left": settings["design_life_years"] - (until - since).total_seconds() / YEAR_S,
+        }
+        days, residues = (context.store.read(table, turbine) for table in ("damage_days", "month_residues"))
+        rows, histories, alarms = [], [], []
+        for location, curve in settings["curves"].items():
+            own = days.filter(location=location)
+            if own["counted_s"].sum() > 0:
+                span = {
+                    "since": since,
+                    "until": until,
+                    "design_fatigue_factor": settings["design_fatigue_factor"],
+                }
+                life = estimate_life(own, residues.filter(location=location), curve, **span)
+                rows.append(life.row | design | {"location": location})
+                if not settings["commissioned"]:
+                    earlier = (
+                        "No `commissioned` day is given, so damage before the first record is not included."
+                    )
+                    rows[-1]["note"] = " ".join(filter(None, [life.row["note"], earlier]))
+                histories.append(life.history.with_columns(location=pl.lit(location)))
+                alarms += _alarms(location, life.used_by_month, settings["alarm_life_used"])
+        if not rows:
+            raise Skipped("no record has a fatigue result at a hot spot yet")
+        tables = {
+            "life": LIFE.frame(rows),
+            "life_history": pl.concat(histories),
+            "alarms": ALARMS.frame(alarms),
+        }
+        return Result(tables, metrics={"life_used": max(row["life_used"] for row in rows)})
+
+
+def _alarms(location: str, used_by_month: list[tuple[datetime, float]], limit: float) -> list[dict[str, Any]]:
+    """Damage never heals, but its estimate can fall: an alarm clears once that lies a tenth below the limit."""
+    alarms: list[dict[str, Any]] = []
+    for end, used in used_by_month:
+        is_open = bool(alarms) and alarms[-1]["cleared_at"] is None
+        if used >= limit and not is_open:
+            message = f"{used:.0%} of the fatigue life at {location} is used; the alarm limit is {limit:.0%}."
+            alarms.append(
+                {
+                    "kind": "fatigue",
+                    "subject": location,
+                    "raised_at": end,
+                    "cleared_at": None,
+                    "message": message,
+                }
+            )
+        elif used < 0.9 * limit and is_open:
+            alarms[-1]["cleared_at"] = end
+    return alarms
+
+
+STAGES: tuple[Stage, ...] = (DamageSums(), Life())

@@ -1,6 +1,8 @@
 """Finding the work of a stage, and entering in the ledger what became of it."""
 
+import errno
 import logging
+import traceback
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
@@ -10,7 +12,8 @@ from shm_core.errors import ShmError
 from shm_core.store.files import fingerprint
 from shm_core.store.periods import overlaps
 from tasks.context import Context
-from tasks.ledger import FLEET, Entry, Page
+from tasks.ledger import FLEET, Entry, Page, faults_of
+from tasks.secrets import redact
 from tasks.stage import Skipped, Stage
 
 _logger = logging.getLogger(__name__)
@@ -36,6 +39,11 @@ class Outcome:
     period: str
     entry: Entry
     metrics: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def faults(self) -> list[str]:
+        """Its error and its messages about bad input."""
+        return faults_of(self.entry)
 
 
 @dataclass(frozen=True)
@@ -128,11 +136,24 @@ def failed(unit: Unit, message: str) -> Outcome:
 def describe(error: BaseException) -> str:
     """An error as one message for the user. The traceback of an unforeseen one goes to the log."""
     if isinstance(error, ShmError):
-        return str(error)
+        return redact(str(error))
+    if is_disk_full(error):
+        return "The store's disk is full. Free some space and run again; all that was stored is intact."
     if isinstance(error, OSError) and error.strerror:
-        return f"{error.filename or 'a file'}: {error.strerror}. Mend that and run again; nothing is lost."
-    _logger.error("unforeseen error", exc_info=error)
-    return f"unforeseen {type(error).__name__}: {error}"
+        return redact(
+            f"{error.filename or 'a file'}: {error.strerror}. Mend that and run again; nothing is lost."
+        )
+    _logger.error("%s", redact("".join(traceback.format_exception(error))))
+    return redact(
+        f"unforeseen {type(error).__name__}: {error} (the traceback is in the run's log in Prefect)"
+    )
+
+
+def is_disk_full(error: BaseException) -> bool:
+    """Whether an error, the system's own or a library's rewording of it, says that no space is left."""
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return True
+    return any(words in str(error) for words in ("No space left on device", "database or disk is full"))
 
 
 def _without_faults(entry: Entry) -> Entry:

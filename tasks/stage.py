@@ -60,6 +60,7 @@ class Stage(ABC):
     fleet = False
     heavy = False  # a period is worth a task of its own; else a turbine's periods share one
     trains = False  # `shm train` forces it
+    presents = False  # it only shows what other stages stored; `shm report` forces it
     keeps_unplanned = False  # results stay when their period leaves the plan, as when raw files are archived
     revision = 1  # raise it when a change of method must redo stored results
 

@@ -6,7 +6,9 @@ from shm_core import __version__
 from tasks import outbox
 from tasks.context import Context
 from tasks.ledger import FLEET, Entry
+from tasks.lock import check_holder
 from tasks.planning import Outcome, Unit, remove_partitions
+from tasks.secrets import redact
 from tasks.stage import Result, Skipped, Stage
 
 
@@ -25,6 +27,7 @@ def perform(context: Context, stage: Stage, unit: Unit) -> Outcome:
         "fingerprint": unit.fingerprint,
         "windshm": __version__,
     }
+    check_holder(context.store, context.run)
     written = []
     for table, rows in result.tables.items():
         for turbine, part in _by_turbine(rows, unit.turbine).items():
@@ -34,7 +37,7 @@ def perform(context: Context, stage: Stage, unit: Unit) -> Outcome:
     if unit.before is not None:
         remove_partitions(context, stage, unit.turbine, unit.period, keep=written)
     if result.problems:
-        entry["problems"] = list(dict.fromkeys(result.problems))
+        entry["problems"] = [redact(problem) for problem in dict.fromkeys(result.problems)]
     if result.summary is not None:
         entry["summary"] = result.summary
     outbox.post(context.store, stage.name, unit.turbine, unit.period, result)

@@ -15,7 +15,7 @@ def run_stages(site, store=None, *, stages=None, until=None, **asked):
     `compare`, ...). Returns the context and, for each stage that had work, its outcomes.
     """
     if stages is None:
-        from flows.pipeline import PIPELINE as stages
+        from flows.pipeline import ANALYSIS as stages
 
     context = Context.open(site, store, **asked)
     context.store.create()

@@ -22,7 +22,7 @@ def application(only: str | None = None) -> typer.Typer:
     )
     app.callback()(_options)
     names = [module.name for module in pkgutil.iter_modules(commands.__path__)]
-    for name in [only] if only in names else names:
+    for name in [name for name in names if name.rstrip("_") == only] or names:
         command = importlib.import_module(f"{commands.__name__}.{name}").command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)

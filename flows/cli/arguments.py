@@ -1,5 +1,6 @@
 """Arguments that several commands share."""
 
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -21,4 +22,15 @@ RateOption = Annotated[
 ]
 ChannelsOption = Annotated[
     list[str] | None, typer.Option("--channel", metavar="NAME", help="A channel to use; may be repeated.")
+]
+TurbinesOption = Annotated[
+    list[str] | None, typer.Option("--turbine", metavar="ID", help="Only this turbine; may be repeated.")
+]
+FromOption = Annotated[
+    datetime | None,
+    typer.Option("--from", formats=["%Y-%m-%d"], metavar="DAY", help="The first day (UTC), as 2024-03-01."),
+]
+ToOption = Annotated[
+    datetime | None,
+    typer.Option("--to", formats=["%Y-%m-%d"], metavar="DAY", help="The last day (UTC), included."),
 ]

@@ -8,9 +8,9 @@ import numpy as np
 from shm_core.fatigue.damage import Detail, miner_damage
 from shm_core.fatigue.rainflow import Cycles, Floats, count_cycles, equivalent_load
 from shm_core.fatigue.sectors import count_sectors, nacelle_headings
+from shm_core.fatigue.slow import pack
 
 Row = dict[str, Any]
-SEPARATOR = np.float32(np.inf)  # ends a sector's residue; NaN within one marks a gap
 
 
 def del_rows(signal: Floats, rate_hz: float, slopes: Sequence[float], **labels: Any) -> list[Row]:
@@ -66,9 +66,7 @@ def hot_spot_rows(
         "low": float(low),
         "high": float(high),
         "band_low_hz": max((bands_low_hz or {}).values(), default=0.0),
-        "residue": np.concatenate(
-            [part for residue in sectors.residues for part in (residue, [SEPARATOR])]
-        ).tolist(),
+        "residue": pack(sectors.residues).tolist(),
     }
 
 

@@ -28,6 +28,15 @@ class Grid:
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[Any]]
+    wide: bool = True
+
+
+@dataclass(frozen=True)
+class Link:
+    """A table's cell that leads to another page of the report."""
+
+    words: str
+    page: str
 
 
 @dataclass(frozen=True)

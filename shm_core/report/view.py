@@ -2,13 +2,11 @@
 
 from dataclasses import dataclass, field
 from datetime import date, timedelta
-from pathlib import Path
 
 import polars as pl
 
 from shm_core.site import Site
 from shm_core.store import Store
-from shm_core.store.periods import bounds, is_dated
 
 
 @dataclass(frozen=True)
@@ -33,9 +31,5 @@ class TurbineView:
 
     def last_day(self, table: str) -> date | None:
         """The day of a table's latest row."""
-        periods = [
-            Path(path).name.split(".")[1] for path in self.store.partitions(table, self.turbine)[-100:]
-        ]
-        start = max((bounds(period)[0] for period in periods if is_dated(period)), default=None)
-        times = self.store.read(table, self.turbine, start, columns=["time"])["time"].drop_nulls()
-        return times.dt.date().sort()[-1] if len(times) else None
+        last = self.store.last_time(table, self.turbine)
+        return last.date() if last else None

@@ -117,6 +117,11 @@ class Site(Settings):
             _refer(turbine.type, self.turbine_types, f"turbines.{name}.type", "[turbine_types]")
         for name, design in self.turbine_types.items():
             for spot_name, spot in design.hot_spots.items():
+                if design.structure and not design.structure.holds(spot.elevation_m):
+                    raise ValueError(
+                        f"turbine_types.{name}.hot_spots.{spot_name}: {spot.elevation_m:g} m is not on the structure, "
+                        f"which runs from {design.structure.foot_m:g} to {design.structure.top_m:g} m above mean water level"
+                    )
                 place = f"turbine_types.{name}.hot_spots.{spot_name}.sn_curve"
                 _refer(
                     spot.sn_curve, self.fatigue.curves, place, "the built-in curves or [fatigue.sn_curves]"

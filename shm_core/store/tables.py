@@ -105,18 +105,52 @@ class Store:
 
     # What follows serves the stages, and is no part of the public interface.
 
+    def require(self) -> None:
+        """Raise unless a run has made this store."""
+        if not self.exists:
+            raise StoreError(
+                f"{self.folder}: there is no store here. Run `shm run` first, or give its --store."
+            )
+
+    def empty(self, table: str) -> pl.DataFrame:
+        """A frame without rows, with every column that any partition of a table has."""
+        declared = _table(table)
+        return pl.DataFrame(
+            schema=_scan(declared, self.partitions(table) if declared.open else []).collect_schema()
+        )
+
+    def turbines(self, table: str) -> list[str]:
+        """The turbines that have rows in a table, those that have left the site file included."""
+        first = {Path(path).parents[1].name: path for path in self.partitions(table)}
+        rows = _scan(_table(table), list(first.values())).select("turbine").unique().collect()
+        return sorted(rows["turbine"])
+
+    def last_time(self, table: str, turbine: str) -> datetime | None:
+        """The time of a turbine's latest row."""
+        root = self.folder / "tables" / table / f"asset={key_of(turbine)}"
+        months = [name.removeprefix("month=") for name in _listing(root, "month=")]
+        periods = [
+            name.split(".")[1]
+            for month in months[-3:]
+            if is_dated(month)
+            for name in _listing(root / f"month={month}", "")
+        ]
+        start = max((bounds(period)[0] for period in periods if is_dated(period)), default=None)
+        times = self.read(table, turbine, start, columns=["time"])["time"].drop_nulls().sort()
+        return times[-1] if len(times) else None
+
     def create(self) -> None:
         """Make the folder a store, unless it is one."""
         if self.exists:
             return
         try:
-            ours = {"scratch", "lock", "lost+found"}
-            if self.folder.is_dir() and (others := sorted(set(_listing(self.folder, "")) - ours)):
+            others = [name for name in _listing(self.folder, "") if name != "lost+found"]
+            if others and not self.exists:  # another run may have made it just now
                 raise StoreError(
                     f"{self.folder}: this folder is no store, and holds other files ({others[0]}). "
                     "Give --store a new or empty folder."
                 )
-            write_json(self._marker, {"format": FORMAT}, self.scratch)
+            write_json(self._marker, {"format": FORMAT})
         except OSError as error:
             raise StoreError(
                 f"{self.folder}: the store cannot be made here ({error.strerror}). Give --store a folder "

@@ -43,7 +43,10 @@ SECTOR_DAMAGE = Table(
         "low": (pl.Float64, "The factor that takes the damage to the lower end of its 90 % interval."),
         "high": (pl.Float64, "The factor to the upper end."),
         "band_low_hz": (pl.Float64, "Loads slower than this are not counted."),
-        "residue": (pl.List(pl.Float32), "Each sector's unclosed turning points in MPa, each list ended by infinity."),
+        "residue": (
+            pl.List(pl.Float32),
+            "Each sector's unclosed turning points in MPa, each list ended by infinity.",
+        ),
     },
     order=("time", "location", "source"),
     internal=True,

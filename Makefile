@@ -1,0 +1,31 @@
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+TORCH := $(shell sed -n 's/^torch==//p' constraints.txt)
+
+.PHONY: install demo test lint bench validate reference
+
+install: $(VENV)/installed
+
+# PyPI's torch for Linux brings gigabytes of CUDA, so the CPU build is tried first.
+$(VENV)/installed: pyproject.toml constraints.txt
+	@echo "Installing into $(VENV); the first time takes a few minutes."
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) "torch==$(TORCH)+cpu" 2>/dev/null \
+	  || $(PIP) --index-url https://download.pytorch.org/whl/cpu torch \
+	  || $(PIP) torch
+	$(PIP) --editable ".[dev]"
+	touch $@
+
+demo: install
+	$(BIN)/shm demo demo
+
+test: install
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports

@@ -1,0 +1,40 @@
+"""`shm export`."""
+
+from typing import Annotated
+
+import typer
+
+from flows.cli.arguments import FromOption, SiteArgument, StoreOption, ToOption, TurbinesOption
+
+
+def command(
+    site: SiteArgument,
+    table: Annotated[str, typer.Argument(metavar="TABLE", help="Such as modes, alarms, fatigue or life.")],
+    store: StoreOption = None,
+    first: FromOption = None,
+    last: ToOption = None,
+    turbines: TurbinesOption = None,
+) -> None:
+    """Print a stored table as CSV."""
+    import polars as pl
+
+    from flows.cli.output import write_csv
+    from shm_core.store.acknowledgements import alarms_with_notes
+    from tasks.context import Context
+
+    start, end = first.date() if first else None, last.date() if last else None
+    context = Context.open(site, store, only=tuple(turbines or ()), first_day=start, last_day=end)
+    context.store.require()
+    if table == "alarms":
+        day = pl.col("raised_at").dt.date()
+        rows = alarms_with_notes(context.store)
+        rows = rows.filter(day >= start if start else True, day <= end if end else True)
+        write_csv(rows.filter(pl.col("turbine").is_in(turbines)) if turbines else rows)
+        return
+    empty = context.store.empty(table)
+    write_csv(empty)
+    for turbine in (
+        context.turbines if turbines else context.store.turbines(table)
+    ):  # one at a time, for memory
+        rows = context.store.read(table, turbine, start, end)
+        write_csv(pl.concat([empty, rows], how="diagonal_relaxed"), header=False)

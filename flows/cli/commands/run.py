@@ -1,0 +1,30 @@
+"""`shm run`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from flows.cli.arguments import FromOption, SiteArgument, StoreOption, ToOption, TurbinesOption
+
+
+def run_night(site: Path, store: Path | None = None, **parameters: Any) -> int:
+    """Run the nightly flow, and give the exit code."""
+    from flows.cli.launch import launch
+
+    return launch("nightly", Path(site), store, **parameters)
+
+
+def command(
+    site: SiteArgument,
+    store: StoreOption = None,
+    first: FromOption = None,
+    last: ToOption = None,
+    turbines: TurbinesOption = None,
+    force: Annotated[
+        bool, typer.Option("--force", help="Redo the chosen turbines and days in any case.")
+    ] = False,
+) -> None:
+    """Do all that is new or changed, and write the report."""
+    days = {"first_day": first and first.date(), "last_day": last and last.date()}
+    raise typer.Exit(run_night(site, store, turbines=turbines or [], force=force, **days))

@@ -1,0 +1,62 @@
+"""Running a flow from the command line."""
+
+import os
+import shutil
+from pathlib import Path
+from typing import Any
+
+from flows.cli.output import say
+from flows.servers.embedded import prefect_for_a_run
+from shm_core.errors import ShmError
+from shm_core.store import Store
+from tasks.context import Context
+from tasks.planning import is_disk_full
+from tasks.secrets import redact
+
+_LEAST_FREE_BYTES = 2_000_000
+
+
+def launch(name: str, site: Path, store: Path | None, **parameters: Any) -> int:
+    """Run the flow `name` of `flows.nightly`, and give the exit code."""
+    days = {key: parameters.get(key) for key in ("first_day", "last_day")}
+    context = Context.open(site, store, only=tuple(parameters.get("turbines", ())), **days)
+    context.store.create()
+    external = os.environ.get("PREFECT_API_URL")
+    try:
+        with prefect_for_a_run(context.store, say) as wait:
+            from flows import nightly  # Prefect is imported while its server starts
+
+            wait()
+            where = {"site": str(context.site_file), "store": str(context.store.folder)}
+            state = getattr(nightly, name)(**where, **parameters, return_state=True)
+            _flush()
+    except Exception as error:
+        say(f"error: {_explain(error, context.store, external)}")
+        return 1
+    if not state.is_completed() and isinstance(state.data, BaseException):
+        say(f"error: {_explain(state.data, context.store, external)}")
+    return 0 if state.is_completed() else 1
+
+
+def _flush() -> None:
+    """Hand Prefect's queued logs and events over while its server still listens."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    APILogWorker.drain_all(timeout=20)
+    EventsWorker.drain_all(timeout=20)
+
+
+def _explain(error: BaseException, store: Store, external: str | None) -> str:
+    if is_disk_full(error) or shutil.disk_usage(store.folder).free < _LEAST_FREE_BYTES:
+        return f"The disk of {store.folder} is full. Free some space and run again; all that was stored is intact."
+    if isinstance(error, ShmError):
+        return str(error)
+    mend = (
+        "Start it, or unset PREFECT_API_URL to use the store's own."
+        if external
+        else f"See {store.folder / 'logs'}."
+    )
+    return redact(
+        f"The run could not go on with its Prefect server ({type(error).__name__}: {error}). {mend}"
+    )

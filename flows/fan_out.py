@@ -1,0 +1,43 @@
+"""One stage for the whole fleet: plan each turbine, send the work to the workers, and enter what comes back."""
+
+import time
+from collections.abc import Iterator, Sequence
+
+from flows.progress import Progress
+from flows.workers import Workers
+from tasks import planning
+from tasks.batch import Batch
+from tasks.context import Context
+from tasks.night import Night
+from tasks.stage import Stage
+
+_LIGHT_TASKS_A_WORKER = 4  # a task costs a tenth of a second, more than a light stage's night for one turbine
+
+
+def fan_out(context: Context, stage: Stage, workers: Workers, night: Night) -> None:
+    """Bring a stage up to date."""
+    started = time.perf_counter()
+    plans = []
+    for turbine in planning.owners(context, stage):
+        plan = planning.plan(context, stage, turbine)
+        planning.begin(context, stage, plan)
+        night.planned(stage, plan)
+        if plan.units:
+            plans.append(plan)
+    if plans:
+        with Progress(stage.title, sum(len(plan.units) for plan in plans)) as progress:
+            for outcomes in workers.run(_batches(context, stage, plans, workers.count)):
+                planning.settle(context, stage, outcomes)
+                night.finished(stage, outcomes)
+                progress.advance(len(outcomes))
+        night.seconds[stage.name] = time.perf_counter() - started
+
+
+def _batches(context: Context, stage: Stage, plans: Sequence[planning.Plan], workers: int) -> Iterator[Batch]:
+    """A task for each period of a heavy stage; for a light one a task a turbine, or a few turbines a task."""
+    if stage.heavy:
+        yield from (Batch(context, stage, [unit]) for plan in plans for unit in plan.units)
+        return
+    size = -(-len(plans) // (_LIGHT_TASKS_A_WORKER * workers))
+    for start in range(0, len(plans), size):
+        yield Batch(context, stage, [unit for plan in plans[start : start + size] for unit in plan.units])

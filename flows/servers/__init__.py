@@ -1,0 +1,1 @@
+"""The Prefect, MLflow and report servers that windshm starts itself."""

@@ -1,0 +1,91 @@
+"""What the fleet page needs to know of a turbine, as plain JSON, so that it need not read every table again."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+from typing import Any
+
+import polars as pl
+
+from shm_core.damage.findings import Finding, group_alarms
+from shm_core.names import key_of
+from shm_core.report.charts import plain
+from shm_core.report.standing import StageNote
+from shm_core.report.view import TurbineView
+from shm_core.report.wording import percent, years_range
+
+SHIFT_DAYS = 7
+_AVAILABILITY_DAYS = 731
+
+
+def summarise(view: TurbineView, alarms: pl.DataFrame, notes: Sequence[StageNote]) -> dict[str, Any]:
+    """A turbine's open findings, frequency shifts, life, availability and failures."""
+    availability = view.read("availability")
+    last = availability["time"].max()
+    return {
+        "name": view.turbine,
+        "type": view.site.turbines[view.turbine].type,
+        "page": f"{key_of(view.turbine)}.html",
+        "last_day": _day(last) if isinstance(last, datetime) else None,
+        "is_watched": any(len(view.read(table, 1)) for table in ("daily_residuals", "novelty_days")),
+        "findings": [
+            _finding(view, one) for one in group_alarms(alarms, view.site) if one.cleared_at is None
+        ],
+        "shifts": _shifts(view),
+        "life": _life(view),
+        "availability": plain(
+            availability.drop("turbine")
+            .tail(_AVAILABILITY_DAYS)
+            .with_columns(pl.col("time").dt.date())
+            .to_dict()
+        ),
+        "faults": [fault for note in notes for fault in note.faults],
+    }
+
+
+def _finding(view: TurbineView, finding: Finding) -> dict[str, Any]:
+    standing = [alarm for alarm in finding.evidence if alarm["cleared_at"] is None]
+    return {
+        "cause": finding.cause,
+        "title": finding.title,
+        "since": _day(finding.since),
+        "raised": _day(finding.raised_at),
+        "equivalent": None,
+        "check_next": finding.check_next,
+        "evidence": [alarm["message"] for alarm in finding.evidence],
+        "notes": list(dict.fromkeys(alarm["note"] for alarm in finding.evidence if alarm["note"])),
+        "is_acknowledged": all(alarm["acknowledged_at"] for alarm in standing),
+    }
+
+
+def _shifts(view: TurbineView) -> list[dict[str, Any]]:
+    """Each mode's shift over its last week, the days weighted by their precision."""
+    days = view.read("daily_residuals").drop_nulls(["shift_pct", "shift_std_pct"])
+    recent = days.filter(pl.col("time") > pl.col("time").max().over("mode") - timedelta(days=SHIFT_DAYS))
+    weight = pl.col("shift_std_pct").clip(1e-6) ** -2
+    shifts = recent.group_by("mode").agg(
+        shift_pct=(pl.col("shift_pct") * weight).sum() / weight.sum(), until=pl.col("time").max().dt.date()
+    )
+    return list(plain(shifts.sort("mode").to_dicts()))
+
+
+def _life(view: TurbineView) -> dict[str, Any] | None:
+    spots = view.read("life").sort("life_used", descending=True).to_dicts()
+    if not spots:
+        return None
+    worst = spots[0]
+    scale = 100 * worst["life_used"] / (worst["damage"] or 1)
+    sources = [(worst[f"{source}_share"], source) for source in ("measured", "virtual", "scada")]
+    return {
+        "location": worst["location"],
+        "used_pct": [scale * worst[name] for name in ("damage", "damage_low", "damage_high")],
+        "used": percent(worst["life_used"]),
+        "years_left": years_range(worst),
+        "design_years_left": round(worst["design_years_left"], 1),
+        "basis": ", ".join(
+            f"{source} {percent(share)}" for share, source in sorted(sources, reverse=True) if share
+        ),
+    }
+
+
+def _day(time: datetime | None) -> str | None:
+    return None if time is None else f"{time:%Y-%m-%d}"

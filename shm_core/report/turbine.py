@@ -1,0 +1,98 @@
+"""A turbine's page."""
+
+import importlib
+import pkgutil
+from collections.abc import Sequence
+from typing import Any
+
+import polars as pl
+
+from shm_core.report import sections as section_modules
+from shm_core.report.blocks import Block, Grid, Section, Text
+from shm_core.report.html import render
+from shm_core.report.standing import StageNote
+from shm_core.report.summary import summarise
+from shm_core.report.view import TurbineView
+
+_MOST_ALARMS = 50
+_MOST_METRICS = 3
+
+
+def turbine_page(
+    view: TurbineView, alarms: pl.DataFrame, notes: Sequence[StageNote]
+) -> tuple[str, dict[str, Any], list[str]]:
+    """The page, the turbine's summary for the fleet page, and a message for each section that could not be drawn."""
+    summary = summarise(view, alarms, notes)
+    sections, failures = [], []
+    names = [
+        f"{section_modules.__name__}.{module.name}"
+        for module in pkgutil.iter_modules(section_modules.__path__)
+    ]
+    for module in sorted(map(importlib.import_module, names), key=lambda module: module.ORDER):
+        try:
+            sections += module.sections(view)
+        except Exception as error:  # the findings and the other sections must still reach the engineer
+            subject = module.__name__.rpartition(".")[2]
+            failures.append(
+                f"the page's section on {subject} could not be drawn ({type(error).__name__}: {error})"
+            )
+    sections += [*_alarms(alarms), *_models(view), _stages(notes)]
+    summary["faults"] += failures
+    page = render(
+        "turbine.html",
+        title=f"{view.turbine} · {view.site.name}",
+        site=view.site,
+        turbine=summary,
+        sections=sections,
+    )
+    return page, summary, failures
+
+
+def _alarms(alarms: pl.DataFrame) -> list[Section]:
+    if alarms.is_empty():
+        return []
+    latest = alarms.sort(pl.col("cleared_at").is_null(), "raised_at", descending=True).head(_MOST_ALARMS)
+    rows = latest.select("kind", "subject", "raised_at", "cleared_at", "message", "note").rows()
+    title = (
+        "Open ones first"
+        if len(alarms) <= _MOST_ALARMS
+        else f"{_MOST_ALARMS} of {len(alarms)}, open ones first"
+    )
+    return [
+        Section("Alarms", [Grid(title, ["Kind", "Subject", "Raised", "Cleared", "Message", "Note"], rows)])
+    ]
+
+
+def _models(view: TurbineView) -> list[Section]:
+    own = {view.turbine, view.site.turbines[view.turbine].type}
+    rows = [
+        [
+            " / ".join(model.name),
+            model.version,
+            ", ".join(f"{name} {value:.3g}" for name, value in list(model.metrics.items())[:_MOST_METRICS]),
+        ]
+        for model in view.store.models.champions()
+        if own.intersection(model.name[1:2])
+    ]
+    return (
+        [Section("Models in use", [Grid("As in MLflow's registry", ["Model", "Version", "Scores"], rows)])]
+        if rows
+        else []
+    )
+
+
+def _stages(notes: Sequence[StageNote]) -> Section:
+    def standing(note: StageNote) -> str:
+        if note.faults:
+            return "failed in part" if note.done else "failed"
+        if note.skipped:
+            return f"skipped: {note.skipped}"
+        if not note.done:
+            return "skipped: it has no input yet"
+        return f"done, up to {note.latest}" if note.latest else "done"
+
+    blocks: list[Block] = [
+        Text("A turbine gets every stage that its data allows. A skipped stage is no error."),
+        Grid("", ["Stage", "Standing"], [[note.title, standing(note)] for note in notes]),
+    ]
+    return Section("Stages", blocks)

@@ -1,0 +1,110 @@
+"""The report as two stages: a page for each turbine, and the fleet page from those pages' summaries."""
+
+import json
+import shutil
+import uuid
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from shm_core import __version__
+from shm_core.names import key_of
+from shm_core.report.standing import StageNote
+from shm_core.store import Store
+from shm_core.store.acknowledgements import alarms_with_notes
+from shm_core.store.files import fingerprint, replacing, write_json
+from shm_core.store.periods import ALL
+from tasks.context import Context
+from tasks.ledger import FLEET
+from tasks.stage import Result, Stage
+from tasks.status import statuses
+
+
+def report_file(store: Store) -> Path:
+    """The fleet page, which links to the turbines' pages beside it."""
+    return store.folder / "report" / "index.html"
+
+
+class _Page(Stage):
+    presents = True
+
+    def __init__(self, stages: Sequence[Stage]) -> None:
+        self._stages = stages
+
+    def _notes(self, context: Context, turbine: str) -> list[StageNote]:
+        found = statuses(context, self._stages, turbine)
+        return [StageNote(one.title, one.done, one.latest, one.skipped, one.faults) for one in found]
+
+    def _plan(self, context: Context, page: Path, *inputs: Any) -> Mapping[str, Any]:
+        missing = None if page.exists() else uuid.uuid4().hex  # a page that was deleted is written again
+        return {
+            ALL: fingerprint([__version__, context.site.name, context.site.description, missing, *inputs])
+        }
+
+
+class TurbinePages(_Page):
+    """A turbine's page, and the summary of it that the fleet page needs."""
+
+    name, title = "turbine_page", "turbine pages"
+
+    def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
+        own = [context.ledger.digest(stage.name, FLEET if stage.fleet else turbine) for stage in self._stages]
+        notes = sorted(
+            path.name for path in (context.store.folder / "acknowledgements" / key_of(turbine)).glob("*")
+        )
+        return self._plan(
+            context, _page_file(context.store, turbine), own, notes, context.site.type_of(turbine)
+        )
+
+    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+        from shm_core.report.turbine import turbine_page
+        from shm_core.report.view import TurbineView
+
+        view = TurbineView(context.site, context.store, turbine)
+        notes = self._notes(context, turbine)
+        skipped = [note for note in self._notes(context, FLEET) if note.skipped]
+        page, summary, failures = turbine_page(
+            view, alarms_with_notes(context.store, turbine), notes + skipped
+        )
+        _write(context.store, _page_file(context.store, turbine), page)
+        write_json(_summary_file(context.store, turbine), summary, context.store.scratch)
+        return Result(summary=fingerprint(summary), problems=failures)
+
+
+class FleetPage(_Page):
+    """The page that is opened in the morning."""
+
+    name, title, fleet = "fleet_page", "fleet page", True
+
+    def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
+        pages = {name: context.summaries(TurbinePages.name, name) for name in context.site.turbines}
+        return self._plan(context, report_file(context.store), pages, self._notes(context, FLEET))
+
+    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+        from shm_core.report.fleet import fleet_page
+        from shm_core.report.html import plotly_script
+
+        files = {name: _summary_file(context.store, name) for name in context.site.turbines}
+        summaries = {
+            name: json.loads(path.read_bytes()) if path.exists() else None for name, path in files.items()
+        }
+        with replacing(
+            report_file(context.store).with_name("plotly.min.js"), context.store.scratch
+        ) as temporary:
+            shutil.copyfile(plotly_script(), temporary)
+        page = fleet_page(context.site, summaries, self._notes(context, FLEET))
+        _write(context.store, report_file(context.store), page)
+        return Result()
+
+
+def _page_file(store: Store, turbine: str) -> Path:
+    return report_file(store).with_name(f"{key_of(turbine)}.html")
+
+
+def _summary_file(store: Store, turbine: str) -> Path:
+    return store.folder / "summaries" / f"{key_of(turbine)}.json"
+
+
+def _write(store: Store, path: Path, page: str) -> None:
+    with replacing(path, store.scratch) as temporary:
+        temporary.write_text(page, encoding="utf-8")
