@@ -12,7 +12,8 @@ TRACKED = Table(
         "mode": (pl.String, "The mode's name."),
         "status": (
             pl.String,
-            "`tracked`, or why not: `no_conditions`, `unfamiliar` (far from the training conditions), "
+            "`tracked`, or why not: `not_measured` (no candidate in its direction), `no_conditions`, "
+            "`unfamiliar` (far from the training conditions), "
             "`uncertain`, `harmonic` (the rotor hides the mode), `no_candidate`, or `outside_gate`.",
         ),
         "frequency_hz": (pl.Float64, "The tracked frequency; empty unless `status` is `tracked`."),
@@ -47,7 +48,15 @@ DAILY_RESIDUALS = Table(
             "The day's frequency shift, free of the gate's pull to zero, and also where the mode left its gate.",
         ),
         "found": (pl.Int32, "The records behind `shift_pct`."),
-        "shift_std_pct": (pl.Float64, "The standard deviation of `shift_pct` on a healthy day like this one."),
+        "shift_std_pct": (
+            pl.Float64,
+            "The standard deviation of `shift_pct` on a healthy day like this one.",
+        ),
+        "allowance_pct": (
+            pl.Float64,
+            "The part of a shift that the alarms put down to an unseen season or a missing condition.",
+        ),
+        "last_record": (TIME, "The start of the day's last record."),
         "band_pct": (pl.Float64, "The mean frequency by a fixed band, in % from `reference_hz`."),
         "model_version": (pl.Int32, "The version of the mode's model."),
     },

@@ -1,0 +1,45 @@
+"""How much of a shift the season may explain, where the baseline did not see that season."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from shm_core.tracking.features import TEMPERATURES
+from shm_core.tracking.observations import column
+
+_YEAR_DAYS = 365.25
+_YEARLY_SWING_K = 16.0  # from winter to summer, assumed where no temperature is measured
+
+
+@dataclass(frozen=True)
+class Seasons:
+    """The temperatures and the days (counted from 1970) that the baseline saw."""
+
+    temperatures_c: dict[str, tuple[float, float]]
+    first_day: int
+    last_day: int
+    pct_per_kelvin: float
+
+    @classmethod
+    def of(cls, records: pl.DataFrame, pct_per_kelvin: float) -> "Seasons":
+        """The seasons of the training records."""
+        ranges = {}
+        for name in TEMPERATURES:
+            values = column(records, name)
+            if np.isfinite(values).mean() >= 0.5:
+                low, high = np.nanquantile(values, [0.005, 0.995])
+                ranges[name] = (float(low), float(high))
+        days = records["time"].dt.epoch("d").to_numpy()
+        return cls(ranges, int(days.min()), int(days.max()), pct_per_kelvin)
+
+    def allowance_pct(self, records: pl.DataFrame) -> np.ndarray:
+        """For each record, by how far its temperature lies outside the baseline's, or else by the calendar."""
+        outside_k = np.full(len(records), np.nan)
+        for name, (low, high) in self.temperatures_c.items():
+            values = column(records, name)
+            outside_k = np.fmax(outside_k, np.abs(values - np.clip(values, low, high)))
+        phase = (records["time"].dt.epoch("d").to_numpy() - self.first_day) % _YEAR_DAYS
+        days_outside = np.maximum(np.minimum(phase - (self.last_day - self.first_day), _YEAR_DAYS - phase), 0)
+        by_calendar_k = _YEARLY_SWING_K * np.sin(np.pi * days_outside / _YEAR_DAYS)
+        return self.pct_per_kelvin * np.where(np.isnan(outside_k), by_calendar_k, outside_k)

@@ -1,0 +1,99 @@
+"""A mode's model as files that need no pickle: JSON, NumPy arrays and CatBoost's own format."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from shm_core.errors import StoreError
+from shm_core.tracking.daily import Healthy
+from shm_core.tracking.familiarity import Familiarity
+from shm_core.tracking.model import Lessons, ModeModel
+from shm_core.tracking.regression import Boosting, FrequencyRegressor, Trend
+from shm_core.tracking.seasons import Seasons
+
+FORMAT = 1
+LOADER = f"{__name__}:load_model"
+_PLAIN = ("name", "direction", "reference_hz", "stand_ins", "scatter", "gate", "uncertainty_limit_hz")
+
+
+def save_model(folder: Path, model: ModeModel, healthy: Healthy, basis: str = "") -> None:
+    """Write a model. `basis` names the baseline and the choices under which it was trained."""
+    regressor, trend = model.regressor, model.regressor.trend
+    described = {name: getattr(model, name) for name in (*_PLAIN, "band_hz", "features", "hidden_rpm")} | {
+        "basis": basis,
+        "boosting": asdict(regressor.boosting),
+        "scale_hz": regressor.scale_hz,
+        "intercept_hz": trend.intercept,
+        "covered": model.familiarity.covered,
+        "distance_limit": model.familiarity.limit,
+        "seasons": asdict(model.seasons),
+    }
+    for name, content in (("model.json", described), ("healthy.json", asdict(healthy))):
+        (folder / name).write_text(json.dumps({"format": FORMAT} | content), encoding="utf-8")
+    np.savez_compressed(
+        folder / "arrays.npz",
+        lowest=trend.lowest,
+        highest=trend.highest,
+        slopes=trend.slopes,
+        landmarks=model.familiarity.landmarks,
+        scale=model.familiarity.scale,
+        **vars(model.lessons),
+    )
+    if regressor.trees is not None:
+        regressor.trees.save_model(str(folder / "trees.cbm"))
+
+
+def load_model(folder: Path) -> ModeModel:
+    """The model in a folder. Its `predict` takes a frame of `conditions` columns and gives Hz."""
+    folder = Path(folder)
+    described = describe_model(folder)
+    regressor = FrequencyRegressor(Boosting(**described["boosting"]))
+    regressor.scale_hz = described["scale_hz"]
+    with np.load(folder / "arrays.npz", allow_pickle=False) as arrays:
+        regressor.trend = Trend(
+            arrays["lowest"], arrays["highest"], arrays["slopes"], described["intercept_hz"]
+        )
+        covered = tuple(tuple(map(tuple, ranges)) for ranges in described["covered"])
+        familiarity = Familiarity(covered, arrays["landmarks"], arrays["scale"], described["distance_limit"])
+        lessons = Lessons(*(arrays[name] for name in ("seconds", "frequency_hz", "fitted_hz", "held_out_hz")))
+    if (folder / "trees.cbm").exists():
+        from catboost import CatBoostRegressor
+
+        regressor.trees = CatBoostRegressor().load_model(str(folder / "trees.cbm"))
+    return ModeModel(
+        **{name: described[name] for name in _PLAIN},
+        band_hz=tuple(described["band_hz"]),
+        features=tuple(described["features"]),
+        hidden_rpm=tuple(map(tuple, described["hidden_rpm"])),
+        seasons=Seasons(**described["seasons"]),
+        regressor=regressor,
+        familiarity=familiarity,
+        lessons=lessons,
+    )
+
+
+def describe_model(folder: Path) -> dict[str, Any]:
+    """A model's features, gates and hyperparameters, without loading it."""
+    return _read(folder / "model.json")
+
+
+def load_healthy(folder: Path) -> Healthy:
+    """How a model's mode behaved in the baseline."""
+    return Healthy(**_read(folder / "healthy.json"))
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        content = dict(json.loads(path.read_text(encoding="utf-8")))
+        found = content.pop("format")
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        raise StoreError(
+            f"{path}: this file is missing or damaged. Restore it from a backup, or remove the model's folder "
+            "and run `shm train`."
+        ) from None
+    if found > FORMAT:
+        raise StoreError(f"{path}: this model has format {found}, newer than {FORMAT}. Upgrade windshm.")
+    return content
