@@ -46,6 +46,41 @@ class Source(ReadOptions, TableSourceOptions, SignalSourceOptions):
     """A set of files of one kind and layout."""
 
     kind: SourceKind = Field(description="What the files hold.")
-    path: str = Field(description="A glob relative to the site file; it may hold `{turbine}`.")
+    path: str = Field("", description="A glob relative to the site file; it may hold `{turbine}`.")
     turbine: str | None = Field(None, description="The turbine that all the files belong to.")
-    channels: dict[str, Channel] = Field({}, description="The columns to read, by their name in the file.")
+    channels: dict[str, Channel] = Field(
+        {},
+        description="The columns to read, by their name in the file. In a table with columns for each turbine, "
+        "a name may hold `{turbine}`.",
+    )
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.meetnet is not None and (self.kind != "meteo" or self.path):
+            raise ValueError('`meetnet` takes the place of `path`, in a source of kind "meteo"')
+        if self.meetnet is None and not self.path.strip():
+            raise ValueError("`path` is required: a glob relative to the site file")
+        if self.kind == "modes" and self.channels:
+            raise ValueError("a `modes` source has no `channels`; name its columns under `mode_columns`")
+        if self.kind != "modes" and self.mode_columns:
+            raise ValueError('`mode_columns` is for sources of kind "modes"; use `channels` here')
+        if self.kind in ("scada", "meteo") and not self.channels:
+            raise ValueError("`channels` is required: list the columns to read, each with its quantity")
+        return self
+
+    @property
+    def label(self) -> str:
+        """The source's name in messages and in `quality`."""
+        return self.path or "Meetnet Vlaamse Banken"
+
+    @property
+    def has_turbine_columns(self) -> bool:
+        """Whether `{turbine}` stands in the name of a column."""
+        return "{turbine}" in str([*self.channels, *self.mode_columns.values()])
+
+    @property
+    def names_its_turbine(self) -> bool:
+        """Whether the source says in any way which turbine its data belong to."""
+        return bool(
+            self.turbine or self.turbine_column or "{turbine}" in self.path or self.has_turbine_columns
+        )

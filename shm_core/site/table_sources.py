@@ -1,14 +1,49 @@
 """Settings of SCADA, weather and ready-made modes sources."""
 
-from typing import Literal
+from datetime import date
+from typing import Literal, Self
+from urllib.parse import urlsplit
 
-from pydantic import Field
+from pydantic import Field, PositiveFloat, field_validator, model_validator
 
+from shm_core.access import is_loopback
 from shm_core.site.base import Settings
+
+Statistic = Literal["mean", "min", "max", "range", "mode", "std", "variance"]
+ModeColumn = Literal["frequency_hz", "damping_pct", "direction", "cluster_size", "harmonic", "method"]
 
 
 class TableChannelOptions(Settings):
     """The keys of a channel that only tables use."""
+
+    statistic: Statistic = Field("mean", description="Which statistic of its interval the column holds.")
+    missing_codes: tuple[float, ...] = Field(
+        (),
+        description="Numbers that stand for 'no value' in this column, besides -999, -9999 and their like.",
+    )
+
+
+class Meetnet(Settings):
+    """Weather fetched from Meetnet Vlaamse Banken. The source's channels are named by the service's IDs."""
+
+    start: date = Field(description="The first day to fetch.")
+    end: date | None = Field(None, description="The last day to fetch; by default today.")
+    address: str = Field("https://api.meetnetvlaamsebanken.be", description="The service's base address.")
+
+    @field_validator("address")
+    @classmethod
+    def _encrypted(cls, address: str) -> str:
+        parts = urlsplit(address)
+        if parts.username or parts.password:
+            raise ValueError(
+                "credentials belong in MEETNET_USERNAME and MEETNET_PASSWORD, not in the address"
+            )
+        if not parts.hostname or parts.scheme not in (
+            "https",
+            "http" if is_loopback(parts.hostname) else "https",
+        ):
+            raise ValueError("the address must begin with https://, as the password is sent to it")
+        return address.rstrip("/")
 
 
 class TableSourceOptions(Settings):
@@ -17,7 +52,40 @@ class TableSourceOptions(Settings):
     time_label: Literal["start", "end"] = Field(
         "start", description="Whether a time stamp marks the start or the end of its interval."
     )
+    interval_minutes: PositiveFloat | None = Field(
+        None, description="The interval that a row covers; by default the usual step between time stamps."
+    )
+    name_column: str | None = Field(
+        None, description="In a file with one value a row: the column that names the channel."
+    )
+    value_column: str | None = Field(None, description="In such a file: the column that holds the value.")
+    mode_columns: dict[ModeColumn, str | tuple[str, ...]] = Field(
+        {},
+        description="For a `modes` source: the file's names for the columns of the `modes` table. A list for "
+        "`frequency_hz` reads a column for each mode.",
+    )
+    meetnet: Meetnet | None = Field(None, description="For a `meteo` source: fetch it, in place of a `path`.")
+
+    @model_validator(mode="after")
+    def _layout_holds(self) -> Self:
+        if (self.name_column is None) != (self.value_column is None):
+            raise ValueError("`name_column` and `value_column` go together; give both or neither")
+        modes = self.mode_columns.get("frequency_hz", "")
+        count = 1 if isinstance(modes, str) else len(modes)
+        for key, names in self.mode_columns.items():
+            if not isinstance(names, str) and (not names or len(names) != count):
+                raise ValueError(f"mode_columns.{key} must list one column for each of `frequency_hz`")
+        return self
 
 
 class ConditionSettings(Settings):
     """Settings of the conditions table."""
+
+    longest_gap_minutes: float = Field(
+        120.0,
+        ge=0,
+        le=1440,
+        description="Weather is interpolated between values at most this far apart, and always over a "
+        "station's own step of up to six hours.",
+    )
+    drop_frozen: bool = Field(True, description="Whether values that stay the same for hours are dropped.")

@@ -1,0 +1,215 @@
+"""A SCADA, weather or modes file in normal form: a row for each turbine and interval, in standard units.
+
+The columns are `turbine` (empty for all), `time` (the interval's start), `step_us` (its length), and the values.
+Null is an empty cell, and NaN a code for 'no value'.
+"""
+
+import difflib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from shm_core.conditions import plausibility
+from shm_core.conditions.columns import Feed, feeds_of
+from shm_core.conditions.modes import mode_names, mode_rows
+from shm_core.conditions.statistics import SPREADS
+from shm_core.conditions.timing import intervals
+from shm_core.errors import InputError
+from shm_core.readers import Block, Note, read
+from shm_core.readers.names import matches, plain
+from shm_core.site import Site
+from shm_core.site.model import TurbineType
+from shm_core.site.sources import Source
+from shm_core.store.table import TIME
+
+EVERY_TURBINE = ""
+_TIME = "\0time"  # no file's column has this name
+
+
+@dataclass(frozen=True)
+class NormalForm:
+    """A file's rows in order of turbine and time, with notes by turbine and the names of unknown turbines."""
+
+    rows: pl.DataFrame
+    notes: list[tuple[str, Note]] = field(default_factory=list)
+    strangers: list[str] = field(default_factory=list)
+
+
+def normal_form(path: Path, source: Source, site: Site, turbine: str = EVERY_TURBINE) -> NormalForm:
+    """Read one file of a table source, which belongs to `turbine` unless it names its turbines itself.
+
+    A truncated file gives its sound part, and a channel with a wrong unit is left out; each has a note.
+    """
+    return _Reading(path, source, site, turbine).result()
+
+
+class _Reading:
+    def __init__(self, path: Path, source: Source, site: Site, turbine: str) -> None:
+        self.path, self.source, self.site, self.turbine = path, source, site, turbine
+        self.feeds = feeds_of(source)
+        self.names = mode_names(source) if source.kind == "modes" else list(source.channels)
+        self.spread_over = list(site.turbines) if source.has_turbine_columns and not turbine else [turbine]
+        self.notes: list[tuple[str, Note]] = []
+        self.strangers: set[str] = set()
+        self.found: set[tuple[str, str]] = set()
+        self.offered: set[str] = set()
+
+    def result(self) -> NormalForm:
+        source = self.source
+        wanted = [_filled(name, turbine) for turbine in self.spread_over for name in self.names]
+        if source.name_column and source.value_column:
+            wanted = [source.name_column, source.value_column]
+        recording = read(self.path, source, columns=list(dict.fromkeys(wanted)), partial=True)
+        for note in recording.notes:
+            if note.flag != "missing_channel":
+                self.notes.append((self.turbine, note))
+            elif source.name_column or (note.channel == "frequency_hz" and not source.has_turbine_columns):
+                mend = "Name the file's column in `mode_columns`." if source.kind == "modes" else ""
+                raise InputError(self.path, note.detail, mend)
+        parts = [
+            self._normal(turbine, frame, block.units)
+            for block in recording.blocks
+            for turbine, rows in self._by_turbine(block)
+            for frame in self._channels(turbine, rows)
+        ]
+        self._note_missing({note.channel: note.detail for note in recording.notes})
+        empty = pl.DataFrame(schema={"turbine": pl.String, "time": TIME, "step_us": pl.Int64})
+        rows = pl.concat([empty, *parts], how="diagonal").sort("turbine", "time", maintain_order=True)
+        return NormalForm(rows, list(dict.fromkeys(self.notes)), sorted(self.strangers))
+
+    def _by_turbine(self, block: Block) -> Iterator[tuple[str, pl.DataFrame]]:
+        if block.time is None:
+            raise InputError(
+                self.path, "its rows have no date and time", "Name their column in `time_column`."
+            )
+        rows = block.frame.with_columns(pl.Series(_TIME, block.time.view(np.int64) // 1000))
+        if self.source.turbine_column is None:
+            yield from ((turbine, rows) for turbine in self.spread_over)
+            return
+        ids = rows[self.source.turbine_column]
+        if ids.null_count():
+            detail = f"{ids.null_count()} rows name no turbine, and were left out"
+            self.notes.append((self.turbine, Note("no_turbine", detail)))
+        known = {name: _known_turbine(name, self.site) for name in ids.drop_nulls().unique()}
+        self.strangers |= {name for name, turbine in known.items() if turbine is None}
+        owners = ids.replace_strict(known, default=None, return_dtype=pl.String)
+        for (turbine,), part in rows.with_columns(owners.alias("\0turbine")).group_by("\0turbine"):
+            if turbine is not None and self.source.turbine in (None, turbine):
+                yield str(turbine), part
+
+    def _channels(self, turbine: str, rows: pl.DataFrame) -> Iterator[pl.DataFrame]:
+        """Frames of one time base each, with the columns under their names in the site file."""
+        names = {name: _filled(name, turbine) for name in self.names}
+        if self.source.name_column and self.source.value_column:
+            tags = rows[self.source.name_column]
+            tags = tags.cast(pl.Int64, strict=False).cast(pl.String) if tags.dtype.is_float() else tags
+            offered = tags.drop_nulls().unique().sort().to_list()
+            self.offered.update(offered)
+            for name, tag in names.items():
+                if own := matches(tag, offered):
+                    self.found.add((turbine, name))
+                    chosen = rows.filter(tags == own[0])
+                    yield pl.DataFrame([chosen[_TIME], chosen[self.source.value_column].alias(name)])
+        elif present := {name: column for name, column in names.items() if column in rows.columns}:
+            self.found |= {(turbine, name) for name in present}
+            yield pl.DataFrame([rows[_TIME], *(rows[column].alias(name) for name, column in present.items())])
+
+    def _normal(self, turbine: str, frame: pl.DataFrame, units: dict[str, str]) -> pl.DataFrame:
+        start_us, step_us = intervals(frame[_TIME].to_numpy(), self.source, self.site.record_minutes)
+        keys = pl.DataFrame({"time": pl.Series(start_us).cast(TIME), "step_us": step_us})
+        keys = keys.with_columns(turbine=pl.lit(turbine, pl.String))
+        if self.source.kind == "modes":
+            return mode_rows(keys, frame, self.source, self.path, units)
+        design = self.site.type_of(turbine) if turbine else TurbineType()
+        raw, standard, stated = {}, {}, {}
+        for feed in self.feeds:
+            if feed.name in frame.columns:
+                column = frame[feed.name].cast(pl.Float64, strict=False)
+                if column.null_count() > frame[feed.name].null_count():
+                    self._note(turbine, "unreadable_channel", feed, "it holds text where numbers should be")
+                elif unit := self._unit(turbine, feed, units.get(_filled(feed.name, turbine))):
+                    values = column.to_numpy()
+                    coded = plausibility.is_code(values, feed.quantity, feed.channel.missing_codes)
+                    raw[feed.key], stated[feed.key] = np.where(coded, np.nan, values), unit
+                    standard[feed.key] = _converted(raw[feed.key], unit, feed)
+        means = [feed for feed in self.feeds if feed.key in raw and feed.statistic == "mean"]
+        beside = {feed.quantity.name: standard[feed.key] for feed in reversed(means)}
+        refused = set()
+        for feed in means:
+            unit = stated[feed.key]
+            if likely := plausibility.likely_unit(raw[feed.key], unit, feed.quantity, design, beside):
+                refused.add((feed.stem, feed.rank, unit))
+                beside.pop(feed.quantity.name, None)
+                detail = (
+                    f"its values cannot be {feed.quantity.name.replace('_', ' ')} in {unit}, and were left out. "
+                    f'They are likely in {likely}: if so, set unit = "{likely}"'
+                )
+                self._note(turbine, "wrong_unit", feed, detail)
+        return keys.with_columns(
+            pl.Series(feed.key, standard[feed.key]).set(frame[feed.name].is_null(), None)  # type: ignore[arg-type]
+            for feed in self.feeds
+            if feed.key in standard and (feed.stem, feed.rank, stated[feed.key]) not in refused
+        )
+
+    def _unit(self, turbine: str, feed: Feed, in_file: str | None) -> str | None:
+        declared = feed.channel.unit and feed.quantity.known_unit(feed.channel.unit)
+        own = in_file and feed.quantity.known_unit(in_file)
+        if declared and own and feed.quantity.conversion(declared) != feed.quantity.conversion(own):
+            detail = (
+                f"the file gives the unit {own} and the site file {declared}, which was used. Check `unit`"
+            )
+            self._note(turbine, "unit_conflict", feed, detail)
+        if not declared and not own:
+            says = f"'{in_file}' is no unit of {feed.quantity.name}" if in_file else "the file gives no unit"
+            detail = f"{says}. Set the channel's `unit` to one of {', '.join(feed.quantity.units)}"
+            self._note(turbine, "no_unit", feed, detail)
+        return declared or own or None
+
+    def _note(self, turbine: str, flag: str, feed: Feed, detail: str) -> None:
+        self.notes.append((turbine, Note(flag, detail, _filled(feed.name, turbine))))
+
+    def _note_missing(self, details: dict[str, str]) -> None:
+        """Note the channels that a turbine of this file lacks. A file need not hold every turbine."""
+        turbines = sorted({turbine for turbine, _ in self.found})
+        if not turbines and self.offered:
+            wanted = _filled(self.names[0], self.spread_over[0])
+            raise InputError(
+                self.path, f"it has no channel '{wanted}' nor any other", _nearest(wanted, self.offered)
+            )
+        required = mode_names(self.source, required=True) if self.source.kind == "modes" else self.names
+        for turbine in turbines:
+            for name in required:
+                if (turbine, name) not in self.found:
+                    column = _filled(name, turbine)
+                    detail = (
+                        details.get(column)
+                        or f"there is no channel '{column}'. {_nearest(column, self.offered)}"
+                    )
+                    owner = turbine if column != name or self.source.name_column else self.turbine
+                    self.notes.append((owner, Note("missing_channel", detail, column)))
+
+
+def _filled(name: str, turbine: str) -> str:
+    return name.replace("{turbine}", turbine) if turbine else name
+
+
+def _known_turbine(name: str, site: Site) -> str | None:
+    if name in site.turbines:
+        return name
+    alike = [turbine for turbine in site.turbines if plain(turbine) == plain(name)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _nearest(wanted: str, offered: Sequence[str] | set[str]) -> str:
+    near = difflib.get_close_matches(wanted, sorted(offered), n=1, cutoff=0)
+    return f"The nearest is '{near[0]}'." if near else ""
+
+
+def _converted(raw: np.ndarray, unit: str, feed: Feed) -> np.ndarray:
+    factor, offset = feed.quantity.conversion(unit)
+    if feed.statistic in SPREADS:
+        return raw * factor ** (2 if feed.statistic == "variance" else 1)
+    return raw * factor + offset
