@@ -1,5 +1,203 @@
-"""The stages of signals."""
+"""The signals stage: one pass over a turbine-day gives its quality, modes, measured fatigue and statistics."""
 
-from tasks.stage import Stage
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime
+from typing import Any
 
-STAGES: tuple[Stage, ...] = ()
+import polars as pl
+
+from shm_core.conditions.columns import signal_columns
+from shm_core.signals import Finding, Record
+from shm_core.signals.axes import Yaw, resolve
+from shm_core.signals.health import channel_faults
+from shm_core.signals.loggers import Logger, loggers_of, planned_sensors
+from shm_core.signals.measured import gauge_rows, gauged_hot_spot_rows, is_at
+from shm_core.signals.statistics import record_statistics
+from shm_core.site import Site
+from shm_core.store.table import TIME, all_tables
+from tasks.context import Context
+from tasks.records import day_inputs, day_records, moment, record_settings
+from tasks.signal_reading import Remarks
+from tasks.stage import Result, Stage
+
+Row = dict[str, Any]
+_TABLES = ("quality", "modes", "mode_diagnostics", "fatigue", "sector_damage", "signal_records")
+_RECORDINGS = ("continuous", "snapshots", "triggered")
+
+
+class Signals(Stage):
+    """Reads each file of a turbine-day once."""
+
+    name = "signals"
+    title = "signal quality, modes and measured fatigue"
+    heavy = True
+    keeps_unplanned = True
+
+    def lacks(self, site: Site, turbine: str) -> str | None:
+        if any(source.channels for source in site.sources_of(turbine, "signals")):
+            return None
+        return 'a source of kind "signals" with channels'
+
+    def settings(self, context: Context, turbine: str) -> Any:
+        site, design = context.site, context.site.type_of(turbine)
+        settings = {"records": record_settings(context, turbine), "oma": site.oma.model_dump(mode="json")}
+        gauges = [
+            one for one in site.channels_of(turbine, "signals").values() if one.quantity != "acceleration"
+        ]
+        if gauges := [one for one in gauges if one.measures.is_sensor]:
+            settings["slopes"] = site.fatigue.slopes
+            settings["hot_spots"] = {
+                name: [
+                    spot.model_dump(mode="json"),
+                    site.fatigue.curves[spot.sn_curve].model_dump(mode="json"),
+                    design.structure.tube_at(spot.elevation_m),
+                    design.structure.modulus_at(spot.elevation_m),
+                ]
+                for name, spot in design.hot_spots.items()
+                if design.structure and design.structure.holds(spot.elevation_m)
+                if any(is_at(one.elevation_m, spot.elevation_m) for one in gauges)
+            }
+        return settings
+
+    def plan(self, context: Context, turbine: str) -> dict[str, Any]:
+        return day_inputs(context, turbine)
+
+    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+        site, day, remarks = context.site, date.fromisoformat(period), Remarks()
+        loggers, planned = loggers_of(site, turbine), planned_sensors(site, turbine)
+        rows: dict[str, list[Row]] = defaultdict(list)
+        shown = None
+        for record in day_records(context, turbine, day, recordings=_RECORDINGS, remarks=remarks):
+            rows["quality"] += (_quality_row(record.start, finding) for finding in record.findings)
+            rows["signal_records"] += _record_rows(record, loggers)
+            if record.recording == "continuous":
+                found = _modes(record, site)
+                if modes := found.rows(time=record.start) if found else []:
+                    rows["modes"] += modes
+                    shown = found, record.start
+                spots, sectors = gauged_hot_spot_rows(record, site)
+                rows["fatigue"] += gauge_rows(record, site.fatigue.slopes) + spots
+                rows["sector_damage"] += sectors
+                statistics = record_statistics(record, planned)
+                rows["signal_statistics"] += [{"time": record.start, **statistics}] if statistics else []
+        if shown:
+            rows["mode_diagnostics"] = shown[0].diagnostic_rows(time=shown[1])
+        rows["quality"] += _remark_rows(remarks, day, site.record_minutes)
+        tables = {name: all_tables()[name].frame(rows[name]) for name in _TABLES}
+        columns = dict.fromkeys(signal_columns(site.sources_of(turbine, "signals")), pl.Float64)
+        tables["signal_statistics"] = pl.DataFrame(rows["signal_statistics"], {"time": TIME, **columns})
+        if not context.force:
+            tables = _with_archived(tables, context, turbine, day)
+        return Result(tables, _metrics(tables), problems=remarks.problems)
+
+
+def _modes(record: Record, site: Site) -> Any:
+    """The modal analysis of a record's accelerometers. Modes need no unit, so a doubted one serves if all share it."""
+    from shm_core.oma import Rotor, analyse_record
+
+    sensors: Sequence[Any] = record.select("acceleration")
+    if not sensors:
+        unscaled = [sensor for sensor in record.unscaled if sensor.quantity == "acceleration"]
+        sensors = resolve(unscaled, None if record.yaw_deg is None else Yaw(record.yaw_deg))[0]
+    if not sensors:
+        return None
+    rotor = Rotor(
+        speed_rpm=record.conditions.get("rotor_speed_rpm"),
+        speed_std_rpm=record.conditions.get("rotor_speed_std_rpm"),
+        running_rpm=site.type_of(record.turbine).rotor_speed_rpm,
+    )
+    return analyse_record(sensors, site.oma, rotor)
+
+
+def _quality_row(time: datetime, finding: Finding) -> Row:
+    return {
+        "time": time,
+        "source": finding.source or "signals",
+        "channel": finding.channel or None,
+        "flag": finding.flag,
+        "detail": finding.detail + (" The channel was left out." if finding.left_out else ""),
+    }
+
+
+def _remark_rows(remarks: Remarks, day: date, record_minutes: int) -> Iterator[Row]:
+    """Each remark at its record. Of a file that began the day before, only what kept it from use is repeated."""
+    step_ns = record_minutes * 60 * 10**9
+    midnight = moment((day - date(1970, 1, 1)).days * 86_400 * 10**9)
+    for time_ns, finding in dict.fromkeys(remarks.findings):
+        time = moment(time_ns - time_ns % step_ns)
+        if time.date() == day:
+            yield _quality_row(time, finding)
+        elif time < midnight and finding.flag in ("unreadable", "unknown_unit"):
+            yield _quality_row(midnight, finding)
+
+
+def _record_rows(record: Record, loggers: Sequence[Logger]) -> Iterator[Row]:
+    faults = channel_faults(record)
+    for label, names in {logger.label: logger.channels for logger in loggers}.items():
+        if files := sorted({file for name in names for file in record.files.get(name, ())}):
+            own = {name: flag for name, flag in faults.items() if name in names}
+            yield {
+                "time": record.start,
+                "logger": label,
+                "seconds": max(record.seconds.get(name, 0.0) for name in names),
+                "files": files,
+                "faulty": list(own),
+                "faults": list(own.values()),
+                "archived": False,
+            }
+
+
+def _with_archived(
+    tables: dict[str, pl.DataFrame], context: Context, turbine: str, day: date
+) -> dict[str, pl.DataFrame]:
+    """Put back the stored rows of records that came from files which are gone, unless other files took their place."""
+    before = context.store.read("signal_records", turbine, day, day)
+    now = tables["signal_records"]
+    seconds = {
+        (time, logger): length for time, logger, length in now.select("time", "logger", "seconds").rows()
+    }
+    kept = {
+        time
+        for time, logger, length, files in before.select("time", "logger", "seconds", "files").rows()
+        if seconds.get((time, logger), 0) < 0.99 * length
+        and not all((context.site_folder / file).exists() for file in files)
+    }
+    if not kept:
+        return tables
+    is_kept = pl.col("time").is_in(pl.Series(sorted(kept), dtype=TIME).implode())
+    joined = {}
+    for name, fresh in tables.items():
+        stored = context.store.read(name, turbine, day, day, stage=Signals.name).filter(is_kept)
+        if name == "signal_records":
+            stored = stored.with_columns(archived=True)
+        if name == "mode_diagnostics" and len(stored):  # one record a day
+            fresh = fresh.clear()
+        joined[name] = pl.concat([fresh.filter(~is_kept), stored], how="diagonal_relaxed")
+    return joined
+
+
+def _metrics(tables: dict[str, pl.DataFrame]) -> dict[str, float]:
+    records = tables["signal_records"]
+    return {
+        "records": records["time"].n_unique(),
+        "records_with_modes": tables["modes"]["time"].n_unique(),
+        "modes": len(tables["modes"]),
+        "channel_faults": float(records["faulty"].list.len().sum()),
+        "quality_flags": len(tables["quality"]),
+    }
+
+
+def _figures(tables: dict[str, pl.DataFrame]) -> dict[str, Any]:
+    from shm_core.report.figures.modes import diagnostic_figures
+
+    diagnostics = tables["mode_diagnostics"]
+    if diagnostics.is_empty():
+        return {}
+    modes = tables["modes"].filter(pl.col("time") == diagnostics["time"][0])
+    return {
+        f"modes_{number}": chart for number, chart in enumerate(diagnostic_figures(diagnostics, modes), 1)
+    }
+
+
+STAGES: tuple[Stage, ...] = (Signals(),)

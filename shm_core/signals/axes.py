@@ -27,11 +27,13 @@ class Yaw:
     series: Sensor | None = None
 
 
-def resolve(sensors: Sequence[Sensor], yaw: Yaw | None) -> tuple[list[Sensor], list[Finding]]:
+def resolve(
+    sensors: Sequence[Sensor], yaw: Yaw | None, *, to_compass: bool = False
+) -> tuple[list[Sensor], list[Finding]]:
     """Combine the tower-fixed sensors of each quantity and elevation; all others pass unchanged.
 
     With yaw they become FA and SS. Without it accelerometers keep their own axes, and a ring of gauges gives
-    the bending to north and to east.
+    the bending to north and to east; `to_compass` does that with pairs too.
     """
     groups: dict[object, list[Sensor]] = {}
     for sensor in sensors:
@@ -41,7 +43,7 @@ def resolve(sensors: Sequence[Sensor], yaw: Yaw | None) -> tuple[list[Sensor], l
     resolved: list[Sensor] = []
     findings: list[Finding] = []
     for group in groups.values():
-        made = group if group[0].heading_deg is None else _resolve_level(group, yaw)
+        made = group if group[0].heading_deg is None else _resolve_level(group, yaw, to_compass)
         resolved += made
         if any("axial" in sensor.flags for sensor in made):
             detail = "Too few gauges at this elevation to tell bending from axial and thermal strain."
@@ -52,7 +54,7 @@ def resolve(sensors: Sequence[Sensor], yaw: Yaw | None) -> tuple[list[Sensor], l
     return resolved, findings
 
 
-def _resolve_level(group: Sequence[Sensor], yaw: Yaw | None) -> list[Sensor]:
+def _resolve_level(group: Sequence[Sensor], yaw: Yaw | None, to_compass: bool) -> list[Sensor]:
     headings = np.radians([sensor.heading_deg or 0.0 for sensor in group])
     layout = np.column_stack([np.cos(headings), np.sin(headings)])
     gauges = group[0].quantity == "strain"
@@ -60,7 +62,7 @@ def _resolve_level(group: Sequence[Sensor], yaw: Yaw | None) -> list[Sensor]:
     if gauges and _solvable(with_axial):
         return _two_axes(group, np.linalg.pinv(with_axial)[:2], yaw, set())
     if _solvable(layout):
-        if yaw is None:
+        if yaw is None and not to_compass:
             return list(group)
         return _two_axes(group, np.linalg.pinv(layout), yaw, {"axial"} if gauges else set())
     along = layout @ layout[0]
@@ -75,7 +77,9 @@ def _solvable(layout: Floats) -> bool:
     return len(layout) >= layout.shape[1] and np.linalg.svd(layout, compute_uv=False)[-1] > _LEAST_GAIN
 
 
-def _two_axes(group: Sequence[Sensor], to_north_east: Floats, yaw: Yaw | None, flags: set[str]) -> list[Sensor]:
+def _two_axes(
+    group: Sequence[Sensor], to_north_east: Floats, yaw: Yaw | None, flags: set[str]
+) -> list[Sensor]:
     if yaw is None:
         return _combined(group, to_north_east, {"0deg": 0.0, "90deg": 90.0}, flags)
     cos, sin = np.cos(np.radians(yaw.mean_deg)), np.sin(np.radians(yaw.mean_deg))
@@ -110,7 +114,7 @@ def _combined(
     """A sensor for each row of `weights`, with the directions and headings given."""
     samples, rate_hz = common_samples(group)
     first = min(group, key=lambda sensor: sensor.rate_hz)
-    lowest_hz = max((sensor.channel.lowest_hz or 0.0 for sensor in group)) or None
+    lowest_hz = max(sensor.channel.lowest_hz or 0.0 for sensor in group) or None
     suffix = "_validation" if first.channel.validation_only else ""
     return [
         Sensor(

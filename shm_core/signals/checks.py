@@ -29,7 +29,9 @@ def check_sensors(sensors: Sequence[Sensor], *, min_coverage: float, units_known
     for sensor in sensors:
         own = find_gaps(sensor, min_coverage)
         if not any(finding.left_out for finding in own):
-            values, found = faults.inspect(sensor.name, sensor.values, sensor.rate_hz, sensor.channel.skip_checks)
+            values, found = faults.inspect(
+                sensor.name, sensor.values, sensor.rate_hz, sensor.channel.skip_checks
+            )
             if values is not sensor.values:
                 sensor = replace(sensor, values=values)
                 if sensor.coverage < min_coverage:

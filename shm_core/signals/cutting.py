@@ -66,13 +66,17 @@ def cut(stretches: Sequence[Stretch], start_ns: int, duration_s: float) -> Cut:
             target = values[first : first + len(samples)]
             if number:
                 taken = ~np.isnan(target)
-                differing = np.count_nonzero(taken & ~np.isnan(samples) & ~np.isclose(target, samples, atol=0))
+                differing = np.count_nonzero(
+                    taken & ~np.isnan(samples) & ~np.isclose(target, samples, atol=0)
+                )
                 repeats += differing if differing > 2 else 0  # clocks of two files may disagree by a sample
                 samples = np.where(taken, target, samples)
             target[:] = samples
             clashes += repeats
             if abs(part.stretch.rate_hz / rate_hz - 1) > 0.01:
-                detail = f"The rate changes between {part.stretch.rate_hz:.6g} and {rate_hz:.6g} Hz; resampled."
+                detail = (
+                    f"The rate changes between {part.stretch.rate_hz:.6g} and {rate_hz:.6g} Hz; resampled."
+                )
                 findings.append(Finding(name, "wrong_rate", detail, source=part.stretch.file))
         if clashes:
             detail = (
@@ -95,10 +99,24 @@ def shifted(stretch: Stretch, first_ns: int, last_ns: int, by_ns: int) -> Stretc
     return replace(stretch, time_ns=stretch.time_ns[rows] + by_ns, columns=columns)
 
 
+def bursts(stretches: Sequence[Stretch]) -> list[tuple[int, float]]:
+    """The start and the duration of each run of samples in a file; a pause of over a second ends a run."""
+    if not stretches:
+        return []
+    fastest = max(stretches, key=lambda stretch: stretch.rate_hz)
+    pauses = np.flatnonzero(np.diff(fastest.time_ns) > max(1e9, 10e9 / fastest.rate_hz))
+    return [
+        (int(run[0]), (round((run[-1] - run[0]) / 1e9 * fastest.rate_hz) + 1) / fastest.rate_hz)
+        for run in np.split(fastest.time_ns, pauses + 1)
+    ]
+
+
 def _place(stretch: Stretch, start_ns: int, duration_s: float) -> _Placed | None:
     rate_hz, time_ns = stretch.rate_hz, stretch.time_ns
     early_ns = round(_EARLY / rate_hz * 1e9)
-    first, last = np.searchsorted(time_ns, [start_ns - early_ns, start_ns + round(duration_s * 1e9) - early_ns])
+    first, last = np.searchsorted(
+        time_ns, [start_ns - early_ns, start_ns + round(duration_s * 1e9) - early_ns]
+    )
     if first == last:
         return None
     seconds = (last - first) / rate_hz
@@ -148,7 +166,9 @@ def _running_mean(values: np.ndarray, reach: int) -> np.ndarray:
     return (total[last] - total[first]) / (last - first)
 
 
-def _on_grid(part: _Placed, name: str, rate_hz: float, offset_s: float, count: int) -> tuple[int, Floats, int]:
+def _on_grid(
+    part: _Placed, name: str, rate_hz: float, offset_s: float, count: int
+) -> tuple[int, Floats, int]:
     """A column's first place on the record's grid, its samples from there on, and its clashing repeats."""
     channel = part.stretch.channels[name]
     factor, shift = channel.measures.conversion(channel.unit or channel.measures.unit)
@@ -169,6 +189,10 @@ def _on_grid(part: _Placed, name: str, rate_hz: float, offset_s: float, count: i
             return 0, resample(own, rate_hz, count, offset_s), clashes
         # SCADA has steps, and angles wrap: take the nearest sample.
         nearest = np.round((offset_s + np.arange(count) / rate_hz - part.origin_s) * part.rate_hz)
-        return 0, np.pad(samples, 1, constant_values=np.nan)[np.clip(nearest, -1, len(samples)).astype(int) + 1], clashes
+        return (
+            0,
+            np.pad(samples, 1, constant_values=np.nan)[np.clip(nearest, -1, len(samples)).astype(int) + 1],
+            clashes,
+        )
     first = round((part.origin_s - offset_s) * rate_hz)
     return max(first, 0), samples[max(-first, 0) : max(count - first, 0)], clashes

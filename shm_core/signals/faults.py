@@ -34,7 +34,9 @@ def inspect(
     ties = changes == 0
     if np.count_nonzero(ties) >= 9:
         if "wrong_rate" not in skip and (hold := _held_for(ties)):
-            detail = f"Each value comes {hold} times: the sensor gives {rate_hz / hold:.4g} Hz, not {rate_hz:.4g}."
+            detail = (
+                f"Each value comes {hold} times: the sensor gives {rate_hz / hold:.4g} Hz, not {rate_hz:.4g}."
+            )
             found("wrong_rate", detail)
         if "flat" not in skip and (frozen := _frozen(values, changes, ties, rate_hz)).any():
             found("flat", f"The value is frozen for {frozen.sum() / rate_hz:.4g} s, which count as a gap.")
@@ -99,7 +101,9 @@ def _frozen(values: Floats, changes: Floats, ties: np.ndarray, rate_hz: float) -
         return frozen
     resolution = _resolution(changes)
     moving = changes[changes > 0]
-    if np.median(moving) < 1.5 * resolution and len(moving) > 2:  # it moves a digit at a time, so it rests too
+    if (
+        np.median(moving) < 1.5 * resolution and len(moving) > 2
+    ):  # it moves a digit at a time, so it rests too
         if spread(values[1:][changes > 0]) < 2 * resolution:
             return frozen
         long &= lengths >= max(30 * rate_hz, 50 * np.median(lengths))

@@ -34,7 +34,9 @@ class Sensor:
     flags: frozenset[str] = frozenset()
 
     @classmethod
-    def of(cls, name: str, values: Floats, rate_hz: float, channel: Channel, offset_s: float = 0.0) -> "Sensor":
+    def of(
+        cls, name: str, values: Floats, rate_hz: float, channel: Channel, offset_s: float = 0.0
+    ) -> "Sensor":
         """A channel as measured, along the axis that the site file gives it."""
         heading = None if channel.heading_deg is None else channel.heading_deg % 360
         direction = channel.direction or ("own" if heading is None else f"{heading:g}deg")
@@ -82,7 +84,8 @@ class Record:
     `conditions` has the columns of the `conditions` table that are known for this record.
 
     `recording` is that of the source: a record of `snapshots`, or a `triggered` one, has the start and the
-    length of its burst. `unscaled` channels failed by their unit alone. `files` names each channel's files.
+    length of its burst. `unscaled` channels failed by their unit alone. `files` names each channel's files,
+    and `seconds` the time that they covered before any check.
     """
 
     turbine: str
@@ -96,6 +99,7 @@ class Record:
     recording: str = "continuous"
     unscaled: tuple[Sensor, ...] = ()
     files: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    seconds: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def triggered(self) -> bool:

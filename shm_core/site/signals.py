@@ -1,12 +1,15 @@
 """Settings of signal sources, their sensors and their checks."""
 
+from collections.abc import Collection
 from typing import Literal
 
 from pydantic import Field
 
 from shm_core.site.base import Settings
 
-Check = Literal["flat", "clipped", "spikes", "step", "noisy", "no_signal", "wrong_rate", "wrong_unit", "askew"]
+Check = Literal[
+    "flat", "clipped", "spikes", "step", "noisy", "no_signal", "wrong_rate", "wrong_unit", "askew"
+]
 
 
 class SensorOptions(Settings):
@@ -46,11 +49,33 @@ class SignalSourceOptions(Settings):
         "of its own length, for damage detection only. `triggered` ones hold a blow, and are not mended.",
     )
     clock_offset_s: float = Field(
-        0.0, ge=-86400, le=86400, description="Seconds to add to a logger's times; positive if its clock is late."
+        0.0,
+        ge=-86400,
+        le=86400,
+        description="Seconds to add to a logger's times; positive if its clock is late.",
     )
     synchronise: Synchronisation | None = Field(
         None, description="Estimate the offset that remains after `clock_offset_s`."
     )
+
+
+def check_synchronisation(
+    own: SignalSourceOptions, channels: Collection[str], references: Collection[str]
+) -> None:
+    """Refuse a `synchronise` whose channel is not among `channels`, or whose reference not among `references`."""
+    if (asked := own.synchronise) is None:
+        return
+    if own.recording != "continuous":
+        raise ValueError("`synchronise` needs a continuous recording; use `clock_offset_s`")
+    if asked.channel not in channels:
+        raise ValueError(
+            f"synchronise.channel: '{asked.channel}' is none of this source's {', '.join(channels)}"
+        )
+    if asked.reference not in references:
+        raise ValueError(
+            f"synchronise.reference: '{asked.reference}' is no channel of a signals source that keeps its own "
+            f"clock ({', '.join(references) or 'there are none'})"
+        )
 
 
 class SignalSettings(Settings):
@@ -60,6 +85,8 @@ class SignalSettings(Settings):
         0.4, gt=0, le=1, description="A channel with samples in less than this share of a record is left out."
     )
     fault_hours: int = Field(
-        3, ge=1, description="Faulty hours in a row, among those with data, that raise a `sensor_fault` alarm."
+        3,
+        ge=1,
+        description="Faulty hours in a row, among those with data, that raise a `sensor_fault` alarm.",
     )
     gap_hours: int = Field(6, ge=1, description="Hours without data that raise a `data_gap` alarm.")
