@@ -1,0 +1,90 @@
+"""The tables of damage detection."""
+
+import polars as pl
+
+from shm_core.store.table import TIME, Table
+
+_VERSION = (pl.Int32, "The version of the model that judged it.")
+
+NOVELTY = Table(
+    "novelty",
+    "The Mahalanobis index of each record, for each kind of feature.",
+    {
+        "time": (TIME, "The record's start."),
+        "features": (
+            pl.String,
+            "`frequencies`, or the spectra of continuous records (`spectra`), `snapshots` or `hits`.",
+        ),
+        "status": (
+            pl.String,
+            "`normal`, `novel`, `benign` (normal once a frequency far above its prediction is left out), or "
+            "`unfamiliar` (the baseline lacks such a state or such conditions; it counts towards no alarm).",
+        ),
+        "index": (pl.Float64, "The squared Mahalanobis distance of the corrected features."),
+        "degrees": (pl.Int32, "The number of features scored."),
+        "threshold": (pl.Float64, "The point of chi-square above which the record is novel."),
+        "leading": (pl.String, "The mode or sensor with the largest share of the index."),
+        "leading_share": (pl.Float64, "That share, from 0 to 1."),
+        "model_version": _VERSION,
+    },
+    order=("time", "features"),
+)
+
+CELLS = Table(
+    "cells",
+    "Deviating cells among raw samples: a row for each judged window and sensor.",
+    {
+        "time": (TIME, "The window's start."),
+        "sensor": (pl.String, "The channel, or what it became after rotation to FA and SS."),
+        "flagged_pct": (pl.Float64, "The share of its samples that DDC flags."),
+        "score": (pl.Float64, "The size of its residuals against healthy windows; above 1 it deviates."),
+        "model_version": _VERSION,
+    },
+    order=("time", "sensor"),
+)
+
+FLEET_CELLS = Table(
+    "fleet_cells",
+    "Deviating cells across the fleet: a row for each day and mode.",
+    {
+        "time": (TIME, "The day's start."),
+        "mode": (pl.String, "The mode's name."),
+        "shift_pct": (pl.Float64, "The day's frequency shift."),
+        "expected_pct": (pl.Float64, "The shift that DDC predicts from the turbines that move with this one."),
+        "residual": (pl.Float64, "The standardised cell residual."),
+        "deviates": (pl.Boolean, "True where it is beyond the limit, and the other turbines do not share it."),
+        "model_version": _VERSION,
+    },
+    order=("time", "mode"),
+)
+
+DAMAGE_DAYS = Table(
+    "damage_days",
+    "Each detector's day in a row: what the `novelty` and `deviating_cells` alarms work from.",
+    {
+        "time": (TIME, "The day's start."),
+        "detector": (pl.String, "The `features` of the novelty index, or `sensors` for deviating cells."),
+        "judged": (pl.Int32, "The records or windows that could be compared with the baseline."),
+        "deviating": (pl.Int32, "How many of them were novel, or held a deviating sensor."),
+        "limit": (pl.Float64, "The share of them above which the day deviates."),
+        "names": (pl.List(pl.String), "The modes or sensors behind the deviation, the largest share first."),
+        "shares": (pl.List(pl.Float64), "Their shares, from 0 to 1."),
+    },
+    order=("time", "detector"),
+)
+
+SPECTRAL_FEATURES = Table(
+    "spectral_features",
+    "The principal components of each record's spectra.",
+    {
+        "time": (TIME, "The record's start."),
+        "recording": (pl.String, "`continuous`, `snapshots` or `triggered`."),
+        "scores": (pl.List(pl.Float32), "The components of each sensor in turn; NaN where it is missing."),
+        "lowered": (pl.List(pl.Float32), "In the baseline: the same with all frequencies lowered."),
+        "log_level": (pl.Float64, "The logarithm of the sensors' standard deviation against the baseline's."),
+        "log_peak": (pl.Float64, "The same for their largest value."),
+        "model_version": _VERSION,
+    },
+    order=("time", "recording"),
+    internal=True,
+)
