@@ -1,0 +1,94 @@
+"""What both methods are given and what they return."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from shm_core.site.quantities import GRAVITY_MS2
+from shm_core.structure.beam import Beam
+from shm_core.structure.elements import Floats
+
+NORMAL_95 = 1.645  # standard deviations to either end of a 90 % interval
+_FEWEST_PERIODS = 15
+
+
+class CannotEstimate(ValueError):
+    """The samples of a record allow no estimate. The message says why."""
+
+
+@dataclass(frozen=True)
+class Probe:
+    """A sensor as the model sees it: `acceleration` in m/s2, `strain` in microstrain or `bending_moment` in kNm."""
+
+    quantity: str
+    elevation_m: float
+    senses_gravity: bool = True
+    lowest_hz: float = 0.0
+
+    @property
+    def is_gauge(self) -> bool:
+        """Whether it reads bending rather than motion."""
+        return self.quantity != "acceleration"
+
+    def rows(self, beam: Beam) -> tuple[Floats, Floats]:
+        """The reading is the first row times the freedoms, plus the second times their accelerations."""
+        if self.is_gauge:
+            row = (beam.strain if self.quantity == "strain" else beam.moment)(self.elevation_m)
+            return row, np.zeros_like(row)
+        gravity = -GRAVITY_MS2 * self.senses_gravity * beam.tilt(self.elevation_m)
+        return gravity, beam.displacement(self.elevation_m)
+
+
+@dataclass(frozen=True)
+class Damping:
+    """The first mode's expected damping ratio, and the standard deviation of its logarithm."""
+
+    ratio: float
+    spread: float = 0.5
+
+    @classmethod
+    def unknown(cls, at_standstill: float) -> "Damping":
+        """Anything from a standing rotor's damping to a running one's."""
+        return cls(at_standstill + 0.015, 0.9)
+
+
+@dataclass(frozen=True, eq=False)
+class Load:
+    """An estimated load, shape (samples,), and its posterior standard deviation."""
+
+    values: Floats
+    std: Floats
+    unit: str
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Bending moments in one direction, shape (elevations, samples), with NaN where the sensors had gaps.
+
+    `std_knm` has the same shape. `del_factors`, shape (elevations, 2), takes a DEL to the ends of its 90 %
+    interval. Nothing outside `band_hz` is in the moments, and their mean is zero unless `has_mean`.
+    `doubt` says why the estimate should not be trusted, if so. `fitted` holds what the fit found, by name.
+    """
+
+    moments_knm: Floats
+    std_knm: Floats
+    rate_hz: float
+    band_hz: tuple[float, float]
+    del_factors: Floats
+    has_mean: bool = False
+    doubt: str | None = None
+    loads: Mapping[str, Load] = field(default_factory=dict)
+    fitted: Mapping[str, float] = field(default_factory=dict)
+
+
+def check_samples(samples: Floats, rate_hz: float, probes: int, first_hz: float) -> None:
+    """Raise `CannotEstimate` unless samples of shape (samples, probes) can show a first mode at `first_hz`."""
+    if samples.ndim != 2 or samples.shape[1] != probes or not probes:
+        raise ValueError(f"the samples must have a column for each of {probes} probes, not {samples.shape}")
+    if rate_hz < 3.5 * first_hz:
+        raise CannotEstimate(f"{rate_hz:g} samples a second are too few for a first mode at {first_hz:.2f} Hz")
+    if np.isfinite(samples).sum(axis=0).min() / rate_hz * first_hz < _FEWEST_PERIODS:
+        raise CannotEstimate(f"a sensor has fewer than {_FEWEST_PERIODS} periods of the first mode")
+    if any(np.nanmin(values) == np.nanmax(values) for values in samples.T):
+        raise CannotEstimate("a sensor is constant")

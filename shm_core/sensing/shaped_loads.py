@@ -1,0 +1,188 @@
+"""The default method: latent loads with physical shapes, and their posterior in the frequency domain."""
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.fft
+
+from shm_core.sensing.gaps import fill_missing, invert_each
+from shm_core.sensing.load_fit import LoadFit, fit_loads
+from shm_core.sensing.model import SensingModel
+from shm_core.sensing.problem import CannotEstimate, Damping, Estimate, Load, Probe, check_samples
+from shm_core.sensing.spectra import USABLE_SHARE, Grid, Mask, decimated, grid_of, tapered_transform
+from shm_core.sensing.transfer import LOADS, THRUST, Complexes, Transfer, transfer
+from shm_core.sensing.uncertainty import (
+    CALIBRATION,
+    Posterior,
+    del_factors,
+    high_pass,
+    model_errors,
+    observed_band,
+)
+from shm_core.structure.elements import Floats
+
+_BLIND_BELOW_HZ = 0.05  # accelerometers that do not read gravity are not trusted with slower loads
+_PADDING_PERIODS = 7  # of the first mode, between the record's end and its start on the circle
+_DRAWS = 60
+_USUAL_SHIFT = 0.02  # of a record's first frequency from the model's
+_DOUBTFUL_SHIFT, _DOUBTFUL_MISFIT = 0.15, 0.2
+_LONGEST_LEVER = 4.0  # a gauge's mean is not carried to a moment more than this many times its own
+
+
+def estimate_moments(
+    model: SensingModel,
+    probes: Sequence[Probe],
+    samples: Floats,
+    rate_hz: float,
+    elevations_m: Sequence[float],
+    *,
+    damping: Damping | None = None,
+    band_hz: tuple[float, float] = (0.0, 4.0),
+    for_counting: bool = False,
+) -> Estimate:
+    """The bending moments at `elevations_m`, from samples of shape (samples, probes) with NaN in gaps.
+
+    The estimate covers as much of `band_hz` as the sensors observe. It comes at the samples' own instants, with
+    the loads; or, `for_counting`, without the loads and at a rate that just resolves its peaks.
+    """
+    beam = model.beam
+    check_samples(samples, rate_hz, len(probes), float(beam.frequencies_hz[0]))
+    factor = max(int(USABLE_SHARE * rate_hz / 2 / max(band_hz[1], 2 * beam.frequencies_hz[0]) + 0.01), 1)
+    channels, lost = decimated(np.ascontiguousarray(samples.T), rate_hz, factor)
+    if lost.mean() > 0.9:
+        raise CannotEstimate("the sensors have hardly any samples at the same time")
+    means = channels.mean(axis=1, where=~lost)
+    channels = (channels - means[:, None]) * ~lost
+    padding = _PADDING_PERIODS / beam.frequencies_hz[0] * rate_hz / factor
+    grid = grid_of(scipy.fft.next_fast_len(len(lost) + int(padding), real=True), rate_hz / factor)
+    own, *neighbours = _transfers(model, tuple(probes), tuple(elevations_m), grid)
+    lines, share = tapered_transform(channels, lost, grid)
+    fit = fit_loads(beam, probes, own, grid, lines, share, damping or Damping.unknown(own.damping))
+    loads, posterior = _condition(fit, grid, channels, lost, blurred=2 * (factor > 1))
+
+    lowest = min(max(p.lowest_hz, 0 if p.is_gauge or p.senses_gravity else _BLIND_BELOW_HZ) for p in probes)
+    low_hz = observed_band(posterior, max(lowest, band_hz[0]), fit.first_hz)
+    if low_hz > 0.9 * fit.first_hz:
+        raise CannotEstimate(f"the band starts at {low_hz:g} Hz, and so leaves out the first mode")
+    passed = high_pass(grid.frequencies_hz, low_hz)
+    passed *= np.clip((1 - grid.frequencies_hz / grid.frequencies_hz[-1]) / (1 - USABLE_SHARE), 0, 1)
+    finer = math.ceil(min(20 / grid.rate_hz, 8) - 0.01) if for_counting else factor
+    count = math.ceil(len(samples) * finer / factor)
+    gaps = np.repeat(lost, finer)[:count]
+
+    def series(spectra: Complexes) -> Floats:
+        values = scipy.fft.irfft(spectra * (finer * passed), grid.size * finer)[:, :count]
+        values -= values.mean(axis=1, where=~gaps, keepdims=True)
+        values[:, gaps] = np.nan
+        return values
+
+    def error_std(rows: Complexes) -> Floats:
+        return np.sqrt(posterior.error_spectrum(rows) @ (posterior.widths_hz * passed[grid.sampled] ** 2))
+
+    misfit = _misfit(fit, posterior, grid, low_hz)
+    spread = _model_spread(model, fit, posterior, neighbours, low_hz, misfit)
+    moments = series(np.einsum("elf,lf->ef", fit.moments, loads))
+    std = np.sqrt(error_std(posterior.moments)[:, None] ** 2 + (spread[:, None] * moments) ** 2)
+    mean = _mean_moments(model, probes, fit, means) if low_hz == 0 else None
+    named = {}
+    if not for_counting:
+        stds = error_std(np.eye(len(loads))[:, :, None] * np.ones(len(grid.sampled), complex))
+        for (name, unit), values, load_std in zip(LOADS.items(), series(loads), stds, strict=False):
+            named[name] = Load(values, np.full(count, load_std), unit)
+    bins = np.searchsorted(grid.edges, grid.sampled, side="right") - 1
+    draws = fit.levels.draws(_DRAWS, len(loads))[bins].transpose(1, 0, 2) * posterior.loads[:, :, None]
+    return Estimate(
+        moments_knm=moments if mean is None else moments + mean[:, None],
+        std_knm=std,
+        rate_hz=grid.rate_hz * finer,
+        band_hz=(low_hz, USABLE_SHARE * grid.rate_hz / 2),
+        del_factors=del_factors(posterior, draws, spread, low_hz),
+        has_mean=mean is not None,
+        doubt=_doubt(fit.first_hz, own.first_hz, misfit),
+        loads=named,
+        fitted={"first_hz": fit.first_hz, "damping_pct": 100 * fit.damping, "misfit_pct": 100 * misfit},
+    )
+
+
+@functools.lru_cache(maxsize=8)
+def _transfers(
+    model: SensingModel, probes: tuple[Probe, ...], elevations_m: tuple[float, ...], grid: Grid
+) -> list[Transfer]:
+    """The model's responses at every line, then its neighbours' at the sampled lines."""
+    sampled = grid.frequencies_hz[grid.sampled]
+    return [transfer(model.beam, probes, elevations_m, grid.frequencies_hz)] + [
+        transfer(beam, probes, elevations_m, sampled) for beam in model.neighbours
+    ]
+
+
+def _condition(
+    fit: LoadFit, grid: Grid, channels: Floats, lost: Mask, blurred: int
+) -> tuple[Complexes, Posterior]:
+    """The transform of the loads' posterior mean, shape (loads, lines), and the filter that gives it.
+
+    `blurred` samples beside each gap and end are not used: the decimation filter reached into the gap there.
+    """
+    shared = fit.sensors.conj() * fit.loads
+    spectrum = np.array([(row * shared).sum(axis=1) for row in fit.sensors])
+    np.einsum("iif->if", spectrum)[...] += fit.noise
+    precision = invert_each(spectrum)
+    padding = (0, grid.size - len(lost))
+    missing = np.pad(lost, padding, constant_values=True)
+    missing = np.logical_or.reduce([np.roll(missing, shift) for shift in range(-blurred, blurred + 1)])
+    whole = fill_missing(np.pad(channels, ((0, 0), padding)), missing, precision * (2 / grid.rate_hz))
+    loads = np.einsum("clf,cf->lf", shared, np.einsum("ijf,jf->if", precision, scipy.fft.rfft(whole)))
+    at, frequencies = grid.sampled, grid.frequencies_hz[grid.sampled]
+    gain = np.einsum("ilf,ijf->ljf", shared[..., at], precision[..., at])
+    sensors, moments, spectra, noise = (a.take(at, -1) for a in (fit.sensors, fit.moments, fit.loads, fit.noise))
+    return loads, Posterior(frequencies, np.gradient(frequencies), sensors, moments, spectra, noise, gain)
+
+
+def _misfit(fit: LoadFit, posterior: Posterior, grid: Grid, low_hz: float) -> float:
+    """The share of the channels' amplitude that the model cannot explain, at the frequencies that do damage."""
+    damage = (np.abs(posterior.moments) ** 2 * posterior.loads).sum(axis=(0, 1)) * posterior.weights(low_hz)
+    return float(np.average(np.minimum(fit.model_error[grid.sampled], 1), weights=damage))
+
+
+def _model_spread(
+    model: SensingModel,
+    fit: LoadFit,
+    posterior: Posterior,
+    neighbours: Sequence[Transfer],
+    low_hz: float,
+    misfit: float,
+) -> Floats:
+    """The relative standard deviation of each moment that comes from the model and from calibration."""
+    errors = model_errors(posterior, [one.tuned(fit.first_hz, fit.damping) for one in neighbours], low_hz)
+    if model.beam.structure.soil:  # a first mode far from the model's shows that the soil may be further off
+        model_hz = model.beam.frequencies_hz[0]
+        beyond = abs(fit.first_hz / model_hz - 1) - _USUAL_SHIFT
+        errors[-1] *= np.clip(beyond / max(1 - neighbours[-1].first_hz / model_hz, 1e-6), 1, 4)
+    return np.sqrt((errors**2).sum(axis=0) + CALIBRATION**2 + misfit**2)
+
+
+def _mean_moments(model: SensingModel, probes: Sequence[Probe], fit: LoadFit, means: Floats) -> Floats | None:
+    """The mean moments, as if thrust alone bent the lowest gauge. The ratio is the same in every record.
+
+    An accelerometer's mean is mostly its mounting angle, so without a gauge there is no mean.
+    """
+    gauges = [(p.elevation_m, index) for index, p in enumerate(probes) if p.is_gauge and not p.lowest_hz]
+    structure = model.beam.structure
+    gauges = [gauge for gauge in gauges if gauge[0] >= structure.bed_m] or gauges
+    if not gauges:
+        return None
+    elevation, index = min(gauges)
+    if _LONGEST_LEVER * (structure.top_m - elevation) < structure.top_m - structure.bed_m:
+        return None
+    return fit.moments[:, THRUST, 0].real / fit.sensors[index, THRUST, 0].real * means[index]
+
+
+def _doubt(first_hz: float, model_hz: float, misfit: float) -> str | None:
+    if misfit > _DOUBTFUL_MISFIT:
+        return (
+            f"the sensors disagree with the model by {100 * misfit:.0f} %; check their signs, units and elevations"
+        )
+    if abs(first_hz / model_hz - 1) > _DOUBTFUL_SHIFT:
+        return f"the first mode is at {first_hz:.3f} Hz, but the model's at {model_hz:.3f} Hz; check the structure"
+    return None
