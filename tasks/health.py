@@ -1,5 +1,6 @@
-"""The health stages: what data each turbine had, month by month, and alarms on its lasting faults and gaps."""
+"""The health stages: what data each turbine had, by month, and alarms on lasting faults and gaps."""
 
+from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -7,7 +8,15 @@ import numpy as np
 import polars as pl
 
 from shm_core.conditions.columns import feeds_of
-from shm_core.signals.health import FAULT_WORDS, Episode, fault_episodes, gap_episodes, packed, unpacked
+from shm_core.signals.health import (
+    FAULT_WORDS,
+    Episode,
+    Hours,
+    fault_episodes,
+    gap_episodes,
+    packed,
+    unpacked,
+)
 from shm_core.signals.loggers import loggers_of
 from shm_core.site import Site
 from shm_core.store.files import fingerprint
@@ -23,10 +32,8 @@ _DAY = pl.col("time").dt.truncate("1d")
 
 
 def _streams(site: Site, turbine: str) -> list[str]:
-    """The feeds of data whose absence is an alarm."""
-    labels = dict.fromkeys(
-        one.label for one in loggers_of(site, turbine) if one.source.recording != "triggered"
-    )
+    """The ways by which a turbine's own data come."""
+    labels = dict.fromkeys(logger.label for logger in loggers_of(site, turbine))
     tables = {_SCADA: site.sources_of(turbine, "scada"), _MODES: site.sources_of(turbine, "modes")}
     return [*labels, *(name for name, sources in tables.items() if sources)]
 
@@ -40,7 +47,7 @@ def _scada_channels(site: Site, turbine: str) -> dict[str, str]:
 
 
 class Availability(Stage):
-    """Counts a month's records and flags by day. Its summary holds the hours with data, and those with faults."""
+    """Counts a month's records and flags by day. Its summary holds the hours with data and with faults."""
 
     name = "availability"
     title = "data availability"
@@ -94,7 +101,7 @@ class Availability(Stage):
 
 
 def _faulty_hours(faults: pl.DataFrame, streams: dict[str, pl.DataFrame]) -> list[dict[str, Any]]:
-    """For each channel, the hours in which half of its logger's records or more were faulty, by the commonest flag."""
+    """Each channel's hours with a fault in half of its logger's records or more, by commonest flag."""
     found = []
     for (stream, channel), rows in sorted(faults.partition_by("logger", "faulty", as_dict=True).items()):
         hours = (
@@ -176,7 +183,10 @@ class Health(Stage):
 
     def settings(self, context: Context, turbine: str) -> Any:
         asked = context.site.signals.model_dump(include={"fault_hours", "gap_hours"})
-        return asked | {"streams": _streams(context.site, turbine)}
+        return asked | {
+            "streams": _streams(context.site, turbine),
+            "triggered": _triggered(context.site, turbine),
+        }
 
     def plan(self, context: Context, turbine: str) -> dict[str, Any]:
         if not (last := _last_hour(context, turbine)):
@@ -185,37 +195,52 @@ class Health(Stage):
         return {ALL: {"months": fingerprint(context.summaries(Availability.name, turbine)), "now": now}}
 
     def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
-        settings = context.site.signals
+        settings, gapless = context.site.signals, _triggered(context.site, turbine)
         months = [summary for _, summary in sorted(context.summaries(Availability.name, turbine).items())]
         rows = []
         for stream in _streams(context.site, turbine):
             observed = unpacked([pair for month in months for pair in month["hours"].get(stream, [])])
-            for episode in gap_episodes(observed, now=inputs["now"], gap_hours=settings.gap_hours):
-                what = stream if stream != _SCADA else "SCADA data"
-                message = f"No {what} for {episode.raised - episode.since} hours or more, from {_shown(episode.since)}."
-                rows.append(_alarm("data_gap", stream, episode, message))
-            channels: dict[str, dict[str, list[list[int]]]] = {}
-            for fault in (one for month in months for one in month["faults"] if one["stream"] == stream):
-                for flag, pairs in fault["flags"].items():
-                    channels.setdefault(fault["channel"], {}).setdefault(flag, []).extend(pairs)
-            for channel, flags in channels.items():
-                hours = {flag: unpacked(pairs) for flag, pairs in sorted(flags.items())}
-                faulty = np.concatenate(list(hours.values()))
-                for episode in fault_episodes(observed, faulty, fault_hours=settings.fault_hours):
-                    seen = {f: np.sum((h >= episode.since) & (h < episode.raised)) for f, h in hours.items()}
-                    words = FAULT_WORDS[max(seen, key=seen.__getitem__)]
-                    message = f"{channel} {words}, from {_shown(episode.since)}. The table `quality` has the details."
-                    rows.append(_alarm("sensor_fault", channel, episode, message))
+            if stream not in gapless:
+                rows += _gap_alarms(stream, observed, inputs["now"], settings.gap_hours)
+            faults = [one for month in months for one in month["faults"] if one["stream"] == stream]
+            rows += _fault_alarms(faults, observed, settings.fault_hours)
         metrics = {"open_alarms": sum(row["cleared_at"] is None for row in rows)}
         return Result({"alarms": ALARMS.frame(rows)}, metrics)
 
 
+def _triggered(site: Site, turbine: str) -> list[str]:
+    """The loggers that write only when something happens."""
+    return [one.label for one in loggers_of(site, turbine) if one.source.recording == "triggered"]
+
+
+def _gap_alarms(stream: str, observed: Hours, now: int, gap_hours: int) -> Iterator[dict[str, Any]]:
+    what = "SCADA data" if stream == _SCADA else stream
+    for episode in gap_episodes(observed, now=now, gap_hours=gap_hours):
+        message = f"No {what} for {episode.raised - episode.since} hours or more"
+        yield _alarm("data_gap", stream, episode, message)
+
+
+def _fault_alarms(
+    faults: list[dict[str, Any]], observed: Hours, fault_hours: int
+) -> Iterator[dict[str, Any]]:
+    channels: dict[str, dict[str, list[list[int]]]] = {}
+    for fault in faults:
+        for flag, pairs in fault["flags"].items():
+            channels.setdefault(fault["channel"], {}).setdefault(flag, []).extend(pairs)
+    for channel, flags in channels.items():
+        hours = {flag: unpacked(pairs) for flag, pairs in sorted(flags.items())}
+        faulty = np.concatenate(list(hours.values()))
+        for episode in fault_episodes(observed, faulty, fault_hours=fault_hours):
+            seen = {
+                flag: int(np.sum((own >= episode.since) & (own < episode.raised)))
+                for flag, own in hours.items()
+            }
+            words = FAULT_WORDS[max(seen, key=seen.__getitem__)]
+            yield _alarm("sensor_fault", channel, episode, f"Channel {channel} {words}")
+
+
 def _time(hour: int) -> datetime:
     return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(hours=hour)
-
-
-def _shown(hour: int) -> str:
-    return f"{_time(hour):%Y-%m-%d %H:%M} UTC"
 
 
 def _alarm(kind: str, subject: str, episode: Episode, message: str) -> dict[str, Any]:
@@ -225,7 +250,7 @@ def _alarm(kind: str, subject: str, episode: Episode, message: str) -> dict[str,
         "since": _time(episode.since),
         "raised_at": _time(episode.raised),
         "cleared_at": None if episode.cleared is None else _time(episode.cleared),
-        "message": message,
+        "message": f"{message}, from {_time(episode.since):%Y-%m-%d %H:%M} UTC.",
     }
 
 

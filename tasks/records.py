@@ -43,9 +43,10 @@ def day_inputs(context: Context, turbine: str) -> dict[str, Any]:
     stamps = signal_stamps(context, turbine)
     scada = context.stamps("scada", turbine)
     inputs = {day: {"files": stamp, "scada": scada.get(day)} for day, stamp in stamps.items()}
-    offsets_s = [source.clock_offset_s for source in context.site.sources_of(turbine, "signals")]
+    sources = context.site.sources_of(turbine, "signals")
     for step in (-1, 1):  # a corrected clock moves samples over midnight
-        if (reach_s := max((step * offset_s for offset_s in offsets_s), default=0)) > 0:
+        reach_s = max((step * source.clock_offset_s for source in sources), default=0)
+        if reach_s > 0 or any(source.synchronise for source in sources):
             for day, stamp in stamps.items():
                 next_day = (date.fromisoformat(day) + timedelta(days=step)).isoformat()
                 if next_day in stamps or reach_s > 60:
@@ -158,7 +159,7 @@ class _Cutter:
     def _stretches(
         self, feed: Feed, start_ns: int, others: Mapping[str, Sensor], findings: list[Finding]
     ) -> list[Stretch]:
-        """A logger's samples around a record, moved by the estimated offset of its clock if that is asked for."""
+        """A logger's samples around a record, moved by its clock's estimated offset if that is asked for."""
         asked = feed.logger.source.synchronise
         margin_ns = math.ceil(asked.max_offset_s + 1) * _SECOND_NS if asked else 0
         first_ns, last_ns = start_ns - margin_ns, start_ns + round(self.duration_s * _SECOND_NS) + margin_ns
@@ -178,10 +179,8 @@ class _Cutter:
             detail = f"{offset_s:+.3f} s were added to this logger's times, to match {asked.reference}."
             findings.append(Finding(name, "clock_offset", detail))
         elif own:
-            detail = (
-                f"No offset from {asked.reference} could be found; {self._offsets_s.get(feed, 0):+.3f} s were "
-                "added, as in the day's last record that told."
-            )
+            kept = f"the last one, {self._offsets_s[feed]:+.3f} s," if feed in self._offsets_s else "none"
+            detail = f"No offset from {asked.reference} could be found; {kept} was added."
             findings.append(Finding(name, "clock_unsure", detail))
         by_ns = round(self._offsets_s.get(feed, 0) * _SECOND_NS)
         return [shifted(stretch, first_ns, last_ns, by_ns) for stretch in stretches]
@@ -191,14 +190,17 @@ class _Cutter:
         count = np.count_nonzero(~np.isnan(fullest.values))
         if count >= self._min_coverage * len(fullest.values):
             return False
-        if count > 2:  # many files end with the first sample of the next record
+        file = own.files[fullest.name][0]
+        if count == 0:
+            finding = Finding("", "missing", "No channel has any value.", source=file)
+            self._remarks.findings.append((start_ns, finding))
+        elif count > 2:  # many files end with the first sample of the next record
             detail = (
                 f"Only {count / fullest.rate_hz:.4g} s of this record are there, under `min_coverage` "
-                f"({self._min_coverage:.0%}); they were left out. If the logger writes short files on purpose, "
-                'lower that, or give its source `recording = "snapshots"`.'
+                f"({self._min_coverage:.0%}); they were left out. If the logger writes short files on "
+                'purpose, lower that, or give its source `recording = "snapshots"`.'
             )
-            finding = Finding("", "too_short", detail, source=own.files[fullest.name][0])
-            self._remarks.findings.append((start_ns, finding))
+            self._remarks.findings.append((start_ns, Finding("", "too_short", detail, source=file)))
         return True
 
     def _rate_changes(self, sensors: Sequence[Sensor]) -> Iterator[Finding]:

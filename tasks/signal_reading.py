@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
@@ -38,6 +39,7 @@ class Feed:
         self.logger, self.turbine, self._remarks = logger, turbine, remarks
         self._offset_ns = round(logger.source.clock_offset_s * 1e9)
         self._waiting = deque(sorted(files, key=lambda file: (file.first, file.name)))
+        self._overrun = _overrun(self._waiting)
         self._held: list[Stretch] = []
         self._absent: dict[str, Finding] = {}  # why a channel was last not found
 
@@ -46,7 +48,7 @@ class Feed:
         self._held = [stretch for stretch in self._held if stretch.time_ns[-1] >= first_ns]
         while self._waiting and self._corrected(self._waiting[0].first) < last_ns:
             file = self._waiting.popleft()
-            if self._corrected(file.last) >= first_ns:
+            if self._corrected(file.last) > first_ns:  # one that only touches midnight is not worth reading
                 self._held += self._load(file)
         return self._held
 
@@ -93,6 +95,8 @@ class Feed:
         if block.time is None:
             raise InputError(file.name, "its samples have no time", "Name the source's `time_column`.")
         time_ns, rate_hz = block.time.astype("datetime64[ns]", copy=False).view(np.int64), block.rate_hz
+        if block.time_column is None and rate_hz and rate_hz == source.rate_hz:
+            self._check_stated_rate(file, rate_hz)
         if source.turbine_column in frame.columns:
             own = (frame[source.turbine_column].cast(pl.String) == self.turbine).fill_null(False)
             if not own.all():
@@ -119,6 +123,24 @@ class Feed:
         ]
         return _by_rate(whole, sparse)
 
+    def _check_stated_rate(self, file: SignalFile, rate_hz: float) -> None:
+        """Hold a rate that only the site file states against the files' start times."""
+        if abs(self._overrun - 1) < 0.02 or any(
+            "wrong_rate" in one.skip_checks for one in self.logger.channels.values()
+        ):
+            return
+        seen = (
+            f"the stated {rate_hz:g} Hz, files last {self._overrun:.3g} times the time between their starts"
+        )
+        likely = f"about {rate_hz * self._overrun:.3g} Hz"
+        if self._overrun > 1:
+            mend = f'Set `rate_hz`, likely to {likely}; if files overlap on purpose, set `skip_checks = ["wrong_rate"]`.'
+            raise InputError(file.name, f"at {seen}", mend)
+        detail = f"At {seen}. If the logger never pauses, its rate is {likely}."
+        self._remarks.findings.append(
+            (self._corrected(file.first), Finding("", "wrong_rate", detail, source=file.name))
+        )
+
     def _channel(self, file: SignalFile, column: str, values: pl.Series, in_file: str) -> Channel | None:
         """The channel with its unit: the site file's, else the file's. None if it cannot be used."""
         name = self.logger.names[column]
@@ -142,6 +164,23 @@ class Feed:
             self._remarks.refuse(start_ns, "unknown_unit", InputError(file.name, problem, mend, place), name)
             return None
         return channel.model_copy(update={"unit": known})
+
+
+def _overrun(files: Sequence[SignalFile]) -> float:
+    """A file's length over the time to the next one's start, where nearly all agree on it; else 1."""
+    ratios = np.array(
+        [
+            (one.last - one.first) / (later.first - one.first)
+            for one, later in pairwise(files)
+            if later.first > one.first
+        ]
+    )
+    usual = float(np.median(ratios)) if len(ratios) >= 2 else 1.0
+    return (
+        usual
+        if usual > 0.2 and np.count_nonzero(np.abs(ratios / usual - 1) < 0.01) > 0.7 * len(ratios)
+        else 1.0
+    )
 
 
 def _numbers(values: pl.Series) -> np.ndarray:

@@ -1,14 +1,14 @@
-"""The signals stage: one pass over a turbine-day gives its quality, modes, measured fatigue and statistics."""
+"""The signals stage: one pass over a turbine-day gives quality, modes, measured fatigue and statistics."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from shm_core.conditions.columns import signal_columns
-from shm_core.signals import Finding, Record
+from shm_core.signals import Finding, Record, Sensor
 from shm_core.signals.axes import Yaw, resolve
 from shm_core.signals.health import channel_faults
 from shm_core.signals.loggers import Logger, loggers_of, planned_sensors
@@ -20,6 +20,9 @@ from tasks.context import Context
 from tasks.records import day_inputs, day_records, moment, record_settings
 from tasks.signal_reading import Remarks
 from tasks.stage import Result, Stage
+
+if TYPE_CHECKING:
+    from shm_core.oma import RecordModes
 
 Row = dict[str, Any]
 _TABLES = ("quality", "modes", "mode_diagnostics", "fatigue", "sector_damage", "signal_records")
@@ -72,8 +75,7 @@ class Signals(Stage):
             rows["quality"] += (_quality_row(record.start, finding) for finding in record.findings)
             rows["signal_records"] += _record_rows(record, loggers)
             if record.recording == "continuous":
-                found = _modes(record, site)
-                if modes := found.rows(time=record.start) if found else []:
+                if (found := _modes(record, site)) and (modes := found.rows(time=record.start)):
                     rows["modes"] += modes
                     shown = found, record.start
                 spots, sectors = gauged_hot_spot_rows(record, site)
@@ -89,14 +91,14 @@ class Signals(Stage):
         tables["signal_statistics"] = pl.DataFrame(rows["signal_statistics"], {"time": TIME, **columns})
         if not context.force:
             tables = _with_archived(tables, context, turbine, day)
-        return Result(tables, _metrics(tables), problems=remarks.problems)
+        return Result(tables, _metrics(tables), _figures(tables), problems=remarks.problems)
 
 
-def _modes(record: Record, site: Site) -> Any:
-    """The modal analysis of a record's accelerometers. Modes need no unit, so a doubted one serves if all share it."""
+def _modes(record: Record, site: Site) -> "RecordModes | None":
+    """The analysis of a record's accelerometers. Modes need no unit, so one that all have wrong serves."""
     from shm_core.oma import Rotor, analyse_record
 
-    sensors: Sequence[Any] = record.select("acceleration")
+    sensors: Sequence[Sensor] = record.select("acceleration")
     if not sensors:
         unscaled = [sensor for sensor in record.unscaled if sensor.quantity == "acceleration"]
         sensors = resolve(unscaled, None if record.yaw_deg is None else Yaw(record.yaw_deg))[0]
@@ -121,7 +123,7 @@ def _quality_row(time: datetime, finding: Finding) -> Row:
 
 
 def _remark_rows(remarks: Remarks, day: date, record_minutes: int) -> Iterator[Row]:
-    """Each remark at its record. Of a file that began the day before, only what kept it from use is repeated."""
+    """Each remark at its record. Of a file that began the day before, only a refusal is repeated."""
     step_ns = record_minutes * 60 * 10**9
     midnight = moment((day - date(1970, 1, 1)).days * 86_400 * 10**9)
     for time_ns, finding in dict.fromkeys(remarks.findings):
@@ -151,7 +153,7 @@ def _record_rows(record: Record, loggers: Sequence[Logger]) -> Iterator[Row]:
 def _with_archived(
     tables: dict[str, pl.DataFrame], context: Context, turbine: str, day: date
 ) -> dict[str, pl.DataFrame]:
-    """Put back the stored rows of records that came from files which are gone, unless other files took their place."""
+    """Put back the stored rows of records whose files are gone, unless other files took their place."""
     before = context.store.read("signal_records", turbine, day, day)
     now = tables["signal_records"]
     seconds = {

@@ -28,7 +28,7 @@ def assemble(
     conditions: Mapping[str, Any],
     recording: str = "continuous",
 ) -> Record:
-    """Check, level and turn the channels. `conditions` come from tables; SCADA among the signals fills them up."""
+    """Check, level and turn the channels. SCADA among the signals adds to the `conditions` from tables."""
     min_coverage = site.signals.min_coverage
     mounted = [sensor for sensor in cut.sensors if sensor.channel.measures.is_sensor]
     checked = (
@@ -54,7 +54,7 @@ def assemble(
         turbine,
         start,
         duration_s,
-        tuple(sensors),
+        tuple(one for one in sensors if len(one.origin) == 1 or one.coverage >= min_coverage),
         checked.good,
         tuple(scada),
         known,
@@ -83,7 +83,7 @@ def _checked_scada(sensor: Sensor, design: TurbineType, min_coverage: float) -> 
     coded = is_code((values - offset) / factor, quantity, sensor.channel.missing_codes)
     if (impossible := coded | (values < low) | (values > high)).any():
         sensor = replace(sensor, values=np.where(impossible, np.nan, values))
-        detail = f"{impossible.sum()} values are codes for 'no value', or lie outside {low:g} to {high:g} {sensor.unit}."
+        detail = f"{impossible.sum()} values are codes, or lie outside {low:g} to {high:g} {sensor.unit}."
         unit = likely_unit(
             ((values - offset) / factor)[~coded], sensor.channel.unit or sensor.unit, quantity, design, {}
         )

@@ -61,19 +61,19 @@ def inspect(
 
 
 def spread(values: Floats) -> float:
-    """A standard deviation that outliers do not move: the 10 to 90 % range of up to 2,000 samples."""
+    """A standard deviation that outliers do not move: the 10 to 90 % range of up to 1,000 samples."""
     some = _some(values)
     return float(some[-1 - len(some) // 10] - some[len(some) // 10]) / 2.563 if len(some) else 0.0
 
 
 def _some(values: Floats) -> Floats:
     """Finite samples from all over the record, sorted. Golden-ratio places cannot beat against a tone."""
-    if len(values) > 2000:
+    if len(values) > 1000:
         values = values[(_PLACES * len(values)).astype(np.intp)]
     return np.sort(values[np.isfinite(values)])
 
 
-_PLACES = np.sort(np.arange(2000) * 0.6180339887498949 % 1)
+_PLACES = np.sort(np.arange(1000) * 0.6180339887498949 % 1)
 
 
 def _resolution(changes: Floats) -> float:
@@ -115,7 +115,7 @@ def _frozen(values: Floats, changes: Floats, ties: np.ndarray, rate_hz: float) -
 
 
 def _jumps(values: Floats, changes: Floats) -> tuple[np.ndarray, Floats]:
-    """Places i where the change to i + 1 is large for the signal and for its surroundings, and their roughness.
+    """Each i whose change to i + 1 is large for the signal and its surroundings, and their roughness.
 
     A real blow makes the structure ring, so its surroundings are rough as well.
     """
@@ -166,7 +166,7 @@ def _step(values: Floats, jumps: np.ndarray, rate_hz: float) -> int | None:
             before, after = _some(values[max(place - span, 0) : place]), _some(values[place : place + span])
             if min(len(before), len(after)) > _SPIKE_SAMPLES:
                 shift = (np.median(after) - np.median(before)) * np.sign(sizes[index])
-                least = 1.0 * max(spread(before), spread(after)) if span == reach else 6 * spread(values)
+                least = max(spread(before), spread(after)) if span == reach else 6 * spread(values)
                 if shift > max(0.5 * abs(sizes[index]), least):
                     return place
     return None

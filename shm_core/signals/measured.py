@@ -17,7 +17,7 @@ _SAME_ELEVATION_M = 0.1
 
 
 def gauge_rows(record: Record, slopes: Sequence[float]) -> list[Row]:
-    """`fatigue` rows of each strain and moment channel in its own unit, and of the bending that rings give."""
+    """`fatigue` rows of each strain and moment channel in its own unit, and of what rings give."""
     made = [sensor for sensor in record.select(*_GAUGES) if sensor.name not in sensor.origin]
     rows = []
     for sensor in (*(one for one in record.channels if one.quantity in _GAUGES), *made):
@@ -53,6 +53,9 @@ def gauged_hot_spot_rows(record: Record, site: Site) -> tuple[list[Row], list[Ro
         headings_deg = None if record.yaw_deg is None else nacelle_headings(record.yaw_deg)
         if fixed := {one.direction: one.heading_deg for one in bending if one.heading_deg is not None}:
             headings_deg = fixed
+        labels = _labels(record, bending)
+        if len(bending) == 1 and _axes_at(site, record.turbine, spot.elevation_m) > 1:
+            labels["flag"] = "one_axis"  # the damage around the pile would come out too low
         diameter_m, wall_m = structure.tube_at(spot.elevation_m)
         rows, by_sector = hot_spot_rows(
             {sensor.direction: moment for sensor, moment in zip(bending, samples.T, strict=True)},
@@ -62,7 +65,7 @@ def gauged_hot_spot_rows(record: Record, site: Site) -> tuple[list[Row], list[Ro
             headings_deg=headings_deg,
             bands_low_hz={sensor.direction: sensor.channel.lowest_hz or 0.0 for sensor in bending},
             location=name,
-            **_labels(record, bending),
+            **labels,
         )
         fatigue += rows
         if rows and rows[0]["flag"] is None:
@@ -75,9 +78,19 @@ def is_at(gauge_elevation_m: float | None, elevation_m: float) -> bool:
     return gauge_elevation_m is not None and abs(gauge_elevation_m - elevation_m) <= _SAME_ELEVATION_M
 
 
+def _axes_at(site: Site, turbine: str, elevation_m: float) -> int:
+    """The number of axes that the site file gives gauges for at an elevation."""
+    channels = site.channels_of(turbine, "signals").values()
+    gauges = [one for one in channels if one.quantity in _GAUGES and is_at(one.elevation_m, elevation_m)]
+    axes = {one.direction if one.heading_deg is None else one.heading_deg % 180 for one in gauges}
+    return len(axes - {None, "Z"})
+
+
 def _bending_at(record: Record, elevation_m: float) -> list[Sensor]:
-    """Two bendings at right angles at an elevation, or else one. Tower-fixed gauges are turned by the mean yaw
-    alone, so that turning them back to the pile's sectors is exact."""
+    """Two bendings at right angles at an elevation, or else one.
+
+    Tower-fixed gauges are turned by the mean yaw alone, so that turning back to the pile's sectors is exact.
+    """
     near = [one for one in record.channels if is_at(one.elevation_m, elevation_m)]
     choices = []
     for quantity in _GAUGES:

@@ -1,5 +1,6 @@
 """Faults that show when a channel's spectrum is held against those of its peers."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,7 +14,7 @@ _MODAL_BAND_HZ = (0.1, 3.0)
 
 @dataclass(frozen=True, eq=False)
 class _Levels:
-    """Amplitude densities: the valleys and the highest peak, of the whole band and of the first modes' band."""
+    """Amplitude densities: valleys and highest peak, of the whole band and of the first modes' band."""
 
     floor: float
     peak: float
@@ -67,7 +68,7 @@ def _judge(sensor: Sensor, own: _Levels, others: Sequence[_Levels]) -> Finding |
 
 
 def _own_noise_ratio(own: _Levels, others: Sequence[_Levels]) -> float:
-    """For a channel with filled valleys and ordinary peaks: its incoherent part over the others' largest.
+    """For a channel with filled valleys and ordinary peaks: its incoherent part over the others' most.
 
     The density that the other channels cannot explain is one over the diagonal of the inverse spectral matrix.
     """
@@ -94,6 +95,11 @@ def _middle(values: Sequence[float]) -> float:
     return sorted(values)[len(values) // 2]
 
 
+@functools.cache
+def _window(length: int) -> Floats:
+    return np.hanning(length)
+
+
 def _levels(values: Floats, rate_hz: float) -> _Levels | None:
     """Levels of the mean periodogram of the whole segments; None where there are too few."""
     length = max(2 ** round(np.log2(_SEGMENT_S * rate_hz)), 64)
@@ -104,8 +110,10 @@ def _levels(values: Floats, rate_hz: float) -> _Levels | None:
         return None
     if not whole.all():
         segments, means = segments[whole], means[whole]
-    window = np.hanning(length)
-    spectra = np.fft.rfft((segments - means) * window)
+    window = _window(length)
+    centred = segments - means
+    centred *= window
+    spectra = np.fft.rfft(centred)
     parts = spectra.view(np.float64)
     power = np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1)[1:-1]
     density = np.sqrt(power * 2 / (len(segments) * rate_hz * (window @ window)))
