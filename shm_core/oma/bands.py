@@ -4,6 +4,7 @@ A model of fixed order and length cannot serve a mode at 0.2 Hz and one at 5 Hz 
 the second, its correlations span less than one period of the first.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +14,9 @@ from shm_core.oma.spectrum import Floats, Spectrum, fast_length, power, row_leng
 USABLE_SHARE_OF_RATE = 0.45
 _RATE_OVER_TOP = 2.5
 _BAND_RATIO = 4
-_WIDEST_RATIO = 32  # of the lowest band, which holds few modes
+_BORDER_HZ = 1.5  # borders lie at this times powers of the ratio, so a wider search keeps the lower bands
+_NARROWEST_RATIO = 1.6
+_WIDEST_RATIO = 50  # of the lowest band, which holds few modes
 _OVERLAP = 1.1  # a mode on a border is found on both sides, and the significance test keeps one
 _FEWEST_SAMPLES = 500
 _FEWEST_PERIODS = 10
@@ -55,7 +58,9 @@ def split_band(spectrum: Spectrum, lowest_hz: float, highest_hz: float) -> list[
     while top > lowest_hz:
         wanted = round(max(_RATE_OVER_TOP * top, fewest_hz) / spectrum.spacing_hz)
         samples = min(fast_length(wanted), len(spectrum.window))
-        below = top / _BAND_RATIO
+        below = _BORDER_HZ * _BAND_RATIO ** math.floor(
+            math.log(top / _NARROWEST_RATIO / _BORDER_HZ, _BAND_RATIO)
+        )
         is_lowest = top <= _WIDEST_RATIO * lowest_hz or _RATE_OVER_TOP * below < fewest_hz
         low, high = lowest_hz if is_lowest else below / _OVERLAP, min(top * _OVERLAP, highest_hz)
         bands.append(Band(low, high, samples, samples * spectrum.spacing_hz, is_lowest))

@@ -1,31 +1,41 @@
-"""A rotor's speed from the comb of its harmonics, and steady tones, for records that come without SCADA."""
+"""A rotor's speed from the comb of its harmonics, for records that come without SCADA."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
 from shm_core.oma.mode import Mode
-from shm_core.oma.spectrum import Spectrum
+from shm_core.oma.spectrum import Floats, Spectrum, power
 
 # The lines that a three-bladed rotor may show beside 3P, by order, and how often each is taken to be visible.
 _VISIBLE = {1: 0.3, 6: 0.8, 9: 0.6, 12: 0.5, 15: 0.3, 18: 0.3}
-_LEAST_EVIDENCE = 5.0  # the log of the odds for a comb against peaks that lie at random
-_TONE_LINES = 12  # on each side of a peak, from which its envelope is formed
+_LEAST_EVIDENCE = 4.0  # the log of the odds for a comb against peaks that lie at random
+_MOST_FROM_CONTRAST = 2.5  # never enough alone: a mast's modes can stand at roughly even distances
+_DOUBT_OF_LOWEST = 5.0  # further evidence needed to take the lowest peak for 3P
+
+
+def lowest_blade_pass_hz(peaks: Collection[Mode]) -> float:
+    """The frequency from which a peak has a mode well below it, as 3P has on nearly every tower.
+
+    A comb on the lowest peak is more likely the first mode with its distortion.
+    """
+    return 1.15 * min((peak.frequency_hz for peak in peaks if peak.damping_pct < 10), default=math.inf)
 
 
 def find_comb(
-    peaks: Sequence[Mode], speeds_rpm: tuple[float, float], highest_hz: float
+    peaks: Mapping[Mode, Spectrum], speeds_rpm: tuple[float, float], highest_hz: float
 ) -> tuple[float, float] | None:
     """The speed in rpm and relative spread of the rotor that explains the `peaks` far better than chance.
 
-    It takes 3P and at least two more lines. One peak may be listed several times, as by two methods.
+    It takes 3P and at least two more lines. Each peak comes with the spectrum that it was found in, and may be
+    listed several times, as by two methods.
     """
     if len(peaks) < 3:
         return None
     frequency_hz = np.array([peak.frequency_hz for peak in peaks])
     damping = np.array([peak.damping_pct / 100 for peak in peaks])
-    scatter = np.hypot(0.0015, 0.25 * damping)  # of a line's relative frequency
+    scatter = 0.001 + 0.25 * damping  # of a line's relative frequency
     orders, visible = np.array(list(_VISIBLE)), np.array(list(_VISIBLE.values()))
 
     speeds_hz = np.outer(frequency_hz, 1 / np.array([3, 6, 9, 12, 15])).ravel()
@@ -44,8 +54,10 @@ def find_comb(
     odds = 1 - visible + visible * nearness.max(axis=2) / (math.sqrt(2 * math.pi) * by_chance)
     odds[lines_hz > highest_hz] = 1
     evidence = np.log(odds).sum(axis=1) - misfit / 2
+    evidence -= _DOUBT_OF_LOWEST * (3 * speeds_hz < lowest_blade_pass_hz(peaks))
+    evidence += np.clip(5 * _contrast(list(peaks.values()), 3 * speeds_hz), 0, _MOST_FROM_CONTRAST)
     seen = odds > 2
-    # If all lines seen are multiples of 6P or of 9P, then "3P" is a mode that happens to lie at a fraction of them.
+    # If all lines seen are multiples of 6P or of 9P, "3P" is a mode that lies at a fraction of them.
     evidence[(np.gcd.reduce(orders * seen, axis=1) > 3) | (seen.sum(axis=1) < 2)] = -np.inf
     best = evidence.argmax()
     if evidence[best] < _LEAST_EVIDENCE:
@@ -55,21 +67,17 @@ def find_comb(
     return 60 * float(speed_hz), float(np.median(damping[matched])) / 2
 
 
-def is_tone(mode: Mode, spectrum: Spectrum) -> bool:
-    """Whether a narrow peak keeps its amplitude through the record, where a mode's waxes and wanes."""
-    if 2 * math.pi * mode.half_width_hz * spectrum.duration_s > 4:
-        return False
-    centre = round(mode.frequency_hz / spectrum.spacing_hz)
-    if not _TONE_LINES < centre < spectrum.lines.shape[1] - _TONE_LINES:
-        return False
-    lines = mode.shape.conj() @ spectrum.lines[:, centre - _TONE_LINES : centre + _TONE_LINES + 1]
-    envelope = np.abs(np.fft.ifft(lines))
-    # The record's taper and gaps shape the envelope too.
-    clock = np.arange(len(envelope)) * len(spectrum.window) // len(envelope)
-    covered = np.add.reduceat(spectrum.window, clock) > 0.97 * np.diff(clock, append=len(spectrum.window))
-    envelope = envelope[covered & np.roll(covered, 1)]
-    if len(envelope) < _TONE_LINES:
-        return False
-    variation = envelope.std() / envelope.mean()
-    is_noise_only = np.mean(np.diff(envelope) ** 2) > 1.3 * envelope.var()  # a mode's amplitude drifts slowly
-    return bool(variation < (0.25 if is_noise_only else 0.08))
+def _contrast(spectra: list[Spectrum], blade_pass_hz: Floats) -> Floats:
+    """How far the log spectrum at 3P, and at three of the next four teeth, stands above the gaps on both sides."""
+    teeth, total, channels = np.arange(1, 6), np.zeros((len(blade_pass_hz), 5, 3)), 0
+    reach = np.minimum(0.02 * teeth, 0.08)
+    edges = np.array([[teeth - reach, teeth - 0.3, teeth + 0.15], [teeth + reach, teeth - 0.15, teeth + 0.3]])
+    for spectrum in {id(spectrum): spectrum for spectrum in spectra}.values():
+        lines = spectrum.between(0, 5.5 * blade_pass_hz.max())
+        running = np.cumsum(np.log(power(lines) + 1e-300).sum(axis=0))
+        places = blade_pass_hz[:, None, None, None] * edges.transpose(2, 1, 0) / spectrum.spacing_hz
+        sums = np.interp(places, np.arange(len(running)) + 0.5, running, right=np.nan)
+        total += np.diff(sums)[..., 0] / np.diff(places)[..., 0]
+        channels += len(lines)
+    contrast = np.nan_to_num(total[..., 0] - total[..., 1:].max(axis=2)) / channels
+    return np.minimum(contrast[:, 0], np.sort(contrast, axis=1)[:, 1])

@@ -4,11 +4,13 @@ Weil et al. (2025), equation 1. They are flagged, never deleted.
 """
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
-from shm_core.oma.comb import find_comb
+from shm_core.oma.comb import find_comb, lowest_blade_pass_hz
+from shm_core.oma.envelopes import is_tone, locked_blade_pass
 from shm_core.oma.mode import Mode
+from shm_core.oma.spectrum import Spectrum
 
 _SLOWEST_RPM = 3.0  # an idling rotor's harmonics are too weak to show
 _FASTEST_RPM = 40.0
@@ -28,25 +30,25 @@ class Rotor:
     speed_std_rpm: float | None = None
     running_rpm: tuple[float, float] | None = None
 
+    @property
+    def is_measured(self) -> bool:
+        """Whether the speed is known."""
+        return _known(self.speed_rpm) is not None
 
-def flag_harmonics(
-    peaks: Sequence[Mode], tones: Collection[Mode], rotor: Rotor, highest_hz: float
-) -> list[Mode]:
-    """All `peaks` of a record with their flags set; `tones` are those among them of steady amplitude."""
-    measured = _known(rotor.speed_rpm)
+
+def flag_harmonics(spectra: Mapping[Mode, Spectrum], rotor: Rotor, highest_hz: float) -> list[Mode]:
+    """All peaks of a record with their flags set. `spectra` gives the spectrum that each was found in."""
+    measured, std_rpm = _known(rotor.speed_rpm), _known(rotor.speed_std_rpm)
+    tones = [peak for peak, spectrum in spectra.items() if is_tone(peak, spectrum)]
     if measured is None:
-        low, high = rotor.running_rpm or (_SLOWEST_RPM, _FASTEST_RPM)
-        speed_rpm, spread = find_comb(peaks, (max(0.85 * low, _SLOWEST_RPM), 1.15 * high), highest_hz) or (
-            0.0,
-            0.0,
-        )
+        speed_rpm, spread = _speed_from_peaks(spectra, rotor, highest_hz) or (0.0, 0.0)
     elif measured >= _SLOWEST_RPM:
-        speed_rpm, spread = _measured_speed(measured, _known(rotor.speed_std_rpm), tones)
+        speed_rpm, spread = _measured_speed(measured, std_rpm, tones)
     else:
         speed_rpm = spread = 0.0
     held_rpm = [held for held in rotor.running_rpm or () if abs(held - speed_rpm) < 2 * spread * speed_rpm]
     flagged = []
-    for peak in peaks:
+    for peak in spectra:
         order = _order(peak, speed_rpm, spread) if speed_rpm else None
         for (
             held
@@ -55,6 +57,19 @@ def flag_harmonics(
         harmonic = order is not None or (measured is None and peak in tones)
         flagged.append(replace(peak, harmonic=harmonic, harmonic_order=order))
     return flagged
+
+
+def _speed_from_peaks(
+    spectra: Mapping[Mode, Spectrum], rotor: Rotor, highest_hz: float
+) -> tuple[float, float] | None:
+    """The speed and its relative spread, from the comb, or else from a 3P and a 6P that keep step."""
+    low, high = rotor.running_rpm or (_SLOWEST_RPM, _FASTEST_RPM)
+    low, high = max(0.85 * low, _SLOWEST_RPM), 1.15 * high
+    lowest_hz = max(low / 20, lowest_blade_pass_hz(spectra))
+    candidates = [peak for peak in spectra if lowest_hz <= peak.frequency_hz <= high / 20]
+    candidates.sort(key=lambda peak: peak.frequency_hz)
+    locks = (locked_blade_pass(peak, spectra[peak]) for peak in candidates)
+    return find_comb(spectra, (low, high), highest_hz) or next(filter(None, locks), None)
 
 
 def _known(value: float | None) -> float | None:

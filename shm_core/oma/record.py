@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from shm_core.oma.bands import USABLE_SHARE_OF_RATE
-from shm_core.oma.comb import is_tone
-from shm_core.oma.directions import along, are_mixed, is_crosstalk
+from shm_core.oma.directions import part_directions
 from shm_core.oma.harmonics import Rotor, flag_harmonics
-from shm_core.oma.identify import identify
+from shm_core.oma.identify import Diagram, identify
 from shm_core.oma.mode import Mode
 from shm_core.oma.results import Group, RecordModes
 from shm_core.oma.spectrum import Spectrum, transform
@@ -38,7 +37,7 @@ def identify_modes(
         raise ValueError(f"the method must be 'lscf' or 'ssi', not {method!r}")
     settings = (settings or OmaSettings()).model_copy(update={"methods": (method,)})
     spectrum = transform(channels, rate_hz)
-    (group,) = _flagged([Group(None, (), spectrum, identify(spectrum, settings))], settings, rotor)
+    (group,) = _flagged([Group(None, (), spectrum, identify(spectrum, settings))], settings, rotor or Rotor())
     return tuple(mode for diagram in group.diagrams for mode in diagram.modes)
 
 
@@ -50,7 +49,10 @@ def analyse_record(
     FA and SS are analysed apart (Zou et al. 2023, section 3.2), and sensors in their own axes together. Vertical
     sensors, which see a tower's bending only by crosstalk, are analysed where there are no others.
     """
-    settings = settings or OmaSettings()
+    asked = settings = settings or OmaSettings()
+    rotor = rotor or Rotor()
+    if not rotor.is_measured:  # the comb is found more surely among the peaks of both methods
+        settings = asked.model_copy(update={"methods": ("lscf", "ssi")})
     members: dict[str | None, list[Sensor]] = {}
     for sensor in sensors:
         members.setdefault(sensor.direction if sensor.direction in ("FA", "SS", "Z") else None, []).append(
@@ -59,14 +61,17 @@ def analyse_record(
     if len(members) > 1:
         members.pop("Z", None)
     members = {direction: _usable(own, settings.highest_hz) for direction, own in members.items()}
-    groups = (
-        _fore_aft_and_side(members.pop("FA"), members.pop("SS"), settings)
-        if {"FA", "SS"} <= set(members)
-        else []
-    )
+    found: dict[str | None, tuple[Spectrum, list[Diagram]]] = {}
+    if "FA" in members and "SS" in members:
+        both = _spectrum(members["FA"] + members["SS"])
+        found["FA"], found["SS"] = part_directions(both, len(members["FA"]), settings)
+    groups = []
     for direction, own in members.items():
-        groups.append(_group(direction, own, _spectrum(own), settings))
-    return RecordModes(tuple(_flagged(groups, settings, rotor)), settings.highest_hz)
+        if direction not in found:
+            spectrum = _spectrum(own)
+            found[direction] = spectrum, identify(spectrum, settings)
+        groups.append(Group(direction, tuple(sensor.name for sensor in own), *found[direction]))
+    return RecordModes(tuple(_flagged(groups, asked, rotor)), settings.highest_hz)
 
 
 def _spectrum(sensors: Sequence[Sensor]) -> Spectrum:
@@ -82,55 +87,21 @@ def _usable(sensors: list[Sensor], highest_hz: float) -> list[Sensor]:
     return [sensor for sensor, share in zip(fast, coverage, strict=True) if share >= 0.7 * max(coverage)]
 
 
-def _group(
-    direction: str | None, sensors: Sequence[Sensor], spectrum: Spectrum, settings: OmaSettings
-) -> Group:
-    return Group(direction, tuple(sensor.name for sensor in sensors), spectrum, identify(spectrum, settings))
-
-
-def _fore_aft_and_side(fore_aft: list[Sensor], side: list[Sensor], settings: OmaSettings) -> list[Group]:
-    """Both directions, each without the other's modes."""
-    both = _spectrum(fore_aft + side)
-    spectra = both.of(slice(len(fore_aft))), both.of(slice(len(fore_aft), None))
-    groups = []
-    # One sensor alone cannot part its own mode from a close one that leaks in: then shapes must do it.
-    mixed = len(both.lines) == 2 and are_mixed(both, settings.lowest_hz, settings.highest_hz)
-    joint = identify(both, settings) if mixed else []
-    for index, (direction, sensors) in enumerate((("FA", fore_aft), ("SS", side))):
-        own, across = spectra[index], spectra[1 - index]
-        if mixed:
-            diagrams = [
-                replace(diagram, modes=along(diagram.modes, index), poles=() if index else diagram.poles)
-                for diagram in joint
-            ]
-        else:
-            diagrams = [
-                replace(
-                    diagram,
-                    modes=tuple(mode for mode in diagram.modes if not is_crosstalk(mode, own, across)),
-                )
-                for diagram in identify(own, settings)
-            ]
-        groups.append(Group(direction, tuple(sensor.name for sensor in sensors), own, diagrams))
-    return groups
-
-
-def _flagged(groups: list[Group], settings: OmaSettings, rotor: Rotor | None) -> list[Group]:
-    """The groups with harmonics flagged. One rotor drives them all, so all their peaks are judged together."""
-    peaks = [
-        (mode, group.spectrum) for group in groups for diagram in group.diagrams for mode in diagram.modes
-    ]
-    if not peaks:
-        return groups
-    tones = [mode for mode, spectrum in peaks if is_tone(mode, spectrum)]
-    highest_hz = min(
-        settings.highest_hz, USABLE_SHARE_OF_RATE * max(group.spectrum.rate_hz for group in groups)
+def _flagged(groups: list[Group], settings: OmaSettings, rotor: Rotor) -> list[Group]:
+    """The groups with harmonics flagged, and only the methods asked for. One rotor drives all their peaks."""
+    spectra = {mode: group.spectrum for group in groups for one in group.diagrams for mode in one.modes}
+    highest_hz = USABLE_SHARE_OF_RATE * max((group.spectrum.rate_hz for group in groups), default=0)
+    flagged = dict(
+        zip(spectra, flag_harmonics(spectra, rotor, min(settings.highest_hz, highest_hz)), strict=True)
     )
-    flagged = iter(flag_harmonics([mode for mode, _ in peaks], tones, rotor or Rotor(), highest_hz))
     return [
         replace(
             group,
-            diagrams=[replace(one, modes=tuple(next(flagged) for _ in one.modes)) for one in group.diagrams],
+            diagrams=[
+                replace(one, modes=tuple(flagged[mode] for mode in one.modes))
+                for one in group.diagrams
+                if one.method in settings.methods
+            ],
         )
         for group in groups
     ]

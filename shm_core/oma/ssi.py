@@ -13,7 +13,7 @@ from shm_core.oma.roots import nested_eigenpairs
 
 def needed_block_rows(block_rows: int, max_order: int, channels: int) -> int:
     """`block_rows`, or more where the Hankel matrix of so few channels could not carry the highest order."""
-    return max(block_rows, math.ceil(1.1 * max_order / min(channels, 3)))
+    return max(block_rows, math.ceil(1.25 * max_order / min(channels, 3)))
 
 
 def ssi_poles(correlations: Correlations, orders: Sequence[int], block_rows: int) -> Poles:

@@ -16,7 +16,10 @@ MODES = Table(
         "cluster_size": (pl.Int32, "The number of model orders at which the pole is stable."),
         "harmonic": (pl.Boolean, "True where the rotor, or another steady tone, explains the peak."),
         "harmonic_order": (pl.Int32, "The multiple of the rotor speed, where that is known: 3 for 3P."),
-        "frequency_std_hz": (pl.Float64, "The spread of frequency over model orders; no confidence interval."),
+        "frequency_std_hz": (
+            pl.Float64,
+            "The spread of frequency over model orders; no confidence interval.",
+        ),
         "damping_std_pct": (pl.Float64, "The spread of damping over model orders."),
         "shape": (pl.List(pl.Float32), "The real part of the mode shape, whose largest entry is 1."),
         "shape_imaginary": (pl.List(pl.Float32), "Its imaginary part: near zero for a standing wave."),
