@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from shm_core.errors import ShmError
-from shm_core.loads.features import feature_columns, redundant_sensors
+from shm_core.loads.features import feature_columns, redundant_sensors, sensor_and_statistic
 
 FEWEST_ROWS = 50
 STATE, TURBINE = "state", "turbine"
@@ -64,6 +64,11 @@ def examples_from(table: pl.DataFrame, targets: Sequence[str], ignored: Collecti
     left_out |= {
         name: f"it repeats {other}" for name, other in redundant_sensors(features, _SAME_SENSOR).items()
     }
+    kinds = {name: sensor_and_statistic(name) for name in features}
+    spreads = {sensor: name for name, (sensor, statistic) in kinds.items() if statistic == "std"}
+    for name, (sensor, statistic) in kinds.items():
+        if statistic == "var" and sensor in spreads:
+            left_out.setdefault(name, f"it repeats {spreads[sensor]}")
     names = tuple(name for name in features if name not in left_out)
     if not names:
         raise CannotLearn("no column of numbers that vary is left to learn from")

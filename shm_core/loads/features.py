@@ -7,9 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-_STATISTICS = {"mean": "mean", "avg": "mean", "std": "std", "stddev": "std", "sd": "std"} | {
-    word: word for word in ("min", "max", "range", "var", "mode")
-}
+_STATISTICS = {
+    "mean": "mean",
+    "avg": "mean",
+    "std": "std",
+    "stddev": "std",
+    "sd": "std",
+    "variance": "var",
+} | {word: word for word in ("min", "max", "range", "var", "mode")}
 _COMPASS_WORDS = {"direction", "dir", "yaw", "heading"}
 _RELATIVE_WORDS = {"offset", "error", "misalignment", "relative", "rel", "rate"}
 _GAS_CONSTANT = 287.05  # of dry air, J/(kg K)
