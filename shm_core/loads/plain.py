@@ -45,9 +45,8 @@ def read_training_table(
             continue
         if not (column.dtype.is_numeric() or column.dtype == pl.Boolean):
             reasons[column.name] = "it holds no numbers"
-        elif column.dtype.is_numeric() and len(column) > 2 and (np.diff(column.to_numpy()) > 0).all():
-            if not (np.diff(table[target].to_numpy()) >= 0).all() and _counts(column.to_numpy()):
-                reasons[column.name] = "it only counts the rows or the time"
+        elif _counts(column.cast(pl.Float64).to_numpy()):
+            reasons[column.name] = "it only counts the rows or the time"
     dropped = {*reasons, *excluded} - {target}
     return pl.DataFrame([column for column in table.iter_columns() if column.name not in dropped]), reasons
 
@@ -59,7 +58,8 @@ def check_model_folder(folder: Path) -> None:
         raise SiteError(f"--model {folder}: this is neither empty nor a load model. Give a new folder.")
 
 
-def _counts(rising: np.ndarray) -> bool:
-    """Whether values that rise are whole numbers, most of them one step apart."""
-    steps = np.diff(rising)
-    return bool((rising % 1 == 0).all() and (steps == steps.min()).mean() > 0.5)
+def _counts(values: np.ndarray) -> bool:
+    """Whether these are whole numbers that rise, most of them by one and the same step."""
+    steps = np.diff(values)
+    rising = len(steps) > 0 and (steps > 0).all() and (values % 1 == 0).all()
+    return bool(rising and (steps == steps.min()).mean() > 0.5)
