@@ -20,8 +20,8 @@ def alarm_row(event: Event, neighbours: Sequence[Mapping[str, Days]], record: ti
     farm_wide = alike >= _FEWEST_NEIGHBOURS and alike > compared / 2
     if farm_wide:
         advice = (
-            f"{alike} of {compared} neighbours show the same, so the change is common to the farm: look first for "
-            "a shared cause, such as weather data, a controller update or the seabed."
+            f"{alike} of {compared} neighbours show the same, so the change is common to the farm: "
+            "look first for a shared cause, such as weather data, a controller update or the seabed."
         )
     elif compared:
         advice = f"{alike or 'None'} of {compared} neighbours {'shows' if alike < 2 else 'show'} the same."

@@ -1,6 +1,7 @@
-"""Candidates that persist: DBSCAN over frequency, cluster size and time. Weil et al. (2025), section 3.1.2."""
+"""Candidates that persist: DBSCAN over frequency, cluster size and time. Weil et al. (2025), 3.1.2."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -55,8 +56,8 @@ def persistent(seen: Observations, direction: str, rules: Selection, record_s: f
 def link(seen: Observations, members: np.ndarray, rules: Selection) -> list[Cluster]:
     """Join the clusters of all windows into one for each mode, in order of frequency.
 
-    Modes are the peaks of the members' density, in which those near a rotor line count for little. Two near peaks
-    that seldom occur in one record are one mode under different conditions.
+    Modes are the peaks of the members' density, in which those near a rotor line count for little. Two near
+    peaks that seldom occur in one record are one mode under different conditions.
     """
     if not len(members):
         return []
@@ -70,7 +71,7 @@ def link(seen: Observations, members: np.ndarray, rules: Selection) -> list[Clus
     if not len(peaks):
         return []
     valleys = []
-    for left, right in zip(peaks, peaks[1:], strict=False):
+    for left, right in pairwise(peaks):
         lowest = np.flatnonzero(density[left:right] == density[left:right].min())
         valleys.append(edges[left + lowest[len(lowest) // 2]])
     bounds = np.exp([edges[0], *valleys, edges[-1]])

@@ -1,8 +1,8 @@
 """Each day's frequency shift, and what is usual for a healthy day.
 
 The mean of the tracked residuals understates a shift, since the gate cuts off its far side, and is blind to a
-large one. So the shift is the centre of the candidates themselves, by Tukey's biweight. It starts from the gate,
-or from the crowd beside it when the gate has emptied.
+large one. So the shift is the centre of the candidates themselves, by Tukey's biweight. It starts from the
+gate, or from the crowd beside it when the gate has emptied.
 """
 
 from dataclasses import dataclass, replace
@@ -24,9 +24,10 @@ _BIWEIGHT_SIGMAS = 4.0
 class Healthy:
     """A mode in the baseline, as seen through held-out predictions.
 
-    `shares` is the share of usable records that is tracked, by operating state and under "" overall. `background`
-    counts the other candidates per usable record, by their offset. A day's shift has the variance
-    `between_days_pct`^2 + `record_pct`^2 / records. `days` holds the baseline's own daily rows, by column.
+    `shares` is the share of usable records that is tracked, by operating state and under "" overall.
+    `background` counts the other candidates per usable record, by their offset. A day's shift has the
+    variance `between_days_pct`^2 + `record_pct`^2 / records. `days` holds the baseline's own daily rows, by
+    column.
     """
 
     shares: dict[str, float]
@@ -125,7 +126,16 @@ def daily_rows(seen: Observations, found: Track, healthy: Healthy) -> pl.DataFra
         direction=pl.lit(model.direction or None, pl.String),
         reference_hz=model.reference_hz,
     )
-    return _with_spread(days, healthy)
+    days = _with_spread(days, healthy)
+    return _held_out(days, healthy.days) if healthy.days else days
+
+
+def _held_out(days: pl.DataFrame, baseline: dict[str, list[float | None]]) -> pl.DataFrame:
+    """The days of the baseline get their held-out shifts, so that they scatter as later days do."""
+    kinds = {"day": pl.Int32, "found": pl.Int64, "shift_pct": pl.Float64, "shift_std_pct": pl.Float64}
+    held_out = pl.DataFrame({name: baseline[name] for name in kinds}, schema=kinds)
+    dated = days.with_columns(day=pl.col("time").dt.epoch("d").cast(pl.Int32))
+    return dated.update(held_out, on="day", include_nulls=True).drop("day")
 
 
 def _with_spread(days: pl.DataFrame, healthy: Healthy) -> pl.DataFrame:

@@ -56,7 +56,7 @@ class Days:
         return self.tracked < EMPTY_GATE_SHARE * self.expected
 
     def level(self, first: int, last: int) -> tuple[float, float]:
-        """The mean shift in % from day `first` to day `last` and its standard error; NaN where none is known."""
+        """The mean shift in % from day `first` to day `last` and its standard error; else NaN."""
         known = (self.day >= first) & (self.day <= last) & np.isfinite(self.shift_pct)
         if not known.any():
             return np.nan, np.nan
@@ -88,9 +88,11 @@ def find_events(
 ) -> list[Event]:
     """The events in the days after a baseline. Each is judged by the days up to its own alone.
 
-    Each mode is tested for a fall and a rise, and so is the weighted mean of all modes. Tests that are in alarm at
-    the same time make one event; only a mode that suddenly leaves its gate later on starts another.
+    Each mode is tested for a fall and a rise, and so is the weighted mean of all modes. Tests that are in
+    alarm at the same time make one event; only a mode that suddenly leaves its gate later on starts another.
     """
+    if not days:
+        return []
     baseline = {mode: Days.in_baseline(healthy[mode]) for mode in days}
     groups = _groups(list(days))
     limit = threshold(2 * len(groups), settings.false_alarms_per_year)
@@ -98,7 +100,7 @@ def find_events(
         _Finding(spell, lost=mode) for mode in days for spell in _lost_spells(days[mode], baseline[mode])
     ]
     for group in groups:
-        calibration = _calibration([baseline[mode] for mode in group], settings)
+        calibration = _calibration([baseline[mode] for mode in group], settings.smallest_shift_pct)
         day, shift_pct, std_pct, allowance_pct = _pooled([days[mode] for mode in group])
         for sign in (-1, 1):
             spells = cusum(day, sign * shift_pct, std_pct, allowance_pct, calibration, limit)
@@ -117,9 +119,16 @@ def find_events(
     return events
 
 
-def sensitivity_pct(healthy: Mapping[str, Healthy], settings: TrackingSettings) -> dict[str, float]:
-    """The shift that each mode's own test looks for."""
-    return {mode: _calibration([Days.in_baseline(one)], settings).shift_pct for mode, one in healthy.items()}
+def ended(event: Event, day: int) -> Event:
+    """The event, cleared on `day` if it is still open."""
+    return (
+        event if event.spell.cleared is not None else replace(event, spell=replace(event.spell, cleared=day))
+    )
+
+
+def sensitivity_pct(healthy: Healthy) -> float:
+    """The smallest shift that a mode's own test can look for."""
+    return _calibration([Days.in_baseline(healthy)], 0.0).shift_pct
 
 
 def _groups(modes: list[str]) -> list[list[str]]:
@@ -130,9 +139,9 @@ def _end(spell: Spell) -> float:
     return np.inf if spell.cleared is None else spell.cleared
 
 
-def _calibration(baseline: list[Days], settings: TrackingSettings) -> Calibration:
+def _calibration(baseline: list[Days], smallest_shift_pct: float) -> Calibration:
     _, shift_pct, std_pct, _ = _pooled(baseline)
-    return calibrate(shift_pct, std_pct, settings.smallest_shift_pct)
+    return calibrate(shift_pct, std_pct, smallest_shift_pct)
 
 
 def _pooled(modes: list[Days]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

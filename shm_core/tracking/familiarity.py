@@ -17,8 +17,11 @@ Ranges = tuple[tuple[float, float], ...]
 
 @dataclass(frozen=True)
 class Familiarity:
-    """Conditions are familiar if each feature lies in a range that training `covered`, and if all together lie
-    within `limit` of a landmark. `scale` is infinite for a feature that this distance leaves out."""
+    """The conditions that a model knows.
+
+    Each feature must lie in a range that training `covered`, and all together within `limit` of a landmark.
+    `scale` is infinite for a feature that this distance leaves out.
+    """
 
     covered: tuple[Ranges, ...]
     landmarks: np.ndarray
@@ -52,8 +55,8 @@ class Familiarity:
 def _covered(values: np.ndarray, feature: str) -> Ranges:
     """The ranges within a margin of three training values, so that strays cover nothing.
 
-    Rotor speed decides what modal analysis can see, so its margin is narrow. Temperature follows the season, which
-    a short baseline cannot span: its margin is wide, and the alarms allow for it instead.
+    Rotor speed decides what modal analysis can see, so its margin is narrow. Temperature follows the season,
+    which a short baseline cannot span: its margin is wide, and the alarms allow for it instead.
     """
     ordered = np.sort(values)
     if feature == ROTOR_SPEED:

@@ -1,4 +1,4 @@
-"""The inputs of a frequency model, and the blocks of time on which it is tested. Weil et al. (2025), 3.2.1-2."""
+"""A frequency model's inputs and its folds of time. Weil et al. (2025), sections 3.2.1 and 3.2.2."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -19,7 +19,7 @@ _CIRCULAR = {"sin": np.sin, "cos": np.cos}
 
 
 def available(records: pl.DataFrame, wanted: Sequence[str] | None, least_share: float) -> tuple[str, ...]:
-    """The features that vary and are known in `least_share` of the records. An angle gives its sine and cosine."""
+    """The features that vary and are known in `least_share` of the records. An angle gives two."""
     features: list[str] = []
     for name in _MEANS if wanted is None else dict.fromkeys(wanted):
         values = column(records, name)

@@ -17,8 +17,9 @@ SEARCH = 0.25  # how far from the prediction, relatively, a mode that left its g
 class Track:
     """One mode through the records.
 
-    For each record: `status`, a place in `STATUSES`, and `nearest`, the candidate nearest the prediction or -1.
-    `around` are all candidates of usable records within the search range, and `offset` is their relative distance.
+    For each record: `status`, a place in `STATUSES`, and `nearest`, the candidate nearest the prediction or
+    -1. `around` are all candidates of usable records within the search range, and `offset` is their relative
+    distance.
     """
 
     model: ModeModel
@@ -42,7 +43,7 @@ class Track:
 def track(
     seen: Observations, models: Sequence[ModeModel], forecasts: Sequence[Forecast] | None = None
 ) -> list[Track]:
-    """Follow a structure's modes. A candidate within two gates belongs to the mode under which it is likelier."""
+    """Follow a structure's modes. A candidate within two gates goes to the likelier mode."""
     if forecasts is None:
         forecasts = [model.forecast(seen) for model in models]
     offsets = [
@@ -53,10 +54,16 @@ def track(
         )
         for model, forecast in zip(models, forecasts, strict=True)
     ]
-    surprise = np.array([
-        np.where(np.abs(offset) <= model.gate, (offset / model.scatter) ** 2 + 2 * np.log(model.scatter), np.inf)
-        for model, offset in zip(models, offsets, strict=True)
-    ])  # fmt: skip
+    surprise = np.array(
+        [
+            np.where(
+                np.abs(offset) <= model.gate,
+                (offset / model.scatter) ** 2 + 2 * np.log(model.scatter),
+                np.inf,
+            )
+            for model, offset in zip(models, offsets, strict=True)
+        ]
+    )
     owner = np.where(np.isfinite(surprise).any(axis=0), surprise.argmin(axis=0), -1)
     return [
         _follow(seen, model, forecast, offset, (owner == place) | (owner == -1))
@@ -87,7 +94,7 @@ def tracked_rows(seen: Observations, found: Track) -> pl.DataFrame:
 
 
 def fixed_band(seen: Observations, model: ModeModel) -> np.ndarray:
-    """Reference-based tracking: in each record, the frequency within the band that is nearest the mean, or NaN."""
+    """Reference-based tracking: each record's frequency in the band that is nearest the mean, or NaN."""
     low_hz, high_hz = model.band_hz
     inside = (seen.frequency_hz >= low_hz) & (seen.frequency_hz <= high_hz)
     chosen = np.flatnonzero(seen.sound & (seen.direction == model.direction) & inside)

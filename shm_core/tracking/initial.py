@@ -68,7 +68,7 @@ def _records(seen: Observations, cleaned: Cleaned) -> int:
 
 
 def _is_structural(seen: Observations, cleaned: Cleaned) -> bool:
-    """False for waves, and for what belongs to the rotor: it moves with its speed, or only shows when it turns."""
+    """False for waves, and for what belongs to the rotor: it follows its speed, or needs it to turn."""
     standing = seen.rotor.speed_rpm < STANDSTILL_RPM
     share_standing = standing[seen.record[cleaned.members]].mean()
     of_rotor = (standing.sum() >= 100 and share_standing < 0.05 * standing.mean()) or (

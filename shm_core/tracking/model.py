@@ -14,8 +14,15 @@ from shm_core.tracking.rules import within
 from shm_core.tracking.seasons import Seasons
 
 STATUSES = (
-    "tracked", "not_measured", "no_conditions", "harmonic", "unfamiliar", "uncertain", "no_candidate", "outside_gate",
-)  # fmt: skip
+    "tracked",
+    "not_measured",
+    "no_conditions",
+    "harmonic",
+    "unfamiliar",
+    "uncertain",
+    "no_candidate",
+    "outside_gate",
+)
 USABLE, NOT_MEASURED, NO_CONDITIONS, HARMONIC, UNFAMILIAR, UNCERTAIN, NO_CANDIDATE, OUTSIDE_GATE = range(8)
 
 
@@ -23,8 +30,8 @@ USABLE, NOT_MEASURED, NO_CONDITIONS, HARMONIC, UNFAMILIAR, UNCERTAIN, NO_CANDIDA
 class Forecast:
     """What a model says of each record before it looks at the candidates.
 
-    `refusal` is `USABLE`, or the place in `STATUSES` of the reason why not. `allowance_pct` is the error that an
-    unseen season or a missing feature may cause.
+    `refusal` is `USABLE`, or the place in `STATUSES` of the reason why not. `allowance_pct` is the error that
+    an unseen season or a missing feature may cause.
     """
 
     predicted_hz: np.ndarray
@@ -35,7 +42,7 @@ class Forecast:
 
 @dataclass(frozen=True)
 class Lessons:
-    """The training rows: their times and frequencies, and the predictions with and without having seen them."""
+    """The training rows, and their predictions with and without having been learned."""
 
     seconds: np.ndarray
     frequency_hz: np.ndarray
@@ -47,9 +54,9 @@ class Lessons:
 class ModeModel:
     """A mode's frequency model with its gates.
 
-    `scatter` is the standard deviation of the held-out residuals and `gate` half the gate's width, both relative
-    to the prediction. A feature in `stand_ins` matters so little that its median may replace it, at the stated
-    cost in % of the frequency.
+    `scatter` is the standard deviation of the held-out residuals and `gate` half the gate's width, both
+    relative to the prediction. A feature in `stand_ins` matters so little that its median may replace it, at
+    the stated cost in % of the frequency.
     """
 
     name: str

@@ -62,8 +62,8 @@ def observe(
 ) -> Observations:
     """Join rows of the `modes` table, of which only `time` and `frequency_hz` are needed, to `conditions`.
 
-    The limits on damping and cluster size are those of Weil et al. (2025), section 3.1.3. A candidate that does
-    not state one of them passes it.
+    The limits on damping and cluster size are those of Weil et al. (2025), section 3.1.3. A candidate that
+    does not state one of them passes it.
     """
     rules = rules or Selection()
     candidates = _merge_methods(_complete(modes))

@@ -1,4 +1,4 @@
-"""Frequency from conditions: CatBoost with virtual ensembles. Weil et al. (2025), sections 3.2.3 and 3.2.4."""
+"""Frequency from conditions: CatBoost with virtual ensembles. Weil et al. (2025), 3.2.3 and 3.2.4."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -66,7 +66,7 @@ class FrequencyRegressor:
         residual_hz = (frequency_hz - self.trend.predict(inputs))[rows]
         self.scale_hz, self.trees = float(residual_hz.std()), None
         if (
-            self.scale_hz > 1e-9 * frequency_hz.mean()
+            self.scale_hz > 1e-9 * np.abs(frequency_hz).mean()
             and np.ptp(inputs[rows].astype(np.float32), axis=0).any()
         ):
             self.trees = CatBoostRegressor(

@@ -25,8 +25,8 @@ _STANDSTILL, _UNKNOWN = 0, -1
 class Cleaned:
     """A mode's candidates, and the ranges of rotor speed in which the rotor hides it.
 
-    `scatter` is relative. `rotor_slope` is d ln(frequency) / d ln(rotor speed): 1 for a harmonic, near 0 for a
-    mode of the support structure.
+    `scatter` is relative. `rotor_slope` is d ln(frequency) / d ln(rotor speed): 1 for a harmonic, near 0 for
+    a mode of the support structure.
     """
 
     members: np.ndarray
@@ -156,7 +156,7 @@ def _refuse(bands: list[_Band], suspects: set[int], tide_slope: float) -> set[in
 
 
 def _ranges(numbers: list[int], width_rpm: float) -> tuple[tuple[float, float], ...]:
-    """Bands as ranges of rotor speed, half a band wider at each end: the edge of a blend moves with the tide."""
+    """Bands as ranges of rotor speed, half a band wider at each end: a blend's edge moves with the tide."""
     ranges: list[tuple[float, float]] = []
     for number in numbers:
         low, high = float((number - 0.5) * width_rpm), float((number + 1.5) * width_rpm)

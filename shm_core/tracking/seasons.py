@@ -34,7 +34,7 @@ class Seasons:
         return cls(ranges, int(days.min()), int(days.max()), pct_per_kelvin)
 
     def allowance_pct(self, records: pl.DataFrame) -> np.ndarray:
-        """For each record, by how far its temperature lies outside the baseline's, or else by the calendar."""
+        """For each record, by its temperature beyond the baseline's or, without one, by the calendar."""
         outside_k = np.full(len(records), np.nan)
         for name, (low, high) in self.temperatures_c.items():
             values = column(records, name)

@@ -1,7 +1,7 @@
 """Page's CUSUM on daily shifts, with limits from the baseline's own days.
 
-Each day adds the log-likelihood ratio of a shift against none. By Lorden's (1971) bound, a sum that alarms at h
-runs for exp(h) days or more on healthy data. The variance in the ratio is the long-run one, since days are
+Each day adds the log-likelihood ratio of a shift against none. By Lorden's bound, a sum that alarms at
+h runs for exp(h) days or more on healthy data. The variance in the ratio is the long-run one, since days are
 correlated.
 """
 
@@ -33,7 +33,7 @@ class Spell:
 
 
 def between_days_std(shift_pct: np.ndarray, sampling_variance: np.ndarray) -> float:
-    """The scatter of daily shifts about zero that their sampling does not explain (Paule and Mandel, 1982)."""
+    """The scatter of daily shifts about zero that their sampling does not explain, by its moments."""
 
     def excess(between: float) -> float:
         return (
@@ -48,8 +48,8 @@ def between_days_std(shift_pct: np.ndarray, sampling_variance: np.ndarray) -> fl
 def calibrate(shift_pct: np.ndarray, std_pct: np.ndarray, smallest_shift_pct: float) -> Calibration:
     """Calibrate on the healthy days of a series, in order and without gaps.
 
-    The shift to look for is raised until half of it lies beyond the series' slow wander, and beyond the error of
-    the baseline's own level.
+    The shift to look for is raised until half of it lies beyond the series' slow wander, and beyond the error
+    of the baseline's own level.
     """
     count = len(shift_pct)
     if count < FEWEST_DAYS:

@@ -24,6 +24,7 @@ def save_model(folder: Path, model: ModeModel, healthy: Healthy, basis: str = ""
     regressor, trend = model.regressor, model.regressor.trend
     described = {name: getattr(model, name) for name in (*_PLAIN, "band_hz", "features", "hidden_rpm")} | {
         "basis": basis,
+        "records": len(np.unique(model.lessons.seconds)),
         "boosting": asdict(regressor.boosting),
         "scale_hz": regressor.scale_hz,
         "intercept_hz": trend.intercept,
@@ -91,8 +92,8 @@ def _read(path: Path) -> dict[str, Any]:
         found = content.pop("format")
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         raise StoreError(
-            f"{path}: this file is missing or damaged. Restore it from a backup, or remove the model's folder "
-            "and run `shm train`."
+            f"{path}: this file is missing or damaged. Restore it from a backup, or remove the model's "
+            "folder and run `shm train`."
         ) from None
     if found > FORMAT:
         raise StoreError(f"{path}: this model has format {found}, newer than {FORMAT}. Upgrade windshm.")

@@ -38,7 +38,7 @@ class TrainingSet:
 
 @dataclass(frozen=True)
 class Fitted:
-    """A model, with a held-out prediction for every record of the baseline and the records that may judge it."""
+    """A model, a held-out prediction for each record of the baseline, and the records that may judge it."""
 
     model: ModeModel
     held_out_hz: np.ndarray
@@ -66,12 +66,14 @@ def training_set(
 
 
 def quick_features(rows: TrainingSet) -> tuple[str, ...]:
-    """The turbine's operation, whose effects are far from linear, and what RFECV keeps with a linear model."""
+    """The turbine's operation, whose effects are not linear, and what RFECV keeps with a linear model."""
     from sklearn.linear_model import Ridge
 
     part = np.flatnonzero(rows.folds != TEST_FOLD)
     part = part[sample(len(part), 20_000)]
-    kept = eliminate(rows.inputs[part], rows.frequency_hz[part], rows.folds[part], Ridge(alpha=10.0))
+    kept = eliminate(
+        rows.inputs[part], rows.frequency_hz[part], rows.folds[part], Ridge(alpha=0.02 * len(part))
+    )
     return tuple(name for name, keep in zip(rows.features, kept, strict=True) if keep or name in OPERATION)
 
 
@@ -135,7 +137,8 @@ def held_out_errors(
     """The mean squared errors of both in Hz², on the challenger's test fold.
 
     Where the champion has learned a row, it is judged by the prediction that it made without having seen it.
-    Its error is infinite if it cannot predict those rows, or if over a tenth of what it learned has been changed.
+    Its error is infinite if it cannot predict those rows, or if over a tenth of what it learned has been
+    changed.
     """
     old, new = champion.lessons, challenger.lessons
     champion_hz = champion.predict(seen.records[rows.record])
@@ -156,7 +159,7 @@ def held_out_errors(
 def _stand_ins(
     regressor: FrequencyRegressor, rows: TrainingSet, scatter_hz: float
 ) -> dict[str, tuple[float, float]]:
-    """The features whose median would move the prediction by under half the scatter, and at most by how much."""
+    """The features whose median would move the prediction by under half the scatter, and by how much."""
     inputs = rows.inputs[sample(len(rows.inputs), 2000)]
     predicted_hz = regressor.predict(inputs)
     found = {}

@@ -45,7 +45,8 @@ DAILY_RESIDUALS = Table(
         "residual_pct": (pl.Float64, "The mean residual of the tracked records, in % of the prediction."),
         "shift_pct": (
             pl.Float64,
-            "The day's frequency shift, free of the gate's pull to zero, and also where the mode left its gate.",
+            "The day's frequency shift, free of the gate's pull to zero and also beside the gate. On the days "
+            "of a baseline it comes from held-out predictions.",
         ),
         "found": (pl.Int32, "The records behind `shift_pct`."),
         "shift_std_pct": (
@@ -61,4 +62,25 @@ DAILY_RESIDUALS = Table(
         "model_version": (pl.Int32, "The version of the mode's model."),
     },
     order=("time", "mode"),
+)
+
+TRACKING_MODELS = Table(
+    "tracking_models",
+    "The frequency models in use, and a row with a `note` for each thing that training could not do.",
+    {
+        "baseline_start": (pl.Date, "The first day of the model's baseline."),
+        "baseline_end": (pl.Date, "Its last day."),
+        "mode": (pl.String, "The mode's name."),
+        "model_version": (pl.Int32, "The version of the mode's model."),
+        "reference_hz": (pl.Float64, "The mode's mean frequency in the baseline."),
+        "records": (pl.Int32, "The records that the model learned from."),
+        "features": (pl.String, "What it predicts from."),
+        "r2": (pl.Float64, "The share of the frequency's variance that it explains on held-out time."),
+        "gate_pct": (pl.Float64, "Half the gate's width."),
+        "sensitivity_pct": (pl.Float64, "The shift that the mode's sequential test looks for."),
+        "hidden_rpm": (pl.String, "The rotor speeds at which the mode blends with a harmonic."),
+        "note": (pl.String, "What could not be done, and why."),
+    },
+    order=("baseline_start", "reference_hz", "mode"),
+    internal=True,
 )
