@@ -1,5 +1,231 @@
-"""The stages of structure."""
+"""The stages of the beam model: its tuning to measured frequencies, and alarms as depths of scour."""
 
-from tasks.stage import Stage
+from datetime import date, timedelta
+from typing import TYPE_CHECKING, Any
 
-STAGES: tuple[Stage, ...] = ()
+import polars as pl
+
+from shm_core.site import Site
+from shm_core.store.files import fingerprint
+from shm_core.store.models import ModelName, ModelVersion
+from shm_core.store.periods import is_dated
+from shm_core.store.schemas.sensing import MODEL_MODES, SCOUR
+from tasks.context import Context
+from tasks.stage import Result, RunLog, Skipped, Stage
+
+if TYPE_CHECKING:
+    from shm_core.structure.scour import Shift
+    from shm_core.structure.updating import Tuning
+
+_FIRST = "first"
+_FREQUENCY_ALARMS = ("frequency_shift", "mode_lost")
+_SCOUR_DAYS = 14
+
+
+def structure_settings(site: Site, turbine: str) -> Any:
+    """All that a turbine's untuned beam model depends on."""
+    design = site.type_of(turbine)
+    return design.model_dump(mode="json", include={"structure", "rated_power_kw"}, exclude_defaults=True)
+
+
+def beam_models(context: Context, turbine: str) -> list[tuple[str, ModelVersion | None]]:
+    """The tuned model in use from each day on, in order of time; the first day is empty.
+
+    There is one for each baseline. It is None where the site file's structure serves as it stands.
+    """
+    tuned = context.summaries(ModelUpdating.name, turbine) if context.site.sensing.update_model else {}
+    structure, models = fingerprint(structure_settings(context.site, turbine)), []
+    for period, start in _periods(context.site, turbine).items():
+        current = tuned.get(period, {}).get("structure") == structure
+        model = context.store.models.champion(_name(turbine, period)) if current else None
+        models.append((start.isoformat() if start else "", model))
+    return models
+
+
+def model_on(models: list[tuple[str, ModelVersion | None]], day: str) -> ModelVersion | None:
+    """Of `beam_models`, the one for a day. Until a new baseline has its own, the one before it serves."""
+    return next((model for start, model in reversed(models) if start <= day and model), None)
+
+
+def tuning_of(model: ModelVersion | None) -> "Tuning":
+    """A stored model's factors, or the site file's structure as it stands."""
+    from shm_core.structure.updating import Tuning
+
+    return Tuning.load(model.folder) if model else Tuning()
+
+
+class ModelUpdating(Stage):
+    """Tunes the model once for each baseline. Its inputs are a closed set of days, so later nights leave it be."""
+
+    name = "structure"
+    title = "updating of the beam model"
+    trains = True
+
+    def lacks(self, site: Site, turbine: str) -> str | None:
+        if site.type_of(turbine).structure is None:
+            return "a `structure` in its turbine type"
+        if not site.sources_of(turbine, "signals", "modes"):
+            return "a source of signals or modes"
+        return None if site.sensing.update_model else "`update_model = true` under [sensing]"
+
+    def settings(self, context: Context, turbine: str) -> Any:
+        return structure_settings(context.site, turbine)
+
+    def plan(self, context: Context, turbine: str) -> dict[str, Any]:
+        site, plans = context.site, {}
+        periods, baselines = _periods(site, turbine), site.baselines_of(turbine)
+        following = [*list(periods.values())[1:], None]
+        for index, (period, start) in enumerate(periods.items()):
+            table, days = "tracked", {}
+            if baselines and context.is_in(baselines[index], table, turbine):
+                days = context.stamps(table, turbine, baselines[index].start, baselines[index].end)
+            if not days:
+                last = (upcoming := following[index]) and upcoming - timedelta(days=1)
+                table = "modes"
+                days = context.stamps(table, turbine, baselines[index].start if baselines else start, last)
+                days = days or context.stamps(table, turbine, start, last)
+                days = dict([pair for pair in days.items() if is_dated(pair[0])][: site.sensing.update_days])
+            if dated := [day for day in days if is_dated(day)]:
+                plans[period] = {"table": table, "from": dated[0], "to": dated[-1], "rows": fingerprint(days)}
+        if not plans:
+            raise Skipped("no modes have been found yet")
+        return plans
+
+    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+        from shm_core.report.figures.sensing import frequency_figure
+        from shm_core.structure import build_beam, structure_of
+        from shm_core.structure.beam import DIRECTIONS
+        from shm_core.structure.measured import persistent_modes, tracked_modes
+        from shm_core.structure.updating import ORDERS, update_model
+
+        structure, table, name = structure_of(context.site, turbine), inputs["table"], _name(turbine, period)
+        own = ["mode", "state"] if table == "tracked" else ["time", "harmonic", "damping_pct"]
+        first, last = date.fromisoformat(inputs["from"]), date.fromisoformat(inputs["to"])
+        read = context.store.read(table, turbine, first, last, columns=["direction", "frequency_hz", *own])
+        update = update_model(
+            structure, tracked_modes(read) if table == "tracked" else persistent_modes(read)
+        )
+        if not update.matches:
+            context.store.models.retire(name)
+            raise Skipped(
+                f"no frequency measured from {first} to {last} lies near the model's first "
+                f"({build_beam(structure).frequencies_hz[0]:.3f} Hz); check the site file's `structure`"
+            )
+        tuning, settings = update.tuning, self.settings(context, turbine)
+        # Equal factors are the same version, so that more days which change nothing redo no fatigue.
+        model = context.store.models.add(name, [settings, tuning.values], tuning.save, metrics=tuning.values)
+        context.store.models.promote(model)
+        rows = []
+        for direction in DIRECTIONS:
+            design, updated = (build_beam(structure, direction, one) for one in (None, tuning.adjustment))
+            for index in range(ORDERS):
+                mode = update.matches.get((direction, index + 1))
+                rows.append(
+                    {
+                        "valid_from": _periods(context.site, turbine)[period],
+                        "direction": direction,
+                        "order": index + 1,
+                        "design_hz": design.frequencies_hz[index],
+                        "updated_hz": updated.frequencies_hz[index],
+                        "measured_hz": mode and mode.frequency_hz,
+                        "records": mode and mode.records,
+                        "measured_by": mode and table,
+                        "model_version": model.version,
+                    }
+                )
+        modes = MODEL_MODES.frame(rows)
+        errors = {
+            f"{row['direction']}{row['order']}_{kind}_error_pct": 100
+            * (row[f"{kind}_hz"] / row["measured_hz"] - 1)
+            for row in modes.drop_nulls("measured_hz").iter_rows(named=True)
+            for kind in ("design", "updated")
+        }
+        log = RunLog(
+            "structure",
+            f"{turbine} beam model",
+            params={"turbine": turbine, "measured_by": table, "from": inputs["from"], "to": inputs["to"]},
+            metrics=tuning.values | errors,
+            figures={"frequencies": frequency_figure(modes)},
+            tables={"modes": modes.drop("turbine")},
+            model=model,
+        )
+        return Result({"model_modes": modes}, runs=[log], summary={"structure": fingerprint(settings)})
+
+
+class ScourDepth(Stage):
+    """Gives each frequency alarm its equivalent scour depth, from the alarm's latest days."""
+
+    name = "scour"
+    title = "equivalent scour depth"
+
+    def lacks(self, site: Site, turbine: str) -> str | None:
+        structure = site.type_of(turbine).structure
+        if structure is None or not structure.soil:
+            return "a `structure` with `soil` in its turbine type"
+        return None if site.baselines_of(turbine) else "a [baseline]"
+
+    def settings(self, context: Context, turbine: str) -> Any:
+        models = [(start, model and model.version) for start, model in beam_models(context, turbine)]
+        return [structure_settings(context.site, turbine), models]
+
+    def plan(self, context: Context, turbine: str) -> dict[str, Any]:
+        stamps = [context.stamps(table, turbine) for table in ("alarms", "daily_residuals")]
+        return {"all": fingerprint(stamps)} if all(stamps) else {}
+
+    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+        from shm_core.structure import structure_of
+        from shm_core.structure.scour import equivalent_scour
+
+        alarms = context.store.read("alarms", turbine).filter(pl.col("kind").is_in(_FREQUENCY_ALARMS))
+        latest = date.fromisoformat(max(filter(is_dated, context.stamps("daily_residuals", turbine))))
+        models, rows = beam_models(context, turbine), []
+        for alarm in alarms.iter_rows(named=True):
+            raised = alarm["raised_at"].date()
+            last = (
+                raised if alarm["cleared_at"] else max(latest, raised)
+            )  # a cleared alarm ends on healthy days
+            first = max((alarm["since"] or alarm["raised_at"]).date(), last - timedelta(days=_SCOUR_DAYS - 1))
+            shifts = _shifts(context.store.read("daily_residuals", turbine, first, last))
+            tuning = tuning_of(model_on(models, raised.isoformat()))
+            scour = equivalent_scour(structure_of(context.site, turbine), tuning, shifts)
+            rows.append(
+                {
+                    "raised_at": alarm["raised_at"],
+                    "subject": alarm["subject"],
+                    "as_of": last,
+                    "depth_m": scour.depth_m,
+                    "depth_low_m": scour.low_m,
+                    "depth_high_m": scour.high_m,
+                    "message": f"As of {last}: {scour.message}",
+                }
+            )
+        return Result({"scour": SCOUR.frame(rows)})
+
+
+def _shifts(days: pl.DataFrame) -> list["Shift"]:
+    """Each mode's mean shift. Days are not independent, so their error shrinks only by half."""
+    from shm_core.structure.scour import Shift
+
+    weight = pl.col("shift_std_pct") ** -2
+    means = (
+        days.filter(pl.col("shift_pct").is_finite() & (pl.col("shift_std_pct") > 0))
+        .group_by("mode")
+        .agg(
+            pl.col("direction", "reference_hz").last(),
+            shift=(weight * pl.col("shift_pct")).sum() / weight.sum(),
+            error=(weight.mean() * pl.len().clip(upper_bound=4)) ** -0.5,
+        )
+    )
+    return [Shift(*row) for row in means.sort("mode").drop("mode").iter_rows()]
+
+
+def _periods(site: Site, turbine: str) -> dict[str, date | None]:
+    """A period for each baseline, with the day from which its model holds."""
+    return {_FIRST: None} | {f"from {one.start}": one.start for one in site.baselines_of(turbine)[1:]}
+
+
+def _name(turbine: str, period: str) -> ModelName:
+    return ("structure", turbine) if period == _FIRST else ("structure", turbine, period)
+
+
+STAGES: tuple[Stage, ...] = (ModelUpdating(), ScourDepth())

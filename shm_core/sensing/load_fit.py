@@ -86,10 +86,14 @@ def _binned_products(rows: Complexes, grid: Grid) -> Floats:
     return products
 
 
-def _first_mode_power(beam: Beam, probes: Sequence[Probe], frequencies_hz: Floats, lines: Complexes) -> Floats:
+def _first_mode_power(
+    beam: Beam, probes: Sequence[Probe], frequencies_hz: Floats, lines: Complexes
+) -> Floats:
     """The periodogram of the first modal coordinate, from the channel in which that mode stands out most."""
     direct, inertial = (np.array([probe.rows(beam) for probe in probes]) @ beam.shapes[:, 0]).T
     power = lines.real**2 + lines.imag**2
     near = np.abs(frequencies_hz / beam.frequencies_hz[0] - 1) < 0.25
     best = np.argmax(power[:, near].sum(axis=1) / np.maximum(power[:, 1:].sum(axis=1), 1e-300))
-    return power[best] / np.maximum((direct[best] - (2 * np.pi * frequencies_hz) ** 2 * inertial[best]) ** 2, 1e-30)
+    return power[best] / np.maximum(
+        (direct[best] - (2 * np.pi * frequencies_hz) ** 2 * inertial[best]) ** 2, 1e-30
+    )

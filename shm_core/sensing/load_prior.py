@@ -23,9 +23,7 @@ _TOWER_WIND_SHARE = 0.15
 _TYPICAL_WAVE_HEIGHT_M, _TYPICAL_PEAK_HZ = 1.0, 0.14
 
 
-def load_prior(
-    structure: Structure, centres_hz: Floats, loads: int, thrust: Floats, noise: Floats
-) -> Prior:
+def load_prior(structure: Structure, centres_hz: Floats, loads: int, thrust: Floats, noise: Floats) -> Prior:
     """The prior of the components: the loads, then model error, then each channel's white noise and drift.
 
     `thrust` is the level of thrust that would alone explain each bin, and `noise` each channel's lowest level.
@@ -94,5 +92,7 @@ def _wave_force_spectrum(structure: Structure, frequencies_hz: Floats) -> Floats
     surface = 5 / 16 * _TYPICAL_WAVE_HEIGHT_M**2 / _TYPICAL_PEAK_HZ * shape
     diameter = structure.tube_at(float(np.clip(0.0, structure.foot_m, structure.top_m)))[0]
     number = wave_number(2 * np.pi * frequencies_hz, -structure.bed_m)
-    force = 2 * WATER_DENSITY_KG_M3 * GRAVITY_MS2 * np.pi / 4 * diameter**2 * np.tanh(-number * structure.bed_m)
+    force = (
+        2 * WATER_DENSITY_KG_M3 * GRAVITY_MS2 * np.pi / 4 * diameter**2 * np.tanh(-number * structure.bed_m)
+    )
     return surface * (force / 1e3) ** 2 / (1 + (number * diameter / 2) ** 2)

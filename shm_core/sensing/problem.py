@@ -1,16 +1,18 @@
 """What both methods are given and what they return."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from shm_core.site.quantities import GRAVITY_MS2
+from shm_core.site.structure import Structure
 from shm_core.structure.beam import Beam
 from shm_core.structure.elements import Floats
 
 NORMAL_95 = 1.645  # standard deviations to either end of a 90 % interval
 _FEWEST_PERIODS = 15
+_LONGEST_LEVER = 4.0  # a gauge's mean is not carried to a moment more than this many times its own
 
 
 class CannotEstimate(ValueError):
@@ -67,7 +69,8 @@ class Estimate:
     """Bending moments in one direction, shape (elevations, samples), with NaN where the sensors had gaps.
 
     `std_knm` has the same shape. `del_factors`, shape (elevations, 2), takes a DEL to the ends of its 90 %
-    interval. Nothing outside `band_hz` is in the moments, and their mean is zero unless `has_mean`.
+    interval. Nothing outside `band_hz` is in the moments, and their mean is zero unless the probe
+    `mean_from` gave it.
     `doubt` says why the estimate should not be trusted, if so. `fitted` holds what the fit found, by name.
     """
 
@@ -76,7 +79,7 @@ class Estimate:
     rate_hz: float
     band_hz: tuple[float, float]
     del_factors: Floats
-    has_mean: bool = False
+    mean_from: int | None = None
     doubt: str | None = None
     loads: Mapping[str, Load] = field(default_factory=dict)
     fitted: Mapping[str, float] = field(default_factory=dict)
@@ -87,8 +90,24 @@ def check_samples(samples: Floats, rate_hz: float, probes: int, first_hz: float)
     if samples.ndim != 2 or samples.shape[1] != probes or not probes:
         raise ValueError(f"the samples must have a column for each of {probes} probes, not {samples.shape}")
     if rate_hz < 3.5 * first_hz:
-        raise CannotEstimate(f"{rate_hz:g} samples a second are too few for a first mode at {first_hz:.2f} Hz")
+        raise CannotEstimate(
+            f"{rate_hz:g} samples a second are too few for a first mode at {first_hz:.2f} Hz"
+        )
     if np.isfinite(samples).sum(axis=0).min() / rate_hz * first_hz < _FEWEST_PERIODS:
         raise CannotEstimate(f"a sensor has fewer than {_FEWEST_PERIODS} periods of the first mode")
     if any(np.nanmin(values) == np.nanmax(values) for values in samples.T):
         raise CannotEstimate("a sensor is constant")
+
+
+def anchor_of(probes: Sequence[Probe], structure: Structure) -> int | None:
+    """The probe that gives the mean moment: the lowest gauge that reads down to zero, out of the soil if one is.
+
+    An accelerometer's mean is mostly its mounting angle, so without a gauge there is no mean.
+    """
+    highest_m = structure.top_m - (structure.top_m - structure.bed_m) / _LONGEST_LEVER
+    gauges = [
+        (probe.elevation_m < structure.bed_m, abs(probe.elevation_m - structure.bed_m), index)
+        for index, probe in enumerate(probes)
+        if probe.is_gauge and not probe.lowest_hz and probe.elevation_m <= highest_m
+    ]
+    return min(gauges)[2] if gauges else None

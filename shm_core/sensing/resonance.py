@@ -31,7 +31,9 @@ def fit_resonance(
     slopes = lines[:, None] ** np.arange(-6, 10, 3)
     level = np.log(inverse @ (slopes * power[:, None]).astype(np.float32)) - np.log(slopes).mean(axis=0)
     cost = _LOAD_ROUGHNESS * (len(lines) * level.min(axis=2) - np.log(inverse).sum(axis=2))
-    cost += 2 * np.log1p((shifts.T / _FREQUENCY_SPREAD) ** 2 / 3) + (widenings[:, 0] / damping.spread) ** 2 / 2
+    cost += (
+        2 * np.log1p((shifts.T / _FREQUENCY_SPREAD) ** 2 / 3) + (widenings[:, 0] / damping.spread) ** 2 / 2
+    )
     weights = np.exp(cost.min() - cost)
     weights *= np.abs(shifts.T - shifts[weights.sum(axis=0).argmax()]) < 0.04
     weights /= weights.sum()

@@ -10,7 +10,7 @@ import scipy.fft
 from shm_core.sensing.gaps import fill_missing, invert_each
 from shm_core.sensing.load_fit import LoadFit, fit_loads
 from shm_core.sensing.model import SensingModel
-from shm_core.sensing.problem import CannotEstimate, Damping, Estimate, Load, Probe, check_samples
+from shm_core.sensing.problem import CannotEstimate, Damping, Estimate, Load, Probe, anchor_of, check_samples
 from shm_core.sensing.spectra import USABLE_SHARE, Grid, Mask, decimated, grid_of, tapered_transform
 from shm_core.sensing.transfer import LOADS, THRUST, Complexes, Transfer, transfer
 from shm_core.sensing.uncertainty import (
@@ -28,7 +28,6 @@ _PADDING_PERIODS = 7  # of the first mode, between the record's end and its star
 _DRAWS = 60
 _USUAL_SHIFT = 0.02  # of a record's first frequency from the model's
 _DOUBTFUL_SHIFT, _DOUBTFUL_MISFIT = 0.15, 0.2
-_LONGEST_LEVER = 4.0  # a gauge's mean is not carried to a moment more than this many times its own
 
 
 def estimate_moments(
@@ -85,7 +84,9 @@ def estimate_moments(
     spread = _model_spread(model, fit, posterior, neighbours, low_hz, misfit)
     moments = series(np.einsum("elf,lf->ef", fit.moments, loads))
     std = np.sqrt(error_std(posterior.moments)[:, None] ** 2 + (spread[:, None] * moments) ** 2)
-    mean = _mean_moments(model, probes, fit, means) if low_hz == 0 else None
+    anchor = anchor_of(probes, beam.structure) if low_hz == 0 else None
+    if anchor is not None:  # as if thrust alone bent that gauge: the ratio is then the same in every record
+        moments += (fit.moments[:, THRUST, :1] / fit.sensors[anchor, THRUST, 0]).real * means[anchor]
     named = {}
     if not for_counting:
         stds = error_std(np.eye(len(loads))[:, :, None] * np.ones(len(grid.sampled), complex))
@@ -94,12 +95,12 @@ def estimate_moments(
     bins = np.searchsorted(grid.edges, grid.sampled, side="right") - 1
     draws = fit.levels.draws(_DRAWS, len(loads))[bins].transpose(1, 0, 2) * posterior.loads[:, :, None]
     return Estimate(
-        moments_knm=moments if mean is None else moments + mean[:, None],
+        moments_knm=moments,
         std_knm=std,
         rate_hz=grid.rate_hz * finer,
         band_hz=(low_hz, USABLE_SHARE * grid.rate_hz / 2),
         del_factors=del_factors(posterior, draws, spread, low_hz),
-        has_mean=mean is not None,
+        mean_from=anchor,
         doubt=_doubt(fit.first_hz, own.first_hz, misfit),
         loads=named,
         fitted={"first_hz": fit.first_hz, "damping_pct": 100 * fit.damping, "misfit_pct": 100 * misfit},
@@ -135,7 +136,9 @@ def _condition(
     loads = np.einsum("clf,cf->lf", shared, np.einsum("ijf,jf->if", precision, scipy.fft.rfft(whole)))
     at, frequencies = grid.sampled, grid.frequencies_hz[grid.sampled]
     gain = np.einsum("ilf,ijf->ljf", shared[..., at], precision[..., at])
-    sensors, moments, spectra, noise = (a.take(at, -1) for a in (fit.sensors, fit.moments, fit.loads, fit.noise))
+    sensors, moments, spectra, noise = (
+        a.take(at, -1) for a in (fit.sensors, fit.moments, fit.loads, fit.noise)
+    )
     return loads, Posterior(frequencies, np.gradient(frequencies), sensors, moments, spectra, noise, gain)
 
 
@@ -162,27 +165,9 @@ def _model_spread(
     return np.sqrt((errors**2).sum(axis=0) + CALIBRATION**2 + misfit**2)
 
 
-def _mean_moments(model: SensingModel, probes: Sequence[Probe], fit: LoadFit, means: Floats) -> Floats | None:
-    """The mean moments, as if thrust alone bent the lowest gauge. The ratio is the same in every record.
-
-    An accelerometer's mean is mostly its mounting angle, so without a gauge there is no mean.
-    """
-    gauges = [(p.elevation_m, index) for index, p in enumerate(probes) if p.is_gauge and not p.lowest_hz]
-    structure = model.beam.structure
-    gauges = [gauge for gauge in gauges if gauge[0] >= structure.bed_m] or gauges
-    if not gauges:
-        return None
-    elevation, index = min(gauges)
-    if _LONGEST_LEVER * (structure.top_m - elevation) < structure.top_m - structure.bed_m:
-        return None
-    return fit.moments[:, THRUST, 0].real / fit.sensors[index, THRUST, 0].real * means[index]
-
-
 def _doubt(first_hz: float, model_hz: float, misfit: float) -> str | None:
     if misfit > _DOUBTFUL_MISFIT:
-        return (
-            f"the sensors disagree with the model by {100 * misfit:.0f} %; check their signs, units and elevations"
-        )
+        return f"the sensors disagree with the model by {100 * misfit:.0f} %; check their signs, units and elevations"
     if abs(first_hz / model_hz - 1) > _DOUBTFUL_SHIFT:
         return f"the first mode is at {first_hz:.3f} Hz, but the model's at {model_hz:.3f} Hz; check the structure"
     return None

@@ -15,7 +15,9 @@ from shm_core.jit import kernel
 from shm_core.structure.elements import Floats
 
 Indices = NDArray[np.int64]
-_SETTLED = 1e-9  # a change per step, relative to the standard deviations, below which a covariance stands still
+_SETTLED = (
+    1e-9  # a change per step, relative to the standard deviations, below which a covariance stands still
+)
 _VECTOR = 4  # sizes are padded to a multiple of this, and a kernel is compiled for each padded size
 
 

@@ -88,7 +88,9 @@ def _load_shapes(beam: Beam, hub: Floats, omega: Floats) -> tuple[Floats, list[F
     diameters = np.array([structure.tube_at(z)[0] for z in nodes])
 
     def lengths_within(low: float, high: float) -> Floats:
-        return np.diff(np.clip(np.concatenate([nodes[:1], (nodes[1:] + nodes[:-1]) / 2, nodes[-1:]]), low, high))
+        return np.diff(
+            np.clip(np.concatenate([nodes[:1], (nodes[1:] + nodes[:-1]) / 2, nodes[-1:]]), low, high)
+        )
 
     wind = lengths_within(surface, np.inf) * diameters * np.maximum(nodes - surface, 0) ** (2 * _WIND_SHEAR)
     wetted = lengths_within(min(structure.bed_m, 0.0), 0.0) * diameters**2

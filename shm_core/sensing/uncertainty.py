@@ -43,7 +43,9 @@ class Posterior:
 
     def weights(self, band_low_hz: float) -> Floats:
         """What turns a spectrum into the moment that damage follows."""
-        return self.widths_hz * np.sqrt(self.frequencies_hz) * high_pass(self.frequencies_hz, band_low_hz) ** 2
+        return (
+            self.widths_hz * np.sqrt(self.frequencies_hz) * high_pass(self.frequencies_hz, band_low_hz) ** 2
+        )
 
 
 def high_pass(frequencies_hz: Floats, corner_hz: float) -> Floats:
@@ -71,7 +73,9 @@ def model_errors(posterior: Posterior, neighbours: Sequence[Complexes], band_low
     filters = _product(posterior.moments, posterior.gain)
 
     def bias(sensors: Complexes, moments: Complexes) -> Floats:
-        found, true = ((_power(rows) * weights).sum(axis=(1, 2)) for rows in (_product(filters, sensors), moments))
+        found, true = (
+            (_power(rows) * weights).sum(axis=(1, 2)) for rows in (_product(filters, sensors), moments)
+        )
         return np.log(found / true) / 2
 
     own = bias(posterior.sensors, posterior.moments)

@@ -1,4 +1,4 @@
-"""The beam-on-springs model of a support structure, and its updating from measured frequencies."""
+"""The beam-on-springs model of a support structure."""
 
 from shm_core.structure.beam import Beam, build_beam, microstrain_per_knm, structure_of
 from shm_core.structure.elements import Adjustment

@@ -27,7 +27,7 @@ _POINTS, _WEIGHTS = (_POINTS + 1) / 2, _WEIGHTS / 2
 class Adjustment:
     """How a structure differs from its site file.
 
-    `soil`, `steel` and `top_mass` multiply the soil's stiffness, Young's modulus and the top mass.
+    The first five multiply the soil's stiffness, Young's modulus, the top mass and its two inertias.
     `soil_gradient` turns the stiffness profile: the factor is exp(+gradient) at the bed and exp(-gradient) at
     the tip. `scour_m` of soil are taken away at the bed; what is left is weakened by the lost overburden to the
     extent `stress_relief`: 0 for a narrow hole, 1 where the whole bed is lowered.
@@ -36,6 +36,8 @@ class Adjustment:
     soil: float = 1.0
     steel: float = 1.0
     top_mass: float = 1.0
+    top_inertia_fa: float = 1.0
+    top_inertia_ss: float = 1.0
     soil_gradient: float = 0.0
     scour_m: float = 0.0
     stress_relief: float = 0.0
@@ -87,8 +89,11 @@ def assemble(structure: Structure, direction: str, adjustment: Adjustment, eleme
         node = 2 * np.abs(nodes - point.elevation_m).argmin()
         whole.mass[node, node] += point.mass_kg
     height = structure.top_mass_height_m or 0.0
-    rotary = structure.top_inertia_fa_kg_m2 if direction == "FA" else structure.top_inertia_ss_kg_m2
-    whole.mass[-2:, -2:] += top_mass * np.outer([1, height], [1, height]) + np.diag([0, rotary or 0.0])
+    rotary = {
+        "FA": adjustment.top_inertia_fa * (structure.top_inertia_fa_kg_m2 or 0.0),
+        "SS": adjustment.top_inertia_ss * (structure.top_inertia_ss_kg_m2 or 0.0),
+    }[direction]
+    whole.mass[-2:, -2:] += top_mass * np.outer([1, height], [1, height]) + np.diag([0, rotary])
     whole.stiffness[-1, -1] -= top_mass * GRAVITY_MS2 * height * structure.softens
     return whole
 

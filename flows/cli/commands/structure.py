@@ -1,0 +1,54 @@
+"""`shm structure`."""
+
+from typing import Annotated
+
+import typer
+
+from flows.cli.arguments import PlotOption, SiteArgument, StoreOption
+from flows.cli.one_turbine import TurbineOption, one_turbine
+
+
+def command(
+    site: SiteArgument,
+    turbine: TurbineOption = None,
+    modes: Annotated[int, typer.Option("--modes", min=1, max=12, help="Modes in each direction.")] = 3,
+    updated: Annotated[
+        bool, typer.Option("--updated", help="The model as `shm run` tuned it, in place of the site file's.")
+    ] = False,
+    store: StoreOption = None,
+    plot: PlotOption = None,
+) -> None:
+    """Natural frequencies of a turbine's beam model."""
+    import polars as pl
+
+    from flows.cli.output import say, show
+    from shm_core.errors import SiteError
+    from shm_core.structure import build_beam, structure_of
+    from shm_core.structure.assumptions import assumptions
+    from shm_core.structure.beam import DIRECTIONS
+    from tasks.context import Context
+    from tasks.structure import beam_models, model_on, tuning_of
+
+    context = Context.open(site, store, only=(turbine,) if turbine else ())
+    turbine = one_turbine(context.turbines)
+    structure, design = structure_of(context.site, turbine), context.site.type_of(turbine)
+    model = model_on(beam_models(context, turbine), "9999")
+    if updated and model is None:
+        raise SiteError(
+            f"--updated: {context.store.folder} has no tuned model of '{turbine}'. Run `shm run`."
+        )
+    adjustment = tuning_of(model if updated else None).adjustment
+    beams = {one: build_beam(structure, one, adjustment, modes=max(modes, 3)) for one in DIRECTIONS}
+    for note in assumptions(design):
+        say(note)
+    if model and not updated and tuning_of(model).adjustment != adjustment:
+        say("Measured frequencies have changed the model that the nights use; see it with --updated.")
+    rows = [
+        (one, beam.frequencies_hz[index], index + 1) for one, beam in beams.items() for index in range(modes)
+    ]
+    show(pl.DataFrame(rows, ["direction", "frequency_hz", "order"], orient="row"))
+    if plot:
+        from shm_core.report.figures.sensing import shape_figures
+        from shm_core.report.html import write_html
+
+        write_html(plot, f"The beam model of {turbine}", shape_figures(beams, design, modes))

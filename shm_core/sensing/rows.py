@@ -1,0 +1,122 @@
+"""A record's estimate as rows of the stored tables."""
+
+from typing import Any
+
+import numpy as np
+
+from shm_core.fatigue.damage import Detail
+from shm_core.fatigue.rows import Row, del_rows, hot_spot_rows
+from shm_core.fatigue.sectors import SECTORS_DEG
+from shm_core.sensing.choosing import Choice
+from shm_core.sensing.problem import anchor_of
+from shm_core.sensing.records import RecordEstimate, probe_of
+from shm_core.site import Site
+from shm_core.site.structure import Structure
+from shm_core.structure import structure_of
+
+_DOUBTED_SENSORS = ("clipped",)
+_UNJOINED = [np.nan, np.inf] * len(SECTORS_DEG)  # a residue that is only a gap
+
+
+def fatigue_rows(
+    found: RecordEstimate, site: Site, planned: Choice, **labels: Any
+) -> tuple[list[Row], list[Row]]:
+    """`fatigue` and `sector_damage` rows of the hot spots, which are the estimate's first elevations.
+
+    A record joins its neighbours in slow cycles only if its mean comes from the gauge that is `planned` to give
+    it: a change of gauge, and so of zero, would look like a great cycle.
+    """
+    record, estimates = found.record, found.estimates
+    structure = structure_of(site, record.turbine)
+    fatigue: list[Row] = []
+    sectors: list[Row] = []
+    if not estimates:
+        return fatigue, sectors
+    doubt = next(filter(None, (doubt_of(found, direction) for direction in estimates)), None)
+    joins = _has_planned_mean(found, planned, structure)
+    for index, (name, spot) in enumerate(site.type_of(record.turbine).hot_spots.items()):
+        diameter_m, wall_m = structure.tube_at(spot.elevation_m)
+        rows, by_sector = hot_spot_rows(
+            {direction: one.moments_knm[index] for direction, one in estimates.items()},
+            next(iter(estimates.values())).rate_hz,
+            Detail.of(spot, site.fatigue, diameter_m=diameter_m, wall_m=wall_m),
+            site.fatigue.slopes,
+            headings_deg=found.choice.headings_deg,
+            intervals={direction: tuple(one.del_factors[index]) for direction, one in estimates.items()},
+            bands_low_hz={direction: one.band_hz[0] for direction, one in estimates.items()},
+            time=record.start,
+            location=name,
+            source="virtual",
+            flag=doubt,
+            **labels,
+        )
+        fatigue += rows
+        if not joins:
+            by_sector["residue"] = _UNJOINED
+            by_sector["band_low_hz"] = max(by_sector["band_low_hz"], 1 / record.duration_s)
+        if rows and doubt is None:
+            sectors.append(by_sector)
+    return fatigue, sectors
+
+
+def doubt_of(found: RecordEstimate, direction: str) -> str | None:
+    """Why a direction's estimate should not be trusted, if so."""
+    for sensor in found.choice.sensors[direction]:
+        if flags := sorted(sensor.flags.intersection(_DOUBTED_SENSORS)):
+            return f"{sensor.name} is {flags[0]}"
+    return found.estimates[direction].doubt
+
+
+def status_rows(found: RecordEstimate) -> list[Row]:
+    """Rows of `sensing`: one a direction, or one for a record with no sensor to use."""
+    time, rows = found.record.start, []
+    left_out = [f"{name} was left out: {reason}" for name, reason in found.choice.left_out.items()]
+    for direction, sensors in found.choice.sensors.items():
+        row: Row = {"time": time, "direction": direction, "sensors": [sensor.name for sensor in sensors]}
+        reason, row["status"] = found.skipped.get(direction), "skipped"
+        if estimate := found.estimates.get(direction):
+            reason = doubt_of(found, direction)
+            row |= {"status": "doubted" if reason else "estimated", **estimate.fitted}
+            row["band_low_hz"], row["band_high_hz"] = estimate.band_hz
+        rows.append(row | {"detail": "; ".join(filter(None, [reason, *left_out])) or None})
+    nothing = "; ".join(["no sound sensor is left", *left_out])
+    return rows or [{"time": time, "status": "skipped", "detail": nothing}]
+
+
+def profile_elevations(structure: Structure) -> list[float]:
+    """Where a moment profile is given: closely in the soil and the water, widely up the tower."""
+    lower_top = min(max(structure.bed_m, 0.0) + 5, structure.top_m)
+    places = [*np.linspace(structure.foot_m, lower_top, 15), *np.linspace(lower_top, structure.top_m, 7)[1:]]
+    return [float(place) for place in places[1 if structure.soil else 0 :]]
+
+
+def profile_rows(found: RecordEstimate) -> list[Row]:
+    """Rows of `moment_profiles`, for every elevation of the estimate."""
+    return [
+        {
+            "time": found.record.start,
+            "direction": direction,
+            "elevation_m": elevation,
+            "del_knm": row["del"],
+            "del_low_knm": row["del"] * low,
+            "del_high_knm": row["del"] * high,
+        }
+        for direction, one in found.estimates.items()
+        for elevation, moment, (low, high) in zip(
+            found.elevations_m, one.moments_knm, one.del_factors, strict=True
+        )
+        for row in del_rows(moment, one.rate_hz, [4.0])
+    ]
+
+
+def _has_planned_mean(found: RecordEstimate, planned: Choice, structure: Structure) -> bool:
+    wanted = []
+    for group in planned.sensors.values():
+        anchor = anchor_of([probe_of(sensor) for sensor in group], structure)
+        wanted.append(None if anchor is None else group[anchor].origin)
+    gauges = [
+        found.choice.sensors[direction][estimate.mean_from]
+        for direction, estimate in found.estimates.items()
+        if estimate.mean_from is not None
+    ]
+    return [gauge.origin for gauge in gauges if "axial" not in gauge.flags] == wanted
