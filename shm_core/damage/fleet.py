@@ -10,6 +10,7 @@ from shm_core.damage.robust import CUTOFF
 
 FEWEST_TURBINES, FEWEST_DAYS = 3, 14
 _SIGMAS = 4.0  # daily shifts come in runs, and a fleet has hundreds of columns
+_UNEQUAL = 1.5  # how much more of the same weather one turbine may feel than another
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,10 @@ class FleetModel:
             others = np.delete(moved, column)
             others = others[np.isfinite(others)]
             if len(others) >= FEWEST_TURBINES - 1:
-                shared = max(float(np.quantile(others, 0.25, method="lower")), 0.0)
-                margin = CUTOFF * model.scale[column] + shared / 2  # turbines feel the same weather unequally
-                deviates[day, model.used[column]] = moved[column] - shared > margin
+                least, scale = float(np.quantile(others, 0.25, method="lower")), model.scale[column]
+                witnessed = (
+                    least > -CUTOFF * scale
+                )  # else the others have changed, and say nothing of the weather
+                margin = (CUTOFF if witnessed else self.limits[column]) * scale
+                deviates[day, model.used[column]] = moved[column] > _UNEQUAL * max(least, 0.0) + margin
         return FleetCells(residuals, expected, deviates)

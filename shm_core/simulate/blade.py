@@ -91,7 +91,7 @@ def blade_modes(
     bending = _STIFFNESS_NM2 * (1 - _SOFTENING_PER_C * (temperature_c - 20)) * [root_stiffness, 1, 1, 1]
     spin_rad_s = 1.8 * np.tanh(wind_speed_ms / 9)
     stiffness = _BENDING @ bending + spin_rad_s**2 * _SPINNING
-    squares, shapes = eigh(stiffness, _MASS, check_finite=False)
+    squares, shapes = eigh(stiffness, _INERTIA @ _MASS_KG_M, check_finite=False)
     return np.sqrt(squares) / (2 * np.pi), shapes
 
 
@@ -106,8 +106,8 @@ def _by_element(pattern: list[list[int]]) -> np.ndarray:
 
 
 _BENDING = _by_element([[12, 6, -12, 6], [6, 4, -6, 2], [-12, -6, 12, -6], [6, 2, -6, 4]]) / _ELEMENT_M**3
-_MASS = _by_element([[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 4]]) @ (
-    _MASS_KG_M * _ELEMENT_M / 420
+_INERTIA = _by_element([[156, 22, 54, -13], [22, 4, 13, -3], [54, 13, 156, -22], [-13, -3, -22, 4]]) * (
+    _ELEMENT_M / 420
 )
 _PULL_KG_M = _MASS_KG_M * _ELEMENT_M**2 * (np.arange(4) + 0.5)
 _SPINNING = _by_element([[36, 3, -36, 3], [3, 4, -3, -1], [-36, -3, 36, -3], [3, -1, -3, 4]]) @ (

@@ -50,9 +50,15 @@ FLEET_CELLS = Table(
         "time": (TIME, "The day's start."),
         "mode": (pl.String, "The mode's name."),
         "shift_pct": (pl.Float64, "The day's frequency shift."),
-        "expected_pct": (pl.Float64, "The shift that DDC predicts from the turbines that move with this one."),
+        "expected_pct": (
+            pl.Float64,
+            "The shift that DDC predicts from the turbines that move with this one.",
+        ),
         "residual": (pl.Float64, "The standardised cell residual."),
-        "deviates": (pl.Boolean, "True where it is beyond the limit, and the other turbines do not share it."),
+        "deviates": (
+            pl.Boolean,
+            "True where it is beyond the limit, and the other turbines do not share it.",
+        ),
         "model_version": _VERSION,
     },
     order=("time", "mode"),

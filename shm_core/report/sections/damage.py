@@ -1,0 +1,71 @@
+"""A turbine's novelty index and cell maps."""
+
+import polars as pl
+
+from shm_core.report.blocks import Block, Chart, Section, Text
+from shm_core.report.figures.damage import deviating_days, fleet_cell_map, novelty_index, sensor_cell_map
+from shm_core.report.view import TurbineView
+
+ORDER = 20
+
+_RECENT_DAYS = 30
+_FEATURES = {
+    "frequencies": "natural frequencies",
+    "spectra": "spectra",
+    "snapshots": "spectra of snapshots",
+    "hits": "response to the actuator",
+}
+
+
+def sections(view: TurbineView) -> list[Section]:
+    """The parts of the page for which the turbine has results."""
+    days = view.read("damage_days")
+    parts = (Section("Novelty", _novelty(view, days)), Section("Deviating cells", _cells(view, days)))
+    return [section for section in parts if section.blocks]
+
+
+def _novelty(view: TurbineView, days: pl.DataFrame) -> list[Block]:
+    blocks: list[Block] = []
+    recent = view.read("novelty", _RECENT_DAYS)
+    for kind, words in _FEATURES.items():
+        rows, own = recent.filter(features=kind), days.filter(detector=kind)
+        if len(rows) and (unfamiliar := (rows["status"] == "unfamiliar").sum() / len(rows)) > 0.5:
+            blocks.append(
+                Text(
+                    f"{unfamiliar:.0%} of the latest records of the {words} lie outside the baseline's states and "
+                    "conditions, and cannot raise an alarm. A baseline that covers more weather would mend that."
+                )
+            )
+        if rows["index"].count():
+            caption = f"About {1 - view.site.damage.level:.0%} of healthy records lie above the threshold."
+            blocks.append(
+                Chart(novelty_index(f"Novelty of the {words}, latest {_RECENT_DAYS} days", rows), caption)
+            )
+        if len(own):
+            blocks.append(Chart(deviating_days(f"Novel records by day: {words}", own), _days_caption(view)))
+    return blocks
+
+
+def _cells(view: TurbineView, days: pl.DataFrame) -> list[Block]:
+    blocks: list[Block] = []
+    if len(cells := view.read("cells", _RECENT_DAYS)):
+        caption = (
+            "Red marks when a sensor did not move with the others as in the baseline. Blank was not judged."
+        )
+        blocks.append(Chart(sensor_cell_map(cells), caption, wide=True))
+    for detector in ("sensors", "snapshot sensors"):
+        if len(own := days.filter(detector=detector)):
+            blocks.append(
+                Chart(deviating_days(f"Deviating windows by day: {detector}", own), _days_caption(view))
+            )
+    if len(fleet := view.read("fleet_cells", 365)):
+        caption = "Blue: the mode is lower than the other turbines lead to expect. Red: higher."
+        blocks.append(Chart(fleet_cell_map(fleet), caption))
+    return blocks
+
+
+def _days_caption(view: TurbineView) -> str:
+    return (
+        f"{view.site.damage.persistence_days} days in a row above the limit raise an alarm. "
+        "Colours give the share of each mode or sensor."
+    )

@@ -1,0 +1,118 @@
+"""What the damage stages share: which baseline holds when, its models, and daily evidence as a summary."""
+
+import functools
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from pathlib import Path
+from typing import Any
+
+from shm_core.damage.persistence import Evidence
+from shm_core.damage.saving import load_model, save_model
+from shm_core.site import Site
+from shm_core.site.damage import Detector
+from shm_core.site.model import Baseline
+from shm_core.store.models import ModelName, ModelVersion
+from tasks.context import Context
+
+BASELINE_NOT_IN = "the baseline is not in yet"
+
+
+@dataclass(frozen=True)
+class Watch:
+    """The days for which one baseline of a turbine holds: from its start until the next one's."""
+
+    turbine: str
+    number: int
+    baseline: Baseline
+    last_day: date
+
+    @property
+    def period(self) -> str:
+        """The period of a training stage."""
+        return f"baseline-{self.number}"
+
+    @property
+    def ends_at(self) -> datetime | None:
+        """When the next baseline starts, if there is one."""
+        if self.last_day == date.max:
+            return None
+        return datetime.combine(self.last_day + timedelta(days=1), time.min, UTC)
+
+    def model_name(self, kind: str) -> ModelName:
+        """The name of its model of one kind."""
+        return (kind, self.turbine, *([self.period] if self.number > 1 else []))
+
+    def holds(self, day: str) -> bool:
+        """Whether it holds for a day."""
+        return self.baseline.start.isoformat() <= day <= self.last_day.isoformat()
+
+    def in_baseline(self, day: str) -> bool:
+        """Whether a day is one of its healthy ones."""
+        return self.baseline.start.isoformat() <= day <= self.baseline.end.isoformat()
+
+
+def watches(site: Site, turbine: str) -> Iterator[Watch]:
+    """A turbine's baselines in order of time."""
+    baselines = site.baselines_of(turbine)
+    for number, baseline in enumerate(baselines, 1):
+        last_day = baselines[number].start - timedelta(days=1) if number < len(baselines) else date.max
+        yield Watch(turbine, number, baseline, last_day)
+
+
+def watch_of(site: Site, turbine: str, period: str) -> Watch:
+    """The watch that a training period stands for."""
+    return next(watch for watch in watches(site, turbine) if watch.period == period)
+
+
+def lacking(site: Site, turbine: str, *detectors: Detector) -> str | None:
+    """What the site file lacks for any of `detectors` to run on a turbine."""
+    usable = [detector for detector in detectors if detector in site.damage.detectors]
+    if not usable:
+        return f"{' or '.join(f'`{detector}`' for detector in detectors)} among the `detectors` of [damage]"
+    sensors = [one for one in site.channels_of(turbine, "signals").values() if one.measures.is_sensor]
+    if not {"frequencies", "fleet"}.isdisjoint(usable):
+        if not sensors and not site.sources_of(turbine, "modes"):
+            return "accelerometers or a `modes` source"
+    elif not sensors:
+        return "accelerometers or strain gauges"
+    return None if site.baselines_of(turbine) else "a [baseline]"
+
+
+def keep_model(context: Context, name: ModelName, inputs: Any, model: Any, **facts: Any) -> ModelVersion:
+    """Store a model and put it in use."""
+    version = context.store.models.add(name, inputs, functools.partial(save_model, model), **facts)
+    context.store.models.promote(version)
+    return version
+
+
+def in_use(context: Context, stage: str, watch: Watch, kind: str) -> ModelVersion | None:
+    """The model of one kind, if the training `stage` has given one for this baseline."""
+    trained = context.summaries(stage, watch.turbine).get(watch.period, {}).get("kinds", ())
+    return context.store.models.champion(watch.model_name(kind)) if kind in trained else None
+
+
+def opened(version: ModelVersion) -> Any:
+    """The model in a version. A worker keeps the latest few, since it does many days with each."""
+    return _load(version.folder, version.inputs)
+
+
+@functools.lru_cache(maxsize=4)
+def _load(folder: Path, inputs: str) -> Any:
+    return load_model(folder)
+
+
+def summarised(evidence: Evidence) -> dict[str, Any]:
+    """Evidence as a small JSON value. The ledger holds one for each day, so a quiet day keeps only its counts."""
+    summary = asdict(evidence) | {"first": evidence.first.isoformat(), "last": evidence.last.isoformat()}
+    if evidence.deviating < 0.1 * evidence.judged:
+        del summary["shares"], summary["explained"]
+    else:
+        summary["shares"] = {name: round(share, 3) for name, share in evidence.shares.items()}
+    return summary
+
+
+def evidence_of(summary: Mapping[str, Any]) -> Evidence:
+    """What `summarised` was given."""
+    times = {key: datetime.fromisoformat(summary[key]) for key in ("first", "last")}
+    return Evidence(**{**summary, **times})

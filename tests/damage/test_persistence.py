@@ -1,0 +1,69 @@
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from shm_core.damage.persistence import Evidence, episodes, spells
+from shm_core.damage.suspects import SEVERAL, UNCLEAR, Layout, culprit
+from shm_core.signals import Sensor
+from shm_core.site.sources import Channel
+
+START = datetime(2025, 1, 1, tzinfo=UTC)
+
+
+def layout(*names):
+    return Layout.of([Sensor.of(name, np.empty(0), 1.0, Channel(quantity="acceleration")) for name in names])
+
+
+THREE = layout("top_x", "top_y", "mid_x", "mid_y", "lowX", "lowY")
+
+
+def alarms(days):
+    """A letter a day: quiet, doubtful, one channel, or the whole structure."""
+    kinds = {".": (2, {}), "?": (40, {}), "s": (95, {"mid_x": 93, "mid_x, mid_y": 94}), "X": (95, {})}
+    evidence = [
+        Evidence(START + timedelta(day), START + timedelta(day), 100, kinds[letter][0], {}, kinds[letter][1])
+        for day, letter in enumerate(days)
+    ]
+    found = episodes(
+        evidence, limit=0.5, persistence=3, subject_of=lambda e: culprit(THREE, e.explained, e.deviating)
+    )
+    return [
+        (e.subject, (e.evidence.last - START).days, e.cleared_at and (e.cleared_at - START).days)
+        for e in found
+    ]
+
+
+@pytest.mark.parametrize(
+    ("days", "expected"),
+    [
+        ("XX.XX.XX", []),
+        ("..XXX???.X...", [(SEVERAL, 4, 12)]),
+        ("sssXssXXX", [("mid_x", 2, None), (SEVERAL, 8, None)]),
+        ("XXXsss", [(SEVERAL, 2, None)]),
+    ],
+)
+def test_only_persistent_evidence_raises_and_clears(days, expected):
+    assert alarms(days) == expected
+
+
+@given(st.text(".?sX", max_size=30), st.integers(0, 30))
+def test_later_days_change_nothing_that_was_raised(days, known):
+    assert [a[:2] for a in alarms(days[:known])] == [a[:2] for a in alarms(days) if a[1] < known]
+
+
+def test_sparse_days_are_pooled():
+    assert [spell.judged for spell in spells([Evidence(START, START, 2, 1)] * 7)] == [6, 6]
+
+
+def test_axes_of_one_housing_form_an_instrument():
+    assert list(THREE.instruments) == ["top_x, top_y", "mid_x, mid_y", "lowX, lowY"]
+    assert len(layout("acc1", "acc2", "fast", "mass").instruments) == 4
+
+
+def test_blame_needs_one_suspect_and_witnesses():
+    assert culprit(THREE, {"mid_x": 10, "mid_y": 10, "mid_x, mid_y": 95}, 100) == "mid_x, mid_y"
+    assert culprit(THREE, {"mid_x": 90, "top_x": 85}, 100) == UNCLEAR
+    assert culprit(layout("x", "y", "z"), {"x": 100}, 100) == UNCLEAR
