@@ -15,6 +15,7 @@ from shm_core.site.sources import Source, SourceKind
 from shm_core.store.files import fingerprint
 from shm_core.store.periods import ALL
 from tasks.context import Context
+from tasks.downloads import FetchWeather
 from tasks.file_index import FileIndex, keyed_sources
 from tasks.indexing import DAY_NS, index_file
 from tasks.input_faults import Verdict, judge
@@ -75,7 +76,7 @@ def signal_files(
 
 
 def signal_stamps(context: Context, turbine: str) -> dict[str, str]:
-    """For each day with signals, a stamp that changes with its files' content, but not when they are archived.
+    """For each day with signals, a stamp that changes with its files' content, but not by archiving.
 
     A day whose files are mostly archived is left out: it cannot be made again.
     """
@@ -100,7 +101,7 @@ class _OverSources(Stage):
 
 
 class ReadNewFiles(_OverSources):
-    """Index the files that are new or were written to, in batches. A batch leaves the plan once it is entered."""
+    """Index the files that are new or were written to, in batches, which leave the plan once entered."""
 
     name = "catalogue"
     title = "new input files"
@@ -116,7 +117,7 @@ class ReadNewFiles(_OverSources):
             if found.strangers or found.faults
         }
         failed = any("error" in entry for entry in context.ledger.page(self.name, FLEET)["periods"].values())
-        batches = [{"jobs": batch} for batch in _batches(context, jobs, singly=failed)]
+        batches = [{"jobs": batch} for batch in _batches(context, jobs, small=failed)]
         batches += [{"changes": changes}] if changes else []
         periods = {f"files-{fingerprint([overview['generation'], batch])}": batch for batch in batches}
         return periods | ({"listing": {"listings": listings}} if listings else {})
@@ -165,23 +166,25 @@ class ReportFaults(_OverSources):
         index = FileIndex(context.store)
         facts = index.source_facts()
         counts = {key: facts.get(key, {}).get("files", 0) for key in keyed_sources(context.site)}
+        emptied = [key for key, of_source in facts.items() if not of_source["present"]]
         listings = context.summaries(ReadNewFiles.name, FLEET).get("listing", {})
-        return judge(context.site, counts, listings, index.findings())
+        return judge(context.site, counts, listings, index.findings(), emptied)
 
 
-def _batches(context: Context, jobs: Sequence[Mapping[str, Any]], *, singly: bool) -> Iterator[list[Any]]:
-    """Group files so that a task is worth its cost. After a failed task they go `singly`, to isolate the cause."""
+def _batches(context: Context, jobs: Sequence[Mapping[str, Any]], *, small: bool) -> Iterator[list[Any]]:
+    """Group files so that a task is worth its cost. After a failure, `small` groups isolate its cause."""
+    most = min(len(jobs) // _BATCH_FILES + 1, _BATCH_FILES) if small else _BATCH_FILES
     sources = keyed_sources(context.site)
     batch: list[Any] = []
     weight = 0
     for job in jobs:
         batch.append(job)
         weight += job["bytes"] * (1 if sources[job["source"]].kind == "signals" else _TABLE_WEIGHT)
-        if singly or len(batch) >= _BATCH_FILES or weight >= _BATCH_BYTES:
+        if len(batch) >= most or weight >= _BATCH_BYTES:
             yield batch
             batch, weight = [], 0
     if batch:
         yield batch
 
 
-STAGES: tuple[Stage, ...] = (ReadNewFiles(), UpdateIndex(), ReportFaults())
+STAGES: tuple[Stage, ...] = (FetchWeather(), ReadNewFiles(), UpdateIndex(), ReportFaults())

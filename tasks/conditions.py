@@ -10,7 +10,7 @@ import polars as pl
 from shm_core.conditions import load_range, operating_state
 from shm_core.conditions.columns import signal_columns, table_columns
 from shm_core.conditions.flags import Flags
-from shm_core.conditions.grid import Series, to_grid
+from shm_core.conditions.grid import Series, to_grid, union
 from shm_core.conditions.merging import interpolated, merged
 from shm_core.conditions.modes import modes_on_grid
 from shm_core.conditions.timing import record_of
@@ -73,7 +73,7 @@ class _Monthly(Stage):
     def source_rows(
         self, context: Context, turbine: str, inputs: Any
     ) -> Iterator[tuple[Source, pl.DataFrame, list[str]]]:
-        """Each source in the site file's order, with its rows for the planned days and the files they came from."""
+        """Each source in the site file's order, with its rows for the planned days, and their files."""
         days = sorted(inputs["days"] + inputs["margin"])
         span = date.fromisoformat(days[0]), date.fromisoformat(days[-1])
         indexed = _ranked(indexed_days(context, turbine, self.kind, *span)).filter(pl.col("day").is_in(days))
@@ -110,9 +110,10 @@ class _Monthly(Stage):
         return [records for records, _ in grids], [one for _, series in grids for one in series]
 
     def result(self, rows: pl.DataFrame, flags: Flags, inputs: Any) -> Result:
-        """The rows and flags of the planned days."""
+        """The rows of the planned days, and the flags of their month, which include the days with no rows."""
+        month = pl.col("time").dt.date().is_between(*bounds(inputs["days"][0][:7]))
         planned = pl.col("time").dt.epoch("d").is_in(_numbers(inputs["days"]).tolist())
-        return Result({self.table: rows.filter(planned), "quality": flags.frame().filter(planned)})
+        return Result({self.table: rows.filter(planned), "quality": flags.frame().filter(month)})
 
 
 class ImportedModes(_Monthly):
@@ -146,7 +147,7 @@ class Scada(_Monthly):
     def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
         flags = Flags(context.site.record_minutes)
         records, series = self.gridded(context, turbine, inputs, flags)
-        rows = merged(_union(records), series, _table_columns(context, "scada"), flags)
+        rows = merged(union(records), series, _table_columns(context, "scada"), flags)
         return self.result(rows, flags, inputs)
 
 
@@ -184,7 +185,7 @@ class Conditions(_Monthly):
             context.store.read(table, turbine, *bounds(period)) for table in ("scada", "signal_statistics")
         ]
         records += [one.records for one in weather] + [flags.records(table["time"]) for table in stored]
-        rows = merged(_union(records), weather, _all_columns(context), flags, stored)
+        rows = merged(union(records), weather, _all_columns(context), flags, stored)
         design = site.type_of(turbine)
         return self.result(
             rows.with_columns(operating_state(rows, design), load_range(rows, design)), flags, inputs
@@ -198,10 +199,6 @@ def _ranked(indexed: pl.DataFrame) -> pl.DataFrame:
 
 def _numbers(days: Sequence[str]) -> np.ndarray:
     return np.array(days, "datetime64[D]").astype(np.int64)
-
-
-def _union(records: list[np.ndarray]) -> np.ndarray:
-    return np.unique(np.concatenate([np.zeros(0, np.int64), *records]))
 
 
 def _has_own_wind(site: Site, turbine: str) -> bool:

@@ -1,8 +1,8 @@
 """The index of input files, kept in the store's folder `catalogue/`.
 
-`files.parquet` has a row for each file ever seen, `days/` a row for each turbine, file and day, and `rows/` the
-tables' rows in normal form, a piece for each file and month. Workers only add to `journal/` and `rows/`; one
-step then enters the journal, and may be repeated after a crash.
+`files.parquet` has a row for each file ever seen, `days/` a row for each turbine, file and day, and `rows/`
+the tables' rows in normal form, a piece for each file and month. Workers only add to `journal/` and `rows/`;
+one step then enters the journal, and may be repeated after a crash.
 """
 
 import io
@@ -56,13 +56,19 @@ DAYS = pl.Schema(
 )
 
 
+def owner_of(site: Site, source: Source) -> str:
+    """The one turbine that all of a source's files belong to; empty if there is none."""
+    implied = len(site.turbines) == 1 and source.kind != "meteo" and not source.names_its_turbine
+    return next(iter(site.turbines)) if implied else source.turbine or ""
+
+
 def keyed_sources(site: Site) -> dict[str, Source]:
     """The sources in order, each under a key that stays when its channels or other sources are edited."""
     seen: Counter[str] = Counter()
     keyed = {}
     for source in site.sources:
         key = fingerprint(
-            [source.kind, source.path, source.turbine, source.meetnet and list(source.channels)]
+            [source.kind, source.path, owner_of(site, source), source.meetnet and list(source.channels)]
         )
         keyed[f"{key}-{seen[key]}"] = source
         seen[key] += 1
@@ -76,7 +82,7 @@ class FileIndex:
         self.folder, self._scratch = store.folder / "catalogue", store.scratch
 
     def source_facts(self) -> dict[str, dict[str, Any]]:
-        """By source key: the number of `files` ever seen, and whether any has a `high_rate`."""
+        """By source key: how many `files` were seen and are `present`, and if any has a `high_rate`."""
         return dict(self.overview()["sources"])
 
     def findings(self) -> list[dict[str, Any]]:
@@ -131,7 +137,7 @@ class FileIndex:
             )
 
     def post(self, changes: Sequence[Mapping[str, Any]]) -> None:
-        """Add to the journal. A change has a file's key and its new values; with `days`, those are new too."""
+        """Add to the journal. A change has a file's key and those of its values that are new."""
         write_json(
             self.folder / "journal" / f"{time.time_ns():020}-{fingerprint(changes)}.json",
             changes,
@@ -149,7 +155,9 @@ class FileIndex:
     def save_files(self, files: pl.DataFrame) -> None:
         """Replace the entries, and the overview that follows from them."""
         self._write(self.folder / "files.parquet", files.sort(KEY), 200_000)
-        facts = files.group_by("source").agg(files=pl.len(), high_rate=pl.col("high_rate").any())
+        facts = files.group_by("source").agg(
+            files=pl.len(), present=pl.col("present").sum(), high_rate=pl.col("high_rate").any()
+        )
         overview = {
             "format": FORMAT,
             "generation": self.overview()["generation"] + 1,
@@ -181,6 +189,6 @@ class FileIndex:
 
     def _write(self, path: Path, rows: pl.DataFrame, group_rows: int) -> None:
         content = io.BytesIO()  # through memory, so that a full disk raises the system's own error
-        rows.write_parquet(content, row_group_size=group_rows)
+        rows.write_parquet(content, row_group_size=group_rows, compression_level=1)
         with replacing(path, self._scratch) as temporary:
             temporary.write_bytes(content.getbuffer())

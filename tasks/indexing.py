@@ -18,7 +18,7 @@ from shm_core.site.sources import Source
 from shm_core.store.files import fingerprint, to_json
 from tasks.context import Context
 from tasks.file_index import FileIndex
-from tasks.inventory import path_of
+from tasks.inventory import as_read, path_of
 from tasks.listing import signature_of
 
 DAY_NS = 86_400 * 10**9
@@ -48,7 +48,7 @@ def finding(
     *,
     fails: bool = False,
 ) -> dict[str, Any]:
-    """Something found in a file. One that `fails` makes each run end with exit code 1 while the file is there."""
+    """Something found in a file. One that `fails` gives each run exit code 1 while the file is there."""
     return {
         "flag": flag,
         "detail": detail,
@@ -66,10 +66,10 @@ def failure(error: InputError, turbine: str) -> dict[str, Any]:
 
 
 def examine(path: Path, source: Source, site: Site, turbine: str, identity: str) -> Content:
-    """Read a file as far as the index needs. `identity` goes into a signal file's stamp and a piece's name."""
+    """Read a file as far as the index needs. `identity` goes into a signal stamp or a piece's name."""
     if source.kind == "signals":
         return _signal_span(path, source, turbine, identity)
-    return _table_rows(path, source, site, turbine, identity)
+    return _table_rows(path, as_read(source), site, turbine, identity)
 
 
 def index_file(context: Context, source: Source, job: Mapping[str, Any]) -> dict[str, Any]:

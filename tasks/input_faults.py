@@ -27,7 +27,7 @@ _LOUD = (
 
 @dataclass(frozen=True)
 class Verdict:
-    """`problems` fail a run, and `warnings` are only said. `rows` are for `quality`, with times in microseconds."""
+    """`problems` fail a run, and `warnings` are only said. `rows` go to `quality`; times are microseconds."""
 
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -44,9 +44,10 @@ def judge(
     counts: Mapping[str, int],
     listings: Mapping[str, Mapping[str, Sequence[str]]],
     findings: Sequence[Mapping[str, Any]],
+    emptied: Sequence[str] = (),
 ) -> Verdict:
     """Weigh what was found. By source key, `counts` has the number of files ever seen, and `listings` the
-    `strangers` and `faults` of the listing."""
+    `strangers` and `faults` of the listing. The `emptied` sources have no file in place any more."""
     verdict = Verdict()
     by_source: dict[str, list[Mapping[str, Any]]] = {}
     for finding in findings:
@@ -56,7 +57,7 @@ def judge(
         strangers = {one["detail"] for one in own if one["flag"] == "unknown_turbine" and one["present"]}
         if strangers := strangers | set(listing.get("strangers", ())):
             detail = (
-                f"the site file lacks these turbines, so their data is not used: {_some(sorted(strangers))}. "
+                f"the site file lacks these turbines, so their data is not used: {some(sorted(strangers))}. "
             )
             _say(
                 verdict,
@@ -70,6 +71,8 @@ def judge(
         if not counts.get(key) and not listing.get("faults") and not source.meetnet:
             detail = "no file matches this path. It is relative to the site file, and letter case counts."
             _say(verdict, site, source, "no_files", detail, fails=not any(counts.values()))
+        if key in emptied and counts.get(key):
+            verdict.warnings.append(f"{source.label}: no file matches this path any more; its results stay.")
         _judge_files(
             verdict,
             site,
@@ -102,7 +105,7 @@ def _judge_files(
         time_us = one["time"] and one["time"] // 1000 // record_us * record_us
         row = time_us, one["name"], one["channel"] or None, one["flag"], one["detail"]
         verdict.rows.extend((turbine, *row) for turbine in _served(site, source, one["turbine"]))
-        # A channel that only some files lack was added or removed at some time; one that all lack is a mistake.
+        # A channel that only some files lack was once added or removed; one that all lack is a mistake.
         fails = one["fails"] or (one["flag"] == "missing_channel" and lacking[one["channel"]] >= files)
         if one["present"] and (fails or one["flag"] in _LOUD):
             channel = (
@@ -110,7 +113,7 @@ def _judge_files(
             )
             alike.setdefault((fails, f"{channel}{one['detail'].rstrip('. ')}."), {})[one["name"]] = None
     for (fails, message), names in alike.items():
-        (verdict.problems if fails else verdict.warnings).append(f"{_some(list(names))}: {message}")
+        (verdict.problems if fails else verdict.warnings).append(f"{some(list(names))}: {message}")
 
 
 def _served(site: Site, source: Source, turbine: str) -> Iterable[str]:
@@ -118,6 +121,7 @@ def _served(site: Site, source: Source, turbine: str) -> Iterable[str]:
     return [name for name in ([named] if named else site.turbines) if name in site.turbines]
 
 
-def _some(names: Sequence[str]) -> str:
+def some(names: Sequence[str]) -> str:
+    """The first few names, and how many more there are."""
     more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
     return ", ".join(names[:_MOST_NAMED]) + more

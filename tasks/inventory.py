@@ -12,7 +12,7 @@ from shm_core.site.reading import ReadOptions
 from shm_core.site.sources import Source
 from shm_core.store.files import fingerprint
 from tasks.context import Context
-from tasks.file_index import KEY, FileIndex, keyed_sources
+from tasks.file_index import KEY, FileIndex, keyed_sources, owner_of
 from tasks.listing import Listed, Pattern
 
 REVISION = 1  # raise it when files must be read again
@@ -26,6 +26,16 @@ class Holdings:
     files: list[tuple[Listed, str]] = field(default_factory=list)
     strangers: list[str] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
+
+
+def as_read(source: Source) -> Source:
+    """A source as its files are read: fetched files hold standard units."""
+    if source.meetnet is None:
+        return source
+    channels = {
+        name: one.model_copy(update={"unit": one.measures.unit}) for name, one in source.channels.items()
+    }
+    return source.model_copy(update={"channels": channels})
 
 
 def downloads_of(context: Context, source: Source) -> Path:
@@ -52,7 +62,7 @@ def holdings(context: Context, source: Source) -> Holdings:
     unreadable: list[tuple[str, str]] = []
     found = Holdings()
     for file in pattern.files(path_of(context, source, ""), unreadable):
-        turbine = pattern.turbine_in(file.name) if pattern.has_turbine else source.turbine or ""
+        turbine = pattern.turbine_in(file.name) if pattern.has_turbine else owner_of(site, source)
         if turbine is None:
             found.strangers.append(pattern.stranger_in(file.name))
         elif file.name != context.site_file.name and source.turbine in (None, turbine):
@@ -107,15 +117,15 @@ def differences(
         if not listed[key].faults:
             gone = before.filter("present").join(now, on="name", how="anti").sort("name")
             changes += [{"source": key, "name": name, "present": False} for name in gone["name"]]
-    return jobs, changes + _adoptions(context, known.filter(~pl.col("source").is_in(list(sources))))
+    return jobs, changes + _adoptions(sources, known)
 
 
-def _adoptions(context: Context, orphans: pl.DataFrame) -> list[dict[str, Any]]:
+def _adoptions(sources: dict[str, Source], known: pl.DataFrame) -> list[dict[str, Any]]:
     """Hand archived files to the source whose `path` was edited, so that what they gave stays."""
     changes = []
-    archived = orphans.filter(~pl.col("present"))
-    for key, source in keyed_sources(context.site).items():
-        family = pl.col("family") == _family(source)
+    archived = known.filter(~pl.col("present"), ~pl.col("source").is_in(list(sources)))
+    for key in sorted(set(sources) - set(known["source"].unique())):
+        family = pl.col("family") == _family(sources[key])
         changes += [
             {"source": old, "name": name, "adopted_by": key}
             for old, name in archived.filter(family).select(KEY).rows()

@@ -72,7 +72,7 @@ def _changed_days(
 
 
 def _forgotten(context: Context, files: pl.DataFrame, after: dict[Key, dict[str, Any]]) -> list[Key]:
-    """Of the files that are gone, those that were not archived: renamed ones, and bad ones that were removed."""
+    """The files that are gone but were not archived: renamed ones, and bad ones that were removed."""
     gone = {key: entry for key, entry in after.items() if not entry["present"]}
     if not gone:
         return []

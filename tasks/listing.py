@@ -41,10 +41,6 @@ class Pattern:
         self._known, self._any = self._whole(names), self._whole("[^/]+?")
         self.has_turbine = _TURBINE in spelled
 
-    def matches(self, name: str) -> bool:
-        """Whether a path fits, with a known turbine if it holds one."""
-        return self._known.fullmatch(name) is not None
-
     def turbine_in(self, name: str) -> str | None:
         """The known turbine that stands for `{turbine}` in a path."""
         found = self._known.fullmatch(name)
@@ -57,9 +53,10 @@ class Pattern:
         return found["turbine"] if found and is_clear else name
 
     def files(self, folder: Path, unreadable: list[tuple[str, str]]) -> list[Listed]:
-        """The matching files in order of name, with any turbine. Stores, hidden and unfinished files are passed over.
+        """The matching files in order of name, with any turbine.
 
-        A folder that cannot be listed is added to `unreadable`, with the reason.
+        Stores, hidden files and unfinished ones are passed over. A folder that cannot be listed is added to
+        `unreadable`, with the reason.
         """
         found = {one.name: one for one in self._walk(str(folder), self._root, self._parts, (), unreadable)}
         return [found[name] for name in sorted(found)]

@@ -79,18 +79,24 @@ def to_grid(
     if drop_frozen:
         channels = _without_frozen(channels, feeds, files, flags)
     series = [one for feed in feeds for one in _reduced(feed, channels, feeds, source, flags)]
-    return np.unique(np.concatenate([records, *(one.records for one in series)])), series
+    return union([records, *(one.records for one in series)]), series
+
+
+def union(records: Sequence[Integers]) -> Integers:
+    """The records that any of the arrays holds, in order."""
+    joined = np.sort(np.concatenate([np.zeros(0, np.int64), *records]), kind="stable")
+    return joined[np.diff(joined, prepend=joined[:1] - 1) > 0]
 
 
 def _flag_gaps(channels: dict[str, _Samples], frame: _Samples, source: Source, flags: Flags) -> None:
-    """Flag the records with no row, within a day of one that has; and those with a row but no value."""
-    present = np.unique(_covered(frame.records, frame.step_us, flags)[0])
+    """Flag the records that have no row between two that do, and those with a row but no value."""
+    present = union([_covered(frame.records, frame.step_us, flags)[0]])
     pauses = np.flatnonzero(np.diff(present) > 1)
     absent = [np.arange(present[index] + 1, present[index + 1]) for index in pauses]
     if absent:
         flags.add_spells(np.concatenate(absent), source.label, None, "gap", "No rows for {length}.")
     empty = {
-        name: np.setdiff1d(present, _covered(samples.records, samples.step_us, flags)[0])
+        name: present[~np.isin(present, _covered(samples.records, samples.step_us, flags)[0])]
         for name, samples in channels.items()
     }
     found, counts = np.unique(np.concatenate([present[:0], *empty.values()]), return_counts=True)
@@ -240,6 +246,8 @@ def _pooled(
 
 def _covered(records: Integers, step_us: Integers, flags: Flags) -> tuple[Integers, Integers]:
     """The records that rows cover, up to an hour each, and the row of each."""
+    if not len(records) or step_us.max() < 1.5 * flags.record_us:
+        return records, np.arange(len(records))
     counts = np.clip(np.round(step_us / flags.record_us), 1, max(60 // flags.record_minutes, 1)).astype(
         np.int64
     )

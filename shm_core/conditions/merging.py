@@ -22,7 +22,7 @@ def interpolated(series: Series, longest_gap_minutes: float, flags: Flags) -> Se
     steps = np.diff(series.records)
     if not len(steps):
         return series
-    own_step = np.quantile(steps, 0.5, method="lower")
+    own_step = np.quantile(steps, 0.7, method="lower")  # some buoys report twice running, once an hour
     longest = longest_gap_minutes / flags.record_minutes
     if len(steps) > 2 and own_step * flags.record_minutes <= LONGEST_OWN_STEP_MINUTES:
         longest = max(longest, own_step)

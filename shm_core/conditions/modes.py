@@ -42,7 +42,7 @@ def mode_names(source: Source, *, required: bool = False) -> list[str]:
 def mode_rows(
     keys: pl.DataFrame, frame: pl.DataFrame, source: Source, path: Path, units: Mapping[str, str]
 ) -> pl.DataFrame:
-    """`keys` beside a row for each mode. With a column for each mode, an `FA` or `SS` in its name is its direction."""
+    """`keys` beside a row for each mode. A mode with a column of its own takes `FA` or `SS` from its name."""
     named = {key: key for key in _COLUMNS} | {str(key): names for key, names in source.mode_columns.items()}
     listed = not isinstance(named["frequency_hz"], str)
     parts = [keys.clear()]
@@ -65,7 +65,7 @@ def mode_rows(
 def modes_on_grid(rows: pl.DataFrame, files: Sequence[str], source: Source, flags: Flags) -> pl.DataFrame:
     """Rows of `modes` from a source's rows in normal form, whose column `file` counts in `files`.
 
-    Impossible values and exact repeats are dropped. Where two files give a mode for one record, the later holds.
+    Impossible values and exact repeats are dropped. Of two files that give one mode, the later holds.
     """
     records = record_of(
         rows["time"].dt.epoch("us").to_numpy(), rows["step_us"].to_numpy(), flags.record_minutes

@@ -1,7 +1,7 @@
 """A SCADA, weather or modes file in normal form: a row for each turbine and interval, in standard units.
 
-The columns are `turbine` (empty for all), `time` (the interval's start), `step_us` (its length), and the values.
-Null is an empty cell, and NaN a code for 'no value'.
+The columns are `turbine` (empty for all), `time` (the interval's start), `step_us` (its length), and the
+values. Null is an empty cell, and NaN a code for 'no value'.
 """
 
 import difflib
@@ -144,29 +144,20 @@ class _Reading:
                 refused.add((feed.stem, feed.rank, unit))
                 beside.pop(feed.quantity.name, None)
                 detail = (
-                    f"its values cannot be {feed.quantity.name.replace('_', ' ')} in {unit}, and were left out. "
+                    f"its values cannot be {feed.quantity.name} in {unit}, and were left out. "
                     f'They are likely in {likely}: if so, set unit = "{likely}"'
                 )
                 self._note(turbine, "wrong_unit", feed, detail)
         return keys.with_columns(
-            pl.Series(feed.key, standard[feed.key]).set(frame[feed.name].is_null(), None)  # type: ignore[arg-type]
+            pl.when(frame[feed.name].is_not_null()).then(pl.Series(standard[feed.key])).alias(feed.key)
             for feed in self.feeds
             if feed.key in standard and (feed.stem, feed.rank, stated[feed.key]) not in refused
         )
 
     def _unit(self, turbine: str, feed: Feed, in_file: str | None) -> str | None:
-        declared = feed.channel.unit and feed.quantity.known_unit(feed.channel.unit)
-        own = in_file and feed.quantity.known_unit(in_file)
-        if declared and own and feed.quantity.conversion(declared) != feed.quantity.conversion(own):
-            detail = (
-                f"the file gives the unit {own} and the site file {declared}, which was used. Check `unit`"
-            )
-            self._note(turbine, "unit_conflict", feed, detail)
-        if not declared and not own:
-            says = f"'{in_file}' is no unit of {feed.quantity.name}" if in_file else "the file gives no unit"
-            detail = f"{says}. Set the channel's `unit` to one of {', '.join(feed.quantity.units)}"
-            self._note(turbine, "no_unit", feed, detail)
-        return declared or own or None
+        if doubt := plausibility.unit_doubt(feed.channel, in_file):
+            self._note(turbine, doubt[0], feed, doubt[1])
+        return feed.quantity.known_unit(feed.channel.unit or in_file or "")
 
     def _note(self, turbine: str, flag: str, feed: Feed, detail: str) -> None:
         self.notes.append((turbine, Note(flag, detail, _filled(feed.name, turbine))))

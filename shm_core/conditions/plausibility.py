@@ -1,4 +1,4 @@
-"""What a SCADA or weather value can be: codes for 'no value', physical limits, frozen sensors, wrong units."""
+"""What a SCADA or weather value can be: codes for 'no value', limits, frozen sensors, wrong units."""
 
 from collections.abc import Mapping
 
@@ -7,6 +7,7 @@ import numpy as np
 from shm_core.conditions.statistics import SPREADS, Floats, Integers
 from shm_core.site.model import TurbineType
 from shm_core.site.quantities import Quantity
+from shm_core.site.sources import Channel
 
 HOUR_US = 3_600_000_000
 
@@ -45,7 +46,7 @@ _FROZEN_HOURS = {
     "humidity": 12,
     "sea_temperature": 48,
 }
-_COARSE_FROZEN_HOURS = 24  # for a sensor that gives whole numbers
+_COARSE_FROZEN_HOURS = 24  # for a sensor whose rounding explains a shorter plateau
 _FEWEST_FROZEN = 8
 _LONGEST_PAUSE_US = 6 * HOUR_US
 
@@ -53,8 +54,8 @@ _LONGEST_PAUSE_US = 6 * HOUR_US
 def is_code(raw: Floats, quantity: Quantity, own_codes: tuple[float, ...] = ()) -> np.ndarray:
     """Where values, in the file's own unit, stand for 'no value'.
 
-    99 and 999 are no codes as such: a direction can be the first, a power or a pressure the second. Where they
-    are impossible, `limits` catches them.
+    99 and 999 are no codes as such: a direction can be the first, a power or a pressure the second. Where
+    they are impossible, `limits` catches them.
     """
     codes = [*_CODES, *own_codes, *([999.0] if quantity.is_angle else [])]
     return _is_among(raw, codes) | np.isinf(raw) | (np.abs(raw) > 1e30)
@@ -90,8 +91,7 @@ def frozen_spans(time_us: Integers, values: Floats, quantity: Quantity) -> list[
     spans = []
     for first, last in zip(*constant_spans(time_us, values, _FROZEN_HOURS[quantity.name]), strict=True):
         value = values[first]
-        around = values[max(first - 3, 0) : last + 2]
-        coarse = np.ptp(around) > 0 and np.array_equal(around, np.round(around))
+        coarse = _is_coarse(values[max(first - 3, 0) : last + 2], is_slow=_FROZEN_HOURS[quantity.name] >= 4)
         if coarse and time_us[last] - time_us[first] < _COARSE_FROZEN_HOURS * HOUR_US:
             continue
         calm = quantity.name == "wind_speed" and value < 1
@@ -102,13 +102,37 @@ def frozen_spans(time_us: Integers, values: Floats, quantity: Quantity) -> list[
     return spans
 
 
+def _is_coarse(around: Floats, *, is_slow: bool) -> bool:
+    """Whether rounding explains a plateau: whole numbers, or a slow quantity that creeps on by tenths."""
+    if np.ptp(around) == 0:
+        return False
+    in_tenths = np.allclose(around, np.round(around, 1), rtol=0, atol=1e-4)
+    creeping = is_slow and in_tenths and abs(around[-1] - around[-2]) < 0.25
+    return creeping or np.array_equal(around, np.round(around))
+
+
+def unit_doubt(channel: Channel, in_file: str | None) -> tuple[str, str] | None:
+    """A flag and its detail where site file and file disagree on a unit, or neither gives one."""
+    quantity = channel.measures
+    own = quantity.known_unit(in_file or "")
+    if channel.unit is None and own is None:
+        says = f"'{in_file}' is no unit of {quantity.name}" if in_file else "the file gives no unit"
+        return "no_unit", f"{says}. Set the channel's `unit` to one of {', '.join(quantity.units)}"
+    if channel.unit and own and quantity.conversion(channel.unit) != quantity.conversion(own):
+        return (
+            "unit_conflict",
+            f"the file says {own}, and the site file {channel.unit}, which is used. Check `unit`",
+        )
+    return None
+
+
 def likely_unit(
     raw: Floats, unit: str, quantity: Quantity, design: TurbineType, others: Mapping[str, Floats]
 ) -> str | None:
     """The unit that a column of means is probably in, where its values rule out `unit`; else None.
 
-    `others` holds the same rows' other quantities in their standard units. They show a unit that is too large,
-    which leaves all values possible: power that follows the wind, but at a thousandth of rated power.
+    `others` holds the same rows' other quantities in their standard units. They show a unit that is too
+    large, which leaves all values possible: power that follows the wind, but at a thousandth of rated power.
     """
     usable = np.isfinite(raw) & ~_is_among(np.abs(raw), _NINES)
     values = raw[usable]

@@ -50,8 +50,8 @@ class Source(ReadOptions, TableSourceOptions, SignalSourceOptions):
     turbine: str | None = Field(None, description="The turbine that all the files belong to.")
     channels: dict[str, Channel] = Field(
         {},
-        description="The columns to read, by their name in the file. In a table with columns for each turbine, "
-        "a name may hold `{turbine}`.",
+        description="The columns to read, by their name in the file. In a table with columns for each "
+        "turbine, a name may hold `{turbine}`.",
     )
 
     @model_validator(mode="after")

@@ -1,0 +1,34 @@
+"""`shm check`."""
+
+from typing import Annotated
+
+import typer
+
+from flows.cli.arguments import SiteArgument, StoreOption
+
+
+def command(
+    site: SiteArgument,
+    store: StoreOption = None,
+    every_file: Annotated[
+        bool, typer.Option("--all", help="Read every file, not only each turbine's first and last.")
+    ] = False,
+) -> None:
+    """Check the site file against the data, and say which stages each turbine will get."""
+    from flows.cli.output import say, show
+    from flows.pipeline import ANALYSIS
+    from tasks import catalogue
+    from tasks.context import Context
+    from tasks.site_check import check_data, stage_table
+
+    context = Context.open(site, store)
+    check = check_data(context, every_file=every_file)
+    for line in check.sources:
+        say(line)
+    show(stage_table(context, [stage for stage in ANALYSIS if stage not in catalogue.STAGES]))
+    for kind, messages in (("warning", check.warnings), ("error", check.problems)):
+        for message in messages:
+            say(f"{kind}: {message}")
+    if check.problems:
+        raise typer.Exit(1)
+    say("The site file fits the data that was read.")
