@@ -1,4 +1,4 @@
-"""Rate, start and unit as MAT and HDF5 files usually name them, in attributes or in variables of one value."""
+"""Rate, start and unit as MAT and HDF5 files usually name them, in attributes or single values."""
 
 import re
 from collections.abc import Mapping

@@ -45,72 +45,97 @@ def chosen_columns(request: Request) -> dict[str, str] | None:
 
 def to_block(table: Table, chosen: dict[str, str] | None, request: Request) -> Block | None:
     """The table as a block, or None if it holds nothing that was asked for."""
-    if chosen and not set(chosen.values()) & set(table.frame.columns):
+    present = set(table.frame.columns)
+    if chosen and not present.intersection(chosen.values()):
         return None
     stamps, time_names = find_time(table, request) if request.timed else (None, [])
+    ids = _turbine_column(table, request)
     if chosen is None:
-        chosen = {name: name for name in table.frame.columns if name not in time_names}
-    chosen = {wanted: name for wanted, name in chosen.items() if name in table.frame.columns}
-    frame = _values(table, chosen, request)
-    units = {wanted: table.units[name] for wanted, name in chosen.items() if table.units.get(name)}
+        chosen = {name.strip(): name for name in table.frame.columns if name not in (*time_names, ids)}
+    chosen = {asked: name for asked, name in chosen.items() if name in present}
+    if ids and request.options.turbine_column:
+        chosen = {request.options.turbine_column: ids} | chosen
+    frame = _values(table, list(dict.fromkeys(chosen.values())), ids, request)
+    asked_as = {name: asked for asked, name in chosen.items()}
     request.notes[:] = [
-        replace(
-            note,
-            channel=next((asked for asked, name in chosen.items() if name == note.channel), note.channel),
-        )
-        for note in request.notes
+        replace(note, channel=asked_as.get(note.channel, note.channel)) for note in request.notes
     ]
     if stamps is None:
-        rate_hz = _agreed_rate(table.rate_hz, request)
-        start = start_of(table, request) if rate_hz and request.timed else None
-        if start is None or rate_hz is None:
-            return Block(frame, None, rate_hz, units)
-        time = even_times(start, table.frame.height or table.rows, rate_hz)
-        return Block(frame, time.view("datetime64[ns]"), rate_hz, units)
-    ids = frame[request.options.turbine_column] if request.options.turbine_column else None
-    clock = read_clock(stamps, table, request, ids)
-    frame, times = _timed_rows(frame, clock, stamps, table, request)
-    frame, times, rate_hz = _in_order(frame, times, request)
-    if clock.unit_assumed and rate_hz and (given := request.options.rate_hz) and _differ(given, rate_hz):
+        block = _evenly_spaced(frame, table, request)
+    else:
+        block = _stamped(
+            frame, stamps, read_clock(stamps, table, request, frame[ids] if ids else None), table, request
+        )
+    return replace(
+        block,
+        frame=pl.DataFrame({asked: block.frame[name] for asked, name in chosen.items()}),
+        units={asked: table.units[name] for asked, name in chosen.items() if table.units.get(name)},
+        time_column=time_names[0] if time_names else None,
+    )
+
+
+def _evenly_spaced(frame: pl.DataFrame, table: Table, request: Request) -> Block:
+    rate_hz = _agreed_rate(table.rate_hz, request)
+    start = start_of(table, request) if rate_hz and request.timed else None
+    if start is None or rate_hz is None:
+        return Block(frame, None, rate_hz)
+    return Block(
+        frame, even_times(start, table.frame.height or table.rows, rate_hz).view("datetime64[ns]"), rate_hz
+    )
+
+
+def _stamped(frame: pl.DataFrame, stamps: pl.Series, clock: Clock, table: Table, request: Request) -> Block:
+    frame, times, rate_hz = _in_order(*_timed_rows(frame, clock, stamps, table, request), request)
+    given = request.options.rate_hz
+    if clock.unit_assumed and rate_hz and given and _differ(given, rate_hz):
         request.note(
             "wrong_rate", f"'{stamps.name}' as seconds gives {rate_hz:g} Hz; the stated {given:g} Hz is used"
         )
         times, rate_hz = np.rint(times * (rate_hz / given)).astype(np.int64), given
-    rate_hz = _agreed_rate(table.rate_hz or rate_hz, request)
+    rate_hz = _agreed_rate(rate_hz or table.rate_hz, request)
     if not clock.absolute:
         start = start_of(table, request)
         if start is None:
-            return Block(frame, None, rate_hz, units, (times - times[0]) / 1e9, time_names[0])
+            return Block(frame, None, rate_hz, elapsed_s=(times - times[0]) / 1e9)
         times = times + (start - times[0])
-    return Block(frame, times.view("datetime64[ns]"), rate_hz, units, None, time_names[0])
+    return Block(frame, times.view("datetime64[ns]"), rate_hz)
 
 
-def _values(table: Table, chosen: dict[str, str], request: Request) -> pl.DataFrame:
-    columns = {wanted: table.frame[name] for wanted, name in chosen.items()}
-    ids = {}
-    if wanted := request.options.turbine_column:
-        found = matches(wanted, table.frame.columns)
-        if len(found) != 1:
-            mend = f"Correct `turbine_column`. {nearest(wanted, request.offered)}"
-            raise request.error(f"it has no single column '{wanted}'", mend)
-        ids[wanted] = _as_ids(table.frame[found[0]])
-        columns = {name: column for name, column in columns.items() if column.name != found[0]}
-    mark = decimal_mark(column for column in columns.values() if column.dtype == pl.String)
-    for name, column in columns.items():
-        if column.dtype in (pl.String, pl.Categorical, pl.Enum):
-            column = to_numbers(column.cast(pl.String), request, table.place, table.decimal or mark)
+def _turbine_column(table: Table, request: Request) -> str | None:
+    wanted = request.options.turbine_column
+    found = matches(wanted, table.frame.columns) if wanted else []
+    if wanted and len(found) != 1:
+        mend = f"Correct `turbine_column`. {nearest(wanted, request.offered)}"
+        raise request.error(f"it has no single column '{wanted}'", mend)
+    return found[0] if found else None
+
+
+def _values(table: Table, names: list[str], ids: str | None, request: Request) -> pl.DataFrame:
+    texts = (table.frame[name] for name in names if name != ids and table.frame[name].dtype == pl.String)
+    mark = table.decimal or decimal_mark(texts)
+    columns = []
+    for column in (table.frame[name] for name in names):
+        if column.name == ids:
+            column = _as_ids(column)
+        elif column.dtype in (pl.String, pl.Categorical, pl.Enum):
+            column = to_numbers(column.cast(pl.String), request, table.place, mark)
         elif column.dtype in (pl.Boolean, pl.Null) or (
             column.dtype.is_numeric() and column.dtype != pl.Float32
         ):
             column = column.cast(pl.Float64)
-        columns[name] = _finite(column, request) if column.dtype.is_float() else column
-    return pl.DataFrame(ids | columns)
+        columns.append(_finite(column, request) if column.dtype.is_float() else column)
+    return pl.DataFrame(columns)
 
 
 def _as_ids(column: pl.Series) -> pl.Series:
     if column.dtype.is_float() and (column == column.round()).all():
         column = column.cast(pl.Int64, strict=False)
-    return column.cast(pl.String).str.strip_chars().replace("", None)
+    return (
+        column.cast(pl.String)
+        .str.replace_all("\u00a0", " ", literal=True)
+        .str.strip_chars()
+        .replace("", None)
+    )
 
 
 def _finite(column: pl.Series, request: Request) -> pl.Series:
@@ -157,7 +182,8 @@ def _in_order(
         order = np.argsort(times, kind="stable")
         frame, times = frame[order] if frame.width else frame, times[order]
     elif not request.options.turbine_column and not _copies(frame, times):
-        if refined := refine(times, request.options.rate_hz):
+        refined = refine(times, request.options.rate_hz)
+        if refined:
             return frame, *refined
     return frame, times, rate_of(times)
 

@@ -1,4 +1,4 @@
-"""A table's time base: from its time column, from the format's own start and rate, or from the file's name."""
+"""A table's time base: from its time column, the format's own start and rate, or the file's name."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -172,7 +172,7 @@ def _from_numbers(column: pl.Series, table: Table, request: Request, ids: pl.Ser
             if values.is_between(day + 7305, day + 47_482).all() and values.count():
                 raise request.error(
                     f"the times in '{column.name}', such as {middle:.6f}, may count days or seconds",
-                    f'Set `date_format` to "{name}" or "seconds", or add the unit to the name, as in "time [s]".',
+                    f'Set `date_format` to "{name}" or "seconds", or name the column "time [s]".',
                 )
     elapsed = (values * ((unit_s or 1.0) * _SECOND)).round().cast(pl.Int64, strict=False)
     return Clock(_filled(elapsed), absolute=False, unit_assumed=not unit_s and stated != "seconds")

@@ -5,7 +5,8 @@ from datetime import datetime, timedelta
 
 _USUAL = re.compile(
     r"(?<!\d)(?P<Y>(?:19|20)\d\d)(?P<mark>[-_.]?)(?P<m>\d\d)(?P=mark)(?P<d>\d\d)"
-    r"(?:[-_T ]{0,2}(?P<H>\d\d)[-_.:h]?(?P<M>\d\d)(?:[-_.:m]?(?P<S>\d\d))?)?(?!\d)(?P<utc>Z|[-_ ]?UTC(?![+-]\d))?"
+    r"(?:[-_T ]{0,2}(?P<H>\d\d)[-_.:h]?(?P<M>\d\d)(?:[-_.:m]?(?P<S>\d\d))?)?(?!\d)"
+    r"(?P<utc>Z|[-_ ]?UTC(?![+-]\d))?"
 )
 _DIGITS = {"Y": "4", "j": "3", "f": "1,6"}
 

@@ -62,10 +62,13 @@ def matches(wanted: str, names: Sequence[str]) -> list[str]:
 
 
 def distinct(names: Sequence[str]) -> list[str]:
-    """Names for all columns: an empty one becomes `column_3`, and repeated ones `x #1` and `x #2`."""
+    """Names for all columns: an empty one becomes `column_3`, and repeated ones `x #1` and `x #2`.
+
+    A name that Polars would take for a pattern gets a space at its end, which `matches` overlooks.
+    """
     filled = [name.strip() or f"column_{number}" for number, name in enumerate(names, 1)]
     if len(set(filled)) == len(filled):
-        return filled
+        return [name + " " if re.fullmatch(r"\*|\^.*\$", name, re.DOTALL) else name for name in filled]
     places: dict[str, list[int]] = {}
     for place, name in enumerate(filled):
         places.setdefault(name, []).append(place)

@@ -7,9 +7,37 @@ import polars as pl
 from shm_core.readers.request import Request
 
 MISSING = frozenset(
-    {"", "na", "n/a", "n.a.", "nan", "-nan", "+nan", "null", "none", "nat", "nil", "missing", "-", "--", "---", "–",
-     "—", "?", ".", "#n/a", "#nv", "#n/b", "#value!", "#div/0!", "#num!", "#ref!", "\\n", "<na>"}
-)  # fmt: skip
+    {
+        "",
+        "na",
+        "n/a",
+        "n.a.",
+        "nan",
+        "-nan",
+        "+nan",
+        "null",
+        "none",
+        "nat",
+        "nil",
+        "missing",
+        "-",
+        "--",
+        "---",
+        "–",
+        "—",
+        "?",
+        ".",
+        "#n/a",
+        "#nv",
+        "#n/b",
+        "#value!",
+        "#div/0!",
+        "#num!",
+        "#ref!",
+        "\\n",
+        "<na>",
+    }
+)
 _GROUPED = r"^[+-]?[1-9]\d{{0,2}}(?:[{marks}]\d{{3}})+(?:[{decimal}]\d*)?$"
 _SPACES = " '’\u00a0\u202f\u2009"
 
@@ -35,22 +63,19 @@ def to_numbers(
     text = text.str.strip_chars()
     stated = request.options.decimal
     numbers = text.cast(pl.Float64, strict=False)
-    if numbers.null_count() == text.null_count() and (stated or usual_mark) != ",":
+    if numbers.null_count() == text.null_count() and (stated or usual_mark) == ".":
         return numbers
     present = text.set(text.str.to_lowercase().is_in(MISSING).fill_null(False), None)  # type: ignore[arg-type]
     if not surely and present.count() and not present.str.contains(r"^[^\pL]*\d").any():
         return present
-    tidy = (
-        present.str.replace_all("[−–]", "-")
-        .str.replace(r"^'", "")
-        .str.replace(r"(\d)[dD]([+-]\d)", "${1}e${2}")
-    )
+    tidy = _respelled(present)
     mark = stated or _own_mark(tidy) or usual_mark
     if mark is None:
-        doubtful = tidy.str.contains(r"^[+-]?\d{1,3},\d{3}$").arg_true()
+        marks = ",." if tidy.str.contains(r"^[+-]?\d{3}$").any() else ","  # 950 beside 1.050
+        doubtful = tidy.str.contains(rf"^[+-]?[1-9]\d{{0,2}}[{marks}]\d{{3}}$").arg_true()
         if len(doubtful):
             raise request.error(
-                f"the comma of '{text[doubtful[0]]}' in '{text.name}' may mark decimals or thousands",
+                f"the mark in '{text[doubtful[0]]}' of '{text.name}' may separate decimals or thousands",
                 'Set `decimal` to "," or ".".',
                 place(doubtful[0]),
             )
@@ -61,11 +86,18 @@ def to_numbers(
     if not surely and present.filter(unread).n_unique() > numbers.drop_nulls().n_unique():
         return present
     row = unread.arg_true()[0]
-    detail = (
-        f"{unread.sum()} cells are no numbers and count as missing, first '{text[row][:40]}' in {place(row)}"
-    )
+    detail = f"'{text[row][:40]}' in {place(row)} is no number; cells that count as missing: {unread.sum()}"
     request.note("unreadable_value", detail, text.name)
     return numbers
+
+
+def _respelled(text: pl.Series) -> pl.Series:
+    """Other spellings of minus and of the exponent, wide digits, and a spreadsheet's leading apostrophe."""
+    if not text.str.contains(r"[^0-9.,eE+ -]|-$").any():
+        return text
+    text = text.str.normalize("NFKC").str.replace_all("[−–]", "-").str.strip_prefix("'")
+    text = text.str.replace(r"^\(([\d., ]+)\)$|^([\d., ]+)-$", "-${1}${2}")
+    return text.str.replace(r"(\d)[dD]([+-]\d)", "${1}e${2}")
 
 
 def _own_mark(text: pl.Series) -> str | None:

@@ -48,6 +48,8 @@ def kind_of(column: pl.Series) -> str | None:
         return "stamp" if (column.head(5000).dt.time().cast(pl.Int64) != 0).any() else "date"
     if column.dtype in (pl.Date, pl.Time):
         return "date" if column.dtype == pl.Date else "clock"
+    if column.dtype.is_numeric() and plain(column.name) in ("date", "datum"):  # such as 20240301
+        return "date" if column.count() and column.is_between(19_700_101, 21_001_231).all() else None
     if column.dtype != pl.String:
         return None
     cells = [cell for cell in column.head(2000).drop_nulls().head(12) if cell.strip()]
@@ -94,6 +96,8 @@ def _only(names: list[str], request: Request) -> str:
 
 
 def _as_text(column: pl.Series) -> pl.Series:
+    if column.dtype.is_numeric():
+        return column.cast(pl.Int64, strict=False).cast(pl.String)
     if column.dtype == pl.Time:
         return column.dt.to_string("%H:%M:%S%.f")
     return column.dt.to_string("%Y-%m-%d") if column.dtype.is_temporal() else column.str.strip_chars()

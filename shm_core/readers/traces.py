@@ -46,15 +46,11 @@ def read_channels(
 
 
 def _traces(block: Block, request: Request) -> list[Trace]:
-    numeric = [column for column in block.frame if column.dtype.is_float()]
-    if request.columns and len(numeric) < block.frame.width:
-        name = next(column.name for column in block.frame if not column.dtype.is_float())
-        raise request.error(f"the column '{name}' holds no numbers", "Name another channel.")
+    numeric = {column.name: column.to_numpy() for column in block.frame if column.dtype.is_float()}
+    if request.columns and (words := [name for name in block.frame.columns if name not in numeric]):
+        raise request.error(f"the column '{words[0]}' holds no numbers", "Name another channel.")
     if not request.columns:
-        counters = [
-            c.name for c in numeric if plain(c.name) in _COUNTERS and len(c) > 2 and (c.diff() == 1).all()
-        ]
-        numeric = [column for column in numeric if column.count() and column.name not in counters] or numeric
+        numeric = {name: values for name, values in numeric.items() if _is_signal(name, values)} or numeric
     if not numeric:
         return []
     rate_hz, given = block.rate_hz, request.options.rate_hz
@@ -64,25 +60,32 @@ def _traces(block: Block, request: Request) -> list[Trace]:
         raise request.error(f"it is sampled at {rate_hz:g} Hz, not at {given:g} Hz", "Leave out --rate.")
     slots = _slots(block, rate_hz, request)
     traces = []
-    for column in numeric:
-        values = np.array(column.to_numpy(), np.float64)
+    for name, stored in numeric.items():
+        values = stored.astype(np.float64)
         if slots is not None:
             limits.check_values(request.path, int(slots[-1]) * len(numeric))
-            spread = np.full(slots[-1] + 1, np.nan)
-            spread[slots[::-1]] = values[::-1]  # of two rows with one time, the first counts
-            if (differing := np.count_nonzero(np.abs(spread[slots] - values) > 0)) > 0.01 * len(slots):
-                raise request.error(
-                    f"{differing} rows repeat a time, or are unevenly spaced, with other values of '{column.name}'",
-                    "Give a file with one evenly sampled row for each time.",
-                )
-            if differing:
-                request.note(
-                    "repeated_time", f"{differing} rows repeat a time; the first counts", column.name
-                )
-            values = spread
+            values = _on_grid(name, values, slots, request)
         start = None if block.time is None else block.time[0]
-        traces.append(Trace(column.name, values, rate_hz, block.units.get(column.name), start))
+        traces.append(Trace(name, values, rate_hz, block.units.get(name), start))
     return traces
+
+
+def _is_signal(name: str, values: np.ndarray) -> bool:
+    """False for an empty column, and for one that numbers the rows."""
+    counts = plain(name) in _COUNTERS and len(values) > 2 and (np.diff(values) == 1).all()
+    return not counts and not np.isnan(values).all()
+
+
+def _on_grid(name: str, values: np.ndarray, slots: np.ndarray, request: Request) -> np.ndarray:
+    spread = np.full(slots[-1] + 1, np.nan)
+    spread[slots[::-1]] = values[::-1]  # of two rows with one time, the first counts
+    differing = np.count_nonzero(np.abs(spread[slots] - values) > 0)
+    if differing > 0.01 * len(slots):
+        problem = f"{differing} rows repeat a time, or are unevenly spaced, with other values of '{name}'"
+        raise request.error(problem, "Give a file with one evenly sampled row for each time.")
+    if differing:
+        request.note("repeated_time", f"{differing} rows repeat a time; the first counts", name)
+    return spread
 
 
 def _slots(block: Block, rate_hz: float, request: Request) -> np.ndarray | None:

@@ -27,7 +27,7 @@ _STREAMS: dict[bytes, Callable[[Path], Any]] = {
 @contextmanager
 def opened(request: Request) -> Iterator[bytes]:
     """Point `request.content` at the unpacked file, and give its first bytes."""
-    _check_file(request)
+    size = _checked_size(request)
     request.content = request.path
     with ExitStack() as stack:
         for _ in range(_DEEPEST + 1):
@@ -38,6 +38,8 @@ def opened(request: Request) -> Iterator[bytes]:
             stream = _packed_stream(request, head, stack)
             if stream is None:
                 yield head
+                if request.path.stat().st_size != size:
+                    request.cut_short("it grew while it was read")
                 return
             request.content = (
                 Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="shm-"))) / "content"
@@ -46,7 +48,7 @@ def opened(request: Request) -> Iterator[bytes]:
         raise request.error("it is an archive in an archive in an archive", "Unpack it first.")
 
 
-def _check_file(request: Request) -> None:
+def _checked_size(request: Request) -> int:
     status = request.path.stat()
     if not stat.S_ISREG(status.st_mode):
         raise request.error("this is a folder, a pipe or a device", "Name an ordinary file.")
@@ -55,6 +57,7 @@ def _check_file(request: Request) -> None:
             f"it has {status.st_size / 2**30:.1f} GiB, and the limit is {limits.FILE_BYTES / 2**30:g} GiB",
             "Split it into shorter files.",
         )
+    return status.st_size
 
 
 def _packed_stream(request: Request, head: bytes, stack: ExitStack) -> Any:

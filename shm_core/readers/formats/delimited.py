@@ -7,7 +7,7 @@ from shm_core.readers.names import distinct
 from shm_core.readers.request import Request, Table
 from shm_core.readers.text import decoding
 from shm_core.readers.text.dialect import SPACES, find_separator, split
-from shm_core.readers.text.header import Header, Row, body_of, find_header, kind
+from shm_core.readers.text.header import Header, find_header, kind
 from shm_core.readers.text.rows import parse_rows
 
 NAME = "delimited text"
@@ -34,23 +34,23 @@ def load(request: Request) -> list[Table]:
             "it holds no rows of numbers or times", "Check the export, or leave the file out of `path`."
         )
     if not header.named:
-        header = _mismatched(header, rows, separator, request)
+        header = _mismatched(header, rows, lines[header.first_row], separator, request)
     return [parse_rows(pieces, header, separator, rows, request)]
 
 
-def _mismatched(header: Header, rows: list[list[str]], separator: str, request: Request) -> Header:
-    """Use a row of names that lacks one for row labels or for the clock; refuse any other misfit."""
-    above = [row for row in rows[: header.first_row] if any(row)]
-    if not above or len(above[-1]) < 2 or separator == SPACES and len(above[-1]) != len(header.names) - 1:
+def _mismatched(header: Header, rows: list[list[str]], line: str, separator: str, request: Request) -> Header:
+    """Use a row of names that lacks one for the clock or for row labels; refuse any other misfit."""
+    names = next((row for row in reversed(rows[: header.first_row]) if any(row)), [])
+    first = rows[header.first_row]
+    if len(names) < 2 or names[0].startswith("#") or any(kind(cell) != "text" for cell in names):
         return header
-    names: Row = above[-1]
-    first = body_of(rows)[0]
-    if any(kind(cell) != "text" for cell in names) or names[0].startswith("#"):
+    if len(names) == len(first) - 1:
+        if separator == SPACES and kind(first[0]) == kind(first[1]) == "time":
+            return replace(header, names=distinct([names[0], "clock", *names[1:]]), named=True)
+        if kind(first[0]) == "text" or (line.startswith('"') and line.count('"') == 2):
+            return replace(header, names=distinct(["", *names]), named=True)
+    elif separator == SPACES:  # a title
         return header
-    if len(names) == len(first) - 1 and separator == SPACES and kind(first[0]) == kind(first[1]) == "time":
-        return replace(header, names=distinct([names[0], "clock", *names[1:]]), named=True)
-    if len(names) == len(first) - 1 and kind(first[0]) == "text":
-        return replace(header, names=distinct(["", *names]), named=True)
     raise request.error(
         f"the rows have {len(first)} cells, and the header has {len(names)}",
         "Give each column a name; decimal commas need semicolons between the cells.",

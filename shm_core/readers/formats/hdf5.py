@@ -21,8 +21,14 @@ _SINCE = re.compile(
     r"(day|hour|minute|second|millisecond|microsecond|nanosecond)s? since (\d+)-(\d+)-(\d+)(.*)"
 )
 _MICROSECONDS = {
-    "day": 864e8, "hour": 36e8, "minute": 6e7, "second": 1e6, "millisecond": 1e3, "microsecond": 1, "nanosecond": 1e-3,
-}  # fmt: skip
+    "day": 864e8,
+    "hour": 36e8,
+    "minute": 6e7,
+    "second": 1e6,
+    "millisecond": 1e3,
+    "microsecond": 1,
+    "nanosecond": 1e-3,
+}
 
 
 def recognises(head: bytes) -> bool:

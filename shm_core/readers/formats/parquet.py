@@ -3,7 +3,7 @@
 import polars as pl
 
 from shm_core.readers import limits
-from shm_core.readers.names import split_unit
+from shm_core.readers.names import distinct, split_unit
 from shm_core.readers.request import Request, Table
 
 NAME = "Parquet"
@@ -20,14 +20,13 @@ def load(request: Request) -> list[Table]:
             raise request.truncated("the Parquet footer is missing")
         file.seek(0)
         scan = pl.scan_parquet(file)
-        schema = scan.collect_schema()
-        names = schema.names()
+        stored = scan.collect_schema()
+        names = distinct(stored.names())
+        schema = dict(zip(names, stored.dtypes(), strict=True))
         kept = request.select(names, [name for name in names if schema[name].is_temporal()])
         if not any(schema[name].is_temporal() for name in kept):  # the stamps may be text
             kept = [name for name in names if name in kept or schema[name] == pl.String]
         rows = scan.select(pl.len()).collect().item()
         limits.check_values(request.path, rows * len(kept))
-        frame = (
-            scan.select(pl.nth([names.index(name) for name in kept])).collect() if kept else pl.DataFrame()
-        )
+        frame = scan.select(pl.nth(names.index(name)).alias(name) for name in kept).collect()
     return [Table(frame, {name: split_unit(name)[1] or "" for name in kept}, rows=rows)]

@@ -26,7 +26,7 @@ def load(request: Request) -> list[Table]:
     file = pyuff.UFF(str(request.content))
     with request.content.open("rb") as raw:
         raw.seek(max(0, request.content.stat().st_size - 400))
-        if not raw.read().rstrip().endswith(b"    -1"):
+        if not re.search(rb"(?<!-1)(?<!-1\s)(?<!-1\s\s) {4}-1\s*$", raw.read()):  # two marks open a set
             request.cut_short("its last data set has no end mark")
     functions = [file.read_sets(int(number)) for number in np.flatnonzero(file.get_set_types() == 58)]
     responses = [function for function in functions if _is_time_response(function)]

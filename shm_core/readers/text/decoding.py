@@ -98,8 +98,19 @@ def _tidy(piece: bytes, request: Request) -> bytes:
                 "encoding",
                 "the text is not Unicode and is read as cp1252; set `encoding` if names look wrong",
             )
-        return piece.decode(request.options.encoding or "cp1252", "replace").encode()
+        return b"\n".join(
+            _as_unicode(line, request.options.encoding or "cp1252") for line in piece.split(b"\n")
+        )
     return piece.replace(codecs.BOM_UTF8, b"")
+
+
+def _as_unicode(line: bytes, code_page: str) -> bytes:
+    """Line by line, since a file may have been begun by one program and continued by another."""
+    try:
+        line.decode()
+    except UnicodeDecodeError:
+        return line.decode(code_page, "replace").encode()
+    return line
 
 
 def first_lines(request: Request) -> tuple[list[str], Iterator[bytes]]:

@@ -52,5 +52,8 @@ def _names(row: Row, width: int) -> bool:
         len(row) >= max(width - 1, min(width, 2))
         and len(row) <= width + 1
         and all(kind(cell) != "time" for cell in row)
-        and (2 * sum(kind(cell) == "text" and any(map(str.isalpha, cell)) for cell in row) > len(row))
+        and (
+            2 * sum(kind(cell) == "text" and any(map(str.isalpha, cell)) for cell in row)
+            > sum(map(bool, row))
+        )
     )

@@ -12,7 +12,8 @@ from shm_core.readers.stamps import looks_dated, looks_like_clock
 
 COMMENT_MARKS = ("#", "%", "//")
 _NUMBER = re.compile(
-    r"'?[+\-−]?(?:(?:\d{1,3}(?:[.,'’ \u00a0\u202f]\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+|inf)(?:[ed][+-]?\d+)?",
+    r"['(]?[+\-−]?(?:(?:\d{1,3}(?:[.,'’ \u00a0\u202f]\d{3})+|\d+)(?:[.,]\d*)?|[.,]\d+|inf)"
+    r"(?:[ed][+-]?\d+|[-)])?",
     re.I,
 )
 _STATED_ZONE = re.compile(r"time ?zone\W+((?:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?)[\s,;\"]*$", re.IGNORECASE)
@@ -74,16 +75,12 @@ def find_header(rows: Sequence[Row], asked: Sequence[str] = ()) -> Header | None
     zones = (_STATED_ZONE.search(" ".join(row)) for row in above.values())
     zone = next((match[1] for match in zones if match), None)
     if not fitting:
-        counted = len(usual) > 1 and list(rows[first])[-2:] == [str(len(usual) - 2), str(len(usual) - 1)]
-        counted = counted and list(rows[first]) == [str(place) for place in range(len(usual))]
-        counted = counted and not all(cell.strip().isdigit() for row in body for cell in row)
-        names = distinct(rows[first] if counted else [""] * len(usual))
-        return Header(names, first + counted, zone=zone, named=counted)
+        named = _is_numbered_header(rows[first], usual, body)
+        return Header(
+            distinct(rows[first] if named else [""] * len(usual)), first + named, zone=zone, named=named
+        )
     chosen = max(fitting, key=lambda number: (*_merit(above[number], asked), number))
-    while chosen + 1 < first and _has_value(rows[first - 1]) and len(rows[first - 1]) <= len(above[chosen]):
-        if is_comment(rows[first - 1]) or kind(rows[first - 1][0]) == "text" != usual[0]:
-            break
-        first -= 1  # a sparse or faulty first row is data all the same
+    first = next((number for number in range(chosen + 1, first) if _is_poor_data(rows[number], usual)), first)
     cells = [" ".join(cell.split()) for cell in above[chosen]]
     names = distinct(cells + [""] * (len(usual) - len(cells)))
     units = {name: split_unit(name)[1] or "" for name in names}
@@ -119,6 +116,28 @@ def _is_data(row: Row, usual: list[str]) -> bool:
     return fitting > words and 2 * fitting >= usual.count("number")
 
 
+def _is_numbered_header(row: Row, usual: list[str], body: Sequence[Row]) -> bool:
+    """Whether a first row of mostly numbers is a header: `time,10,20`, or pandas' `0,1,2` above fractions."""
+    if len(row) != len(usual):
+        return False
+    if any(kind(cell) == "text" and expected == "number" for cell, expected in zip(row, usual, strict=True)):
+        return True
+    labels = list(row[1:] if not row[0] else row)
+    below = [cells for cells in body if cells is not row]
+    fractions = bool(below) and all(re.search("[.,]", cells[-1]) for cells in below)
+    return len(row) > 1 and labels == [str(place) for place in range(len(labels))] and fractions
+
+
+def _is_poor_data(row: Row, usual: list[str]) -> bool:
+    """Whether a row below the names is data with missing or faulty cells, and no row of units or labels."""
+    if is_comment(row) or not row or _is_units(row):
+        return False
+    if all(kind(cell) == "missing" for cell in row):
+        return len(row) == len(usual) and "time" not in usual and (len(row) > 1 or bool(row[0].strip()))
+    labelled = kind(row[0]) == "text" != usual[0] and not any(map(str.isdigit, row[0]))
+    return _has_value(row) and not labelled
+
+
 def _uncommented(row: Row) -> list[str]:
     if not is_comment(row) or (row[0].strip() == "#" and len(row) > 1) or row[0].strip() == "%":
         return list(row)
@@ -138,7 +157,7 @@ def _is_units(row: Row) -> bool:
     )
 
 
-def _merit(row: Row, asked: Sequence[str]) -> tuple[int, bool, int, bool]:
+def _merit(row: Row, asked: Sequence[str]) -> tuple[int, float, bool]:
     cells = [cell.strip() for cell in row if kind(cell) == "text"]
     found = sum(bool(matches(name, cells)) for name in asked[:5])
-    return found, not _is_units(row), len(set(cells)), any(map(is_time_name, cells))
+    return found, len(set(cells)) * (0.6 if _is_units(row) else 1), any(map(is_time_name, cells))
