@@ -1,13 +1,14 @@
 """What every flow does around its stages: hold the store, log to MLflow, notify, and end in a true state."""
 
 import os
+import traceback
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from prefect import get_client, runtime
+from prefect import get_client, get_run_logger, runtime
 from prefect.artifacts import create_markdown_artifact
 from prefect.states import Completed, Crashed, Failed
 
@@ -80,6 +81,7 @@ def _run_stages(context: Context, stages: Sequence[Stage], night: Night) -> None
                 fan_out(context, stage, workers, night)
         night.is_whole = not all(stage.presents for stage in stages)
     except Exception as error:
+        get_run_logger().error("%s", redact(traceback.format_exc()))
         night.faults.append(f"The run stopped early: {describe(error)}")
     night.faults += standing_faults(context, stages)
 

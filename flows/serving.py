@@ -36,7 +36,6 @@ def serve(context: Context, host: str, ports: Ports, say: Callable[[str], None])
     password_for(host)
     store = context.store
     store.create()
-    embedded.use_password()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         try:
@@ -62,7 +61,8 @@ def serve(context: Context, host: str, ports: Ports, say: Callable[[str], None])
             connect(store)
             servers.append(stack.enter_context(embedded.start_mlflow(store, host, ports.mlflow)))
             addresses["SHM_MLFLOW_UI_URL"] = _public(servers[-1])
-        os.environ.update(addresses)
+        # Behind a proxy or in a container, the environment knows better where browsers reach the pages.
+        addresses = {name: os.environ.setdefault(name, address) for name, address in addresses.items()}
         os.environ["PYTHONSAFEPATH"] = "1"  # a `tasks.py` in the working folder must not shadow our package
         if prefect:
             embedded.await_prefect(store, prefect)

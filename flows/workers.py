@@ -1,51 +1,99 @@
-"""The workers of a run: a Dask cluster on this machine, or the one that the site file names."""
+"""Batches as Prefect tasks whose work is done on Dask.
+
+A task lives in the flow's process, where it costs milliseconds, and waits there for its worker. Running the task
+itself on the worker would cost a tenth of a second and more, and every worker would have to reach Prefect.
+"""
 
 import errno
-import logging
-from asyncio import CancelledError
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from queue import Empty, SimpleQueue
+from dataclasses import replace
+from functools import partial
+from queue import SimpleQueue
 from typing import Any, Self
 
-import dask
-import dask.system
 import distributed
-from prefect_dask import DaskTaskRunner
+from prefect import get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+from prefect.task_runners import ThreadPoolTaskRunner
 
-from shm_core.errors import ShmError
+from flows.cluster import await_worker, cluster
 from shm_core.site.operations import Compute
-from tasks.batch import Batch, BatchFailed, do_batch
-from tasks.planning import Outcome, describe, failed
-from tasks.secrets import redact
+from tasks.batch import Batch, BatchResult, do_batch
+from tasks.planning import Outcome, failed
 
-_WAIT_FOR_WORKERS_S = 120
-_ONE_THREAD = ("OMP", "MKL", "OPENBLAS", "NUMBA")
-_LOCAL_SETTINGS = {
-    "distributed.worker.profile.enabled": False,
-    "distributed.scheduler.allowed-failures": 2,
-    "distributed.scheduler.worker-ttl": None,  # compiled code may hold a worker's interpreter for minutes
-    "distributed.admin.tick.interval": "500ms",
-    "distributed.admin.tick.limit": "1h",
-    "distributed.admin.system-monitor.interval": "5s",
-    "distributed.admin.system-monitor.gil.enabled": False,
-    "distributed.nanny.pre-spawn-environ": {
-        **{f"{library}_NUM_THREADS": 1 for library in _ONE_THREAD},
-        "POLARS_MAX_THREADS": 1,
-        # Dask's own low threshold makes the allocator return every large array to the system, and fault it in again.
-        "MALLOC_TRIM_THRESHOLD_": 128 << 20,
-        "MALLOC_MMAP_THRESHOLD_": 32 << 20,
-    },
-}
+_CHECK_CLUSTER_S = 30
+_MOST_THREADS = 1024
+
+
+class BatchFailed(Exception):
+    """Some units of a batch failed or met bad input."""
+
+
+class TransientFailure(BatchFailed):
+    """Some of those failures may pass, such as a network drive that did not answer."""
+
+
+class _Job:
+    """A batch under way. It is no dataclass, so that Prefect does not walk through it in search of futures."""
+
+    def __init__(self, batch: Batch, client: Any) -> None:
+        self.batch, self.client = batch, client
+        self.outcomes: dict[tuple[str, str], Outcome] = {}
+        self.last: BatchResult | None = None
+
+
+def _run_name(parameters: dict[str, _Job]) -> str:
+    return parameters["job"].batch.name.replace("{", "{{").replace("}", "}}")
+
+
+def _may_pass(_task: Any, _run: Any, state: Any) -> bool:
+    return isinstance(state.data, TransientFailure)
+
+
+@task(
+    name="stage",
+    task_run_name=_run_name,
+    cache_policy=NO_CACHE,
+    persist_result=False,
+    retries=2,
+    retry_delay_seconds=[1, 5],
+    retry_condition_fn=_may_pass,
+)
+def _stage(job: _Job) -> None:
+    """Have a worker do the batch; on a retry, only the units whose failure may have passed."""
+    batch = job.batch if job.last is None else replace(job.batch, units=job.last.transient)
+    job.last = result = _on_a_worker(job.client, batch)
+    job.outcomes |= {(outcome.turbine, outcome.period): outcome for outcome in result.outcomes}
+    for trace in result.tracebacks:
+        get_run_logger().error("%s", trace)
+    if faults := [fault for outcome in job.outcomes.values() for fault in outcome.faults]:
+        raise (TransientFailure if result.transient else BatchFailed)("\n".join(faults[:10]))
+
+
+def _on_a_worker(client: Any, batch: Batch) -> BatchResult:
+    future = client.submit(
+        partial(do_batch, batch), pure=False
+    )  # whole, so that Dask does not walk through it
+    while True:
+        try:
+            result: BatchResult = future.result(timeout=_CHECK_CLUSTER_S)
+            return result
+        except TimeoutError:
+            await_worker(client)
+        except distributed.KilledWorker:
+            message = "its worker died each time it was tried, perhaps for lack of memory."
+            return BatchResult([failed(unit, message) for unit in batch.units])
 
 
 class Workers:
-    """Runs batches as Prefect tasks on Dask. No cluster is started or contacted until there is work."""
+    """Runs batches. No cluster is started or contacted until there is work."""
 
     def __init__(self, compute: Compute) -> None:
         self._compute = compute
         self._stack = ExitStack()
-        self._runner: Any = None
+        self._client: Any = None
+        self._threads: Any = None
 
     def __enter__(self) -> Self:
         return self
@@ -55,78 +103,32 @@ class Workers:
 
     @property
     def count(self) -> int:
-        """How many tasks can run at once."""
-        if self._compute.scheduler:
-            return max(1, sum(self._started().client.nthreads().values()))
-        return self._compute.workers or int(dask.system.CPU_COUNT)
+        """How many batches can run at once."""
+        if self._client is None:
+            # The cluster closes first, which frees the threads that still wait for it.
+            self._threads = self._stack.enter_context(ThreadPoolTaskRunner(max_workers=_MOST_THREADS))
+            self._client = self._stack.enter_context(cluster(self._compute))
+        return max(1, sum(self._client.nthreads().values()))
 
     def run(self, batches: Iterable[Batch]) -> Iterator[list[Outcome]]:
-        """The outcomes of each batch as it ends. Only a few batches wait at a time, however long the backlog."""
-        ended: SimpleQueue[tuple[Any, Batch]] = SimpleQueue()
-        running, most = 0, 3 * self.count
+        """The outcomes of each batch as it ends. Only a few wait at a time, however long the backlog."""
+        ended: SimpleQueue[tuple[Any, _Job]] = SimpleQueue()
+        running, most = 0, self.count + 1
         for batch in batches:
-            future = self._started().submit(do_batch, {"batch": batch})
-            future.wrapped_future.add_done_callback(lambda _, pair=(future, batch): ended.put(pair))
+            job = _Job(batch, self._client)
+            future = self._threads.submit(_stage, {"job": job})
+            future.add_done_callback(lambda done, job=job: ended.put((done, job)))
             running += 1
             if running == most:
-                yield from self._collect(ended)
+                yield from self._outcomes(*ended.get())
                 running -= 1
         for _ in range(running):
-            yield from self._collect(ended)
+            yield from self._outcomes(*ended.get())
 
-    def _collect(self, ended: SimpleQueue[tuple[Any, Batch]]) -> Iterator[list[Outcome]]:
-        while True:
-            try:
-                future, batch = ended.get(timeout=30)
-                break
-            except Empty:
-                self._wait_for_a_worker()
-        try:
-            result = future.result(raise_on_failure=False)
-        except distributed.KilledWorker:
-            result = ShmError("its worker died each time it was tried, perhaps for lack of memory.")
-        except (Exception, CancelledError) as error:
-            result = error
-        if not isinstance(result, BaseException):
-            yield result
-        elif isinstance(result, BatchFailed):
-            yield result.outcomes
-            if result.disk_full:
-                raise OSError(errno.ENOSPC, "No space left on device")
-        else:
-            message = describe(result)
-            yield [failed(unit, message) for unit in batch.units]
-
-    def _started(self) -> Any:
-        if self._runner is None:
-            logging.getLogger("distributed").setLevel(logging.CRITICAL)
-            if self._compute.scheduler:
-                runner = DaskTaskRunner(address=self._compute.scheduler)
-            else:
-                self._stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
-                runner = DaskTaskRunner(cluster_kwargs=self._local_cluster())
-            self._runner = self._stack.enter_context(runner)
-            self._wait_for_a_worker()
-        return self._runner
-
-    def _local_cluster(self) -> dict[str, Any]:
-        return {
-            "n_workers": self.count,
-            "threads_per_worker": 1,
-            "host": "127.0.0.1",
-            "memory_limit": 0,
-            "silence_logs": logging.CRITICAL,
-            "dashboard_address": "127.0.0.1:0",
-            "scheduler_kwargs": {"dashboard": False},
-        }
-
-    def _wait_for_a_worker(self) -> None:
-        try:
-            self._runner.client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_S)
-        except (OSError, RuntimeError) as error:
-            where = f"at {self._compute.scheduler}" if self._compute.scheduler else "on this machine"
-            raise ShmError(
-                redact(
-                    f"No Dask worker answers {where} ({error}). Start the cluster, or mend [compute] in the site file."
-                )
-            ) from None
+    def _outcomes(self, future: Any, job: _Job) -> Iterator[list[Outcome]]:
+        yield list(job.outcomes.values())
+        if job.last is not None and job.last.is_disk_full:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        error = future.result(raise_on_failure=False)
+        if isinstance(error, BaseException) and not isinstance(error, BatchFailed):
+            raise error  # the cluster itself is at fault, so that the other batches would fare no better

@@ -60,7 +60,7 @@ class DamageSums(_LifeStage):
         times = pl.concat(ends).sort() if ends else None
         return Result(
             {
-                "damage_days": pl.concat(days),
+                "damage_sums": pl.concat(days),
                 "month_residues": pl.concat(residues) if residues else pl.DataFrame(),
             },
             summary=None if times is None else [times[0].isoformat(), (times[-1] + record).isoformat()],
@@ -85,7 +85,7 @@ class Life(_LifeStage):
         spans = [span for _, span in sorted(context.summaries(DamageSums.name, turbine).items())]
         if not spans:
             raise Skipped("no record has a fatigue result yet")
-        stamps = [fingerprint(context.stamps(table, turbine)) for table in ("damage_days", "month_residues")]
+        stamps = [fingerprint(context.stamps(table, turbine)) for table in ("damage_sums", "month_residues")]
         return {ALL: {"first": spans[0][0], "end": spans[-1][1], "sums": stamps}}
 
     def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
@@ -99,7 +99,7 @@ class Life(_LifeStage):
             "design_life_years": settings["design_life_years"],
             "design_years_left": settings["design_life_years"] - (until - since).total_seconds() / YEAR_S,
         }
-        days, residues = (context.store.read(table, turbine) for table in ("damage_days", "month_residues"))
+        days, residues = (context.store.read(table, turbine) for table in ("damage_sums", "month_residues"))
         rows, histories, alarms = [], [], []
         for location, curve in settings["curves"].items():
             own = days.filter(location=location)

@@ -73,6 +73,7 @@ def plan(context: Context, stage: Stage, turbine: str) -> Plan:
     except Skipped as reason:
         skipped = str(reason)
     except Exception as error:
+        _logger.error("%s", redact(traceback.format_exc()))
         return Plan(turbine, error=describe(error))
     forced = context.force or (context.retrain and stage.trains)
     common = fingerprint([stage.revision, settings])
@@ -134,7 +135,7 @@ def failed(unit: Unit, message: str) -> Outcome:
 
 
 def describe(error: BaseException) -> str:
-    """An error as one message for the user. The traceback of an unforeseen one goes to the log."""
+    """An error as one message for the user."""
     if isinstance(error, ShmError):
         return redact(str(error))
     if is_disk_full(error):
@@ -143,7 +144,6 @@ def describe(error: BaseException) -> str:
         return redact(
             f"{error.filename or 'a file'}: {error.strerror}. Mend that and run again; nothing is lost."
         )
-    _logger.error("%s", redact("".join(traceback.format_exception(error))))
     return redact(
         f"unforeseen {type(error).__name__}: {error} (the traceback is in the run's log in Prefect)"
     )

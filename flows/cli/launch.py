@@ -1,8 +1,11 @@
 """Running a flow from the command line."""
 
+import gc
 import os
 import shutil
+from contextlib import suppress
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from flows.cli.output import say
@@ -10,6 +13,7 @@ from flows.servers.embedded import prefect_for_a_run
 from shm_core.errors import ShmError
 from shm_core.store import Store
 from tasks.context import Context
+from tasks.experiments.connection import connect
 from tasks.planning import is_disk_full
 from tasks.secrets import redact
 
@@ -24,8 +28,7 @@ def launch(name: str, site: Path, store: Path | None, **parameters: Any) -> int:
     external = os.environ.get("PREFECT_API_URL")
     try:
         with prefect_for_a_run(context.store, say) as wait:
-            from flows import nightly  # Prefect is imported while its server starts
-
+            nightly = _import_flows(context.store)  # while the server starts
             wait()
             where = {"site": str(context.site_file), "store": str(context.store.folder)}
             state = getattr(nightly, name)(**where, **parameters, return_state=True)
@@ -36,6 +39,20 @@ def launch(name: str, site: Path, store: Path | None, **parameters: Any) -> int:
     if not state.is_completed() and isinstance(state.data, BaseException):
         say(f"error: {_explain(state.data, context.store, external)}")
     return 0 if state.is_completed() else 1
+
+
+def _import_flows(store: Store) -> ModuleType:
+    gc.disable()  # as in the server's process
+    try:
+        from flows import nightly
+
+        if not os.environ.get("MLFLOW_TRACKING_URI"):
+            with suppress(Exception):  # the flow reports an MLflow that cannot be opened
+                connect(store)
+    finally:
+        gc.freeze()
+        gc.enable()
+    return nightly
 
 
 def _flush() -> None:

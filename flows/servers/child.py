@@ -12,6 +12,7 @@ from typing import Self
 from shm_core.errors import ShmError, SiteError
 from tasks.secrets import redact
 
+CHILD_VARIABLE = "SHM_SERVER_IS_CHILD"
 _START_S = 300
 
 
@@ -30,7 +31,7 @@ class Server:
                 stdin=subprocess.PIPE,
                 stdout=output,
                 stderr=output,
-                env={**os.environ, **environment},
+                env={**os.environ, **environment, CHILD_VARIABLE: "1"},
                 start_new_session=True,  # Ctrl-C must reach the run first, which still needs the server
             )
 

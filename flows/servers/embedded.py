@@ -24,11 +24,10 @@ def prefect_for_a_run(store: Store, say: Callable[[str], None]) -> Iterator[Call
 
     That is the server of `PREFECT_API_URL`, else that of a running `shm serve`, else one started for this run.
     """
-    use_password()
     if os.environ.get("PREFECT_API_URL"):
         yield lambda: None
         return
-    os.environ["PREFECT_HOME"] = str(store.folder / "prefect")
+    _use_home(store)
     lock, told = server_lock(store), False
     while not _take(lock):
         if served := _served(store):
@@ -51,10 +50,11 @@ def server_lock(store: Store) -> FileLock:
     return FileLock(store.folder / "server.lock")
 
 
-def use_password() -> None:
-    """Make Prefect's client and server use the password, if one is set."""
+def _use_home(store: Store) -> None:
+    """Make Prefect keep its files in the store, and its client send our password, if one is set."""
+    os.environ["PREFECT_HOME"] = str(store.folder / "prefect")
     if password := os.environ.get(PASSWORD_VARIABLE):
-        os.environ.setdefault("PREFECT_API_AUTH_STRING", f"{USER}:{password}")
+        os.environ["PREFECT_API_AUTH_STRING"] = f"{USER}:{password}"
 
 
 def start_prefect(store: Store, host: str, port: int, *, with_ui: bool) -> Server:
@@ -63,17 +63,12 @@ def start_prefect(store: Store, host: str, port: int, *, with_ui: bool) -> Serve
     if not (home / "ready").exists():  # a database whose first migration was cut short never opens again
         shutil.rmtree(home, ignore_errors=True)
     home.mkdir(exist_ok=True)
-    os.environ["PREFECT_HOME"] = str(home)
+    _use_home(store)
     environment = {"PREFECT_API_URL": "", "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "ERROR"}
     if with_ui:
-        environment |= {
-            "PREFECT_SERVER_UI_API_URL": "/api",
-            "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
-        }
+        environment["PREFECT_SERVER_UI_STATIC_DIRECTORY"] = str(home / "ui")
     else:
         environment |= {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_SERVER_UI_ENABLED": "false"}
-    if os.environ.get(PASSWORD_VARIABLE):
-        environment["PREFECT_SERVER_API_AUTH_STRING"] = os.environ["PREFECT_API_AUTH_STRING"]
     server = Server("prefect", host, port, log=store.folder / "logs" / "prefect.log", environment=environment)
     os.environ["PREFECT_API_URL"] = f"{server.url}/api"
     return server
@@ -87,15 +82,14 @@ def await_prefect(store: Store, server: Server) -> None:
 
 def start_mlflow(store: Store, host: str, port: int) -> Server:
     """Start the MLflow UI on the store's database, which must exist."""
-    environment = {
-        "_MLFLOW_SERVER_FILE_STORE": embedded_uri(store),
-        "_MLFLOW_SERVER_REGISTRY_STORE": embedded_uri(store),
-        "_MLFLOW_SERVER_ARTIFACT_ROOT": artifact_folder(store).as_uri(),
-        "_MLFLOW_SGI_NAME": "uvicorn",
-        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
-        "MLFLOW_SERVER_DISABLE_SECURITY_MIDDLEWARE": "true",  # our guard checks host and origin for all servers
-    }
-    return Server("mlflow", host, port, log=store.folder / "logs" / "mlflow.log", environment=environment)
+    return Server(
+        "mlflow",
+        host,
+        port,
+        log=store.folder / "logs" / "mlflow.log",
+        environment={"MLFLOW_BACKEND_STORE_URI": embedded_uri(store)},
+        folder=str(artifact_folder(store)),
+    )
 
 
 @contextmanager

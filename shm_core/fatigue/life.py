@@ -54,7 +54,7 @@ def estimate_life(
     until: datetime,
     design_fatigue_factor: float = 1.0,
 ) -> Life:
-    """Life from `since` to `until`, from one hot spot's `damage_days` (some with a result) and `month_residues`."""
+    """Life from `since` to `until`, from one hot spot's `damage_sums` (some with a result) and `month_residues`."""
     within, slow = (days[name].list.to_array(len(SECTORS_DEG)).to_numpy() for name in ("damage", "slow"))
     sums = _sum_by_day(days, within + slow)
     seconds, counted_s, damage = sums.seconds.sum(axis=0), sums.counted_s.sum(axis=0), sums.damage.sum(axis=0)

@@ -18,7 +18,7 @@ _COLUMNS = ("time", "source", "counted_s", "oriented", "limited", "one_way", "da
 def reduce_month(
     sectors: pl.DataFrame, fatigue: pl.DataFrame, conditions: pl.DataFrame, curve: SnCurve, record: timedelta
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Rows of `damage_days` and of `month_residues`, from one hot spot's `sector_damage` and `fatigue` rows.
+    """Rows of `damage_sums` and of `month_residues`, from one hot spot's `sector_damage` and `fatigue` rows.
 
     Each record counts once, from its best source. Flagged rows count as missing.
     """

@@ -1,6 +1,6 @@
 """What the fleet page needs to know of a turbine, as plain JSON, so that it need not read every table again."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -26,7 +26,7 @@ def summarise(view: TurbineView, alarms: pl.DataFrame, notes: Sequence[StageNote
         "type": view.site.turbines[view.turbine].type,
         "page": f"{key_of(view.turbine)}.html",
         "last_day": _day(last) if isinstance(last, datetime) else None,
-        "is_watched": any(len(view.read(table, 1)) for table in ("daily_residuals", "novelty_days")),
+        "is_watched": any(len(view.read(table, 1)) for table in ("daily_residuals", "detector_days")),
         "findings": [
             _finding(view, one) for one in group_alarms(alarms, view.site) if one.cleared_at is None
         ],
@@ -43,18 +43,27 @@ def summarise(view: TurbineView, alarms: pl.DataFrame, notes: Sequence[StageNote
 
 
 def _finding(view: TurbineView, finding: Finding) -> dict[str, Any]:
+    alarms = {(alarm["raised_at"], alarm["subject"]) for alarm in finding.evidence}
+    scour = view.read("scour").sort("as_of", descending=True).to_dicts()
     standing = [alarm for alarm in finding.evidence if alarm["cleared_at"] is None]
     return {
         "cause": finding.cause,
         "title": finding.title,
         "since": _day(finding.since),
         "raised": _day(finding.raised_at),
-        "equivalent": None,
+        "equivalent": next(
+            (row["message"] for row in scour if (row["raised_at"], row["subject"]) in alarms), None
+        ),
         "check_next": finding.check_next,
-        "evidence": [alarm["message"] for alarm in finding.evidence],
+        "evidence": [alarm["message"] for alarm in sorted(finding.evidence, key=_weight)],
         "notes": list(dict.fromkeys(alarm["note"] for alarm in finding.evidence if alarm["note"])),
         "is_acknowledged": all(alarm["acknowledged_at"] for alarm in standing),
     }
+
+
+def _weight(alarm: Mapping[str, Any]) -> tuple[bool, bool]:
+    """An open alarm that gives the size of a shift says the most, and is told first."""
+    return alarm["cleared_at"] is not None, alarm["shift_pct"] is None
 
 
 def _shifts(view: TurbineView) -> list[dict[str, Any]]:

@@ -15,7 +15,7 @@ from shm_core.site.loads import LoadSettings
 from shm_core.site.oma import OmaSettings
 from shm_core.site.operations import Compute, Notifications, Schedule
 from shm_core.site.sensing import SensingSettings
-from shm_core.site.signals import SignalSettings
+from shm_core.site.signals import SignalSettings, check_synchronisation
 from shm_core.site.sources import Channel, Source, SourceKind
 from shm_core.site.structure import Structure
 from shm_core.site.table_sources import ConditionSettings
@@ -128,6 +128,13 @@ class Site(Settings):
                 )
         for number, source in enumerate(self.sources, 1):
             _refer(source.turbine, self.turbines, f"source {number}, turbine", "[turbines]")
+            clocks = [one for one in self.sources if one.kind == "signals" and one.synchronise is None]
+            try:
+                check_synchronisation(
+                    source, source.channels, [name for one in clocks for name in one.channels]
+                )
+            except ValueError as error:
+                raise ValueError(f"source {number}: {error}") from None
         return self
 
     def type_of(self, turbine: str) -> TurbineType:

@@ -66,6 +66,8 @@ def all_tables() -> dict[str, Table]:
         importlib.import_module(f"{schemas.__name__}.{m.name}")
         for m in pkgutil.iter_modules(schemas.__path__)
     ]
-    return {
-        value.name: value for module in modules for value in vars(module).values() if isinstance(value, Table)
-    }
+    tables: dict[str, Table] = {}
+    for table in (value for module in modules for value in vars(module).values() if isinstance(value, Table)):
+        if tables.setdefault(table.name, table) is not table:
+            raise ValueError(f"two tables are named {table.name}")
+    return tables

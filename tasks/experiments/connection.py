@@ -8,7 +8,10 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from filelock import FileLock
+
 from shm_core.store import Store
+from shm_core.store.files import replacing
 
 # The columns in which MLflow keeps absolute addresses of artifacts.
 _ADDRESSES = (
@@ -38,8 +41,10 @@ def connect(store: Store) -> Any:
     if address := os.environ.get("MLFLOW_TRACKING_URI"):
         return MlflowClient(address, address)
     database = store.folder / "mlflow" / "mlflow.db"
-    if not database.exists():
-        _create(database)
+    database.parent.mkdir(exist_ok=True)
+    with FileLock(database.with_name("lock")):
+        if not database.exists():
+            _create(database)
     _follow_move(database, artifact_folder(store).as_uri())
     return MlflowClient(embedded_uri(store), embedded_uri(store))
 
@@ -61,8 +66,6 @@ def experiment_id(client: Any, store: Store, name: str) -> str:
 def _create(database: Path) -> None:
     """Build the database aside and move it in whole: one whose migration was cut short never opens again."""
     from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
-
-    from shm_core.store.files import replacing
 
     with replacing(database) as draft:
         address = f"sqlite:///{quote(draft.as_posix(), safe='/: ')}"

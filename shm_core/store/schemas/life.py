@@ -48,8 +48,8 @@ LIFE_HISTORY = Table(
     order=("location", "time"),
 )
 
-DAMAGE_DAYS = Table(
-    "damage_days",
+DAMAGE_SUMS = Table(
+    "damage_sums",
     "Time and damage by day, class of conditions and best source.",
     {
         "time": (TIME, "The day's start."),
