@@ -34,9 +34,15 @@ def alarm_row(event: Event, neighbours: Sequence[Mapping[str, Days]], record: ti
         "cleared_at": None if spell.cleared is None else _midnight(spell.cleared + 1) - record,
         "message": f"{_finding(event)} {advice}",
         "since": _midnight(spell.since),
-        "shift_pct": None if np.isnan(shift_pct) else shift_pct,
+        "shift_pct": _size_pct(event),
         "farm_wide": farm_wide,
     }
+
+
+def _size_pct(event: Event) -> float | None:
+    """The mean over the modes that moved about as far as the clearest one, which alone would overstate it."""
+    shifts_pct = np.array(list(event.shifts_pct.values()))
+    return None if np.isnan(shifts_pct[0]) else float(shifts_pct[shifts_pct / shifts_pct[0] >= 0.5].mean())
 
 
 def _midnight(day: int) -> datetime:

@@ -73,7 +73,8 @@ def _parse(path: Path, text: str) -> list[Edit]:
 def explain(error: ValidationError) -> str:
     """What is wrong with an edit, in a few words."""
     first = error.errors()[0]
-    key = f"`{first['loc'][0]}`: " if first["loc"] else ""
+    keys = [part for part in first["loc"] if part in Edit.model_fields or first["type"] == "extra_forbidden"]
+    key = f"`{keys[-1]}`: " if keys else ""
     return key + first["msg"].removeprefix("Value error, ")
 
 

@@ -1,7 +1,9 @@
 """Figures of mode tracking, for MLflow and the report."""
 
+from collections.abc import Mapping
 from datetime import UTC, datetime, time, timedelta
-from typing import Any
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -11,6 +13,7 @@ from shm_core.report.charts import (
     GREEN,
     GREY,
     ORANGE,
+    PALETTE,
     PURPLE,
     SKY,
     VERMILION,
@@ -19,6 +22,9 @@ from shm_core.report.charts import (
     text,
     thin,
 )
+
+if TYPE_CHECKING:
+    from shm_core.tracking.observations import Observations
 
 _OUTCOMES = {
     "tracked": ("tracked", GREEN),
@@ -135,13 +141,41 @@ def frequencies(rows: pl.DataFrame, against: str, title: str, axis: str) -> Figu
 def campbell(rows: pl.DataFrame, orders: tuple[int, ...]) -> Figure:
     """Tracked frequencies against rotor speed, over the rotor's harmonics."""
     chart = frequencies(rows, "rotor_speed_rpm", "Frequency against rotor speed", "Rotor speed (rpm)")
-    fastest_rpm = 1.03 * float(rows["rotor_speed_rpm"].fill_null(0).to_numpy().max(initial=1.0))
-    highest_hz = 1.1 * float(rows["frequency_hz"].fill_null(0).to_numpy().max(initial=0.1))
-    for order in orders:
-        end_rpm = min(fastest_rpm, 60 * highest_hz / order)
-        line = _line(f"{order}P", [0, end_rpm], [0, order * end_rpm / 60], "#C5CBD3", width=1)
-        chart["data"].append(line | {"mode": "lines+text", "text": ["", f"{order}P"], "showlegend": False})
+    speed_rpm, frequency_hz = (
+        rows[name].drop_nulls().to_numpy() for name in ("rotor_speed_rpm", "frequency_hz")
+    )
+    chart["data"] += _rotor_lines(orders, speed_rpm, frequency_hz)
     return chart
+
+
+def candidates(seen: "Observations", shown: np.ndarray, modes: Mapping[str, np.ndarray]) -> dict[str, Figure]:
+    """The `shown` candidates by mode, against `time` and, where it is known, against `rotor_speed`."""
+    others = np.setdiff1d(shown, np.concatenate([shown[:0], *modes.values()]))
+    groups = [
+        ("refused by a rule", others[~seen.eligible[others]], "#D5DAE0"),
+        ("in no mode", others[seen.eligible[others]], "#52606D"),
+        *(
+            (text(name), members, colour)
+            for (name, members), colour in zip(modes.items(), cycle(PALETTE[:6]))
+        ),
+    ]
+
+    def against(along: np.ndarray, title: str, axis: str) -> Figure:
+        dots = [
+            _dots(name, along[seen.record[part]], seen.frequency_hz[part], colour, size=4)
+            for name, part, colour in groups
+        ]
+        return figure(title, dots, x=axis, y="Frequency (Hz)", margin={"t": 70})
+
+    charts = {"time": against(seen.seconds.astype("datetime64[s]"), "Frequency against time", "Time (UTC)")}
+    speed_rpm = seen.rotor.speed_rpm
+    if np.isfinite(speed_rpm).any():
+        charts["rotor_speed"] = against(speed_rpm, "Campbell diagram", "Rotor speed (rpm)")
+        lines = _rotor_lines(
+            seen.rotor.rules.harmonic_orders, speed_rpm[np.isfinite(speed_rpm)], seen.frequency_hz[shown]
+        )
+        charts["rotor_speed"]["data"] += lines
+    return charts
 
 
 def shares(counts: pl.DataFrame) -> Figure:
@@ -173,6 +207,19 @@ def shares_by_state(counts: pl.DataFrame) -> Figure:
         for (mode,), part in table.sort("mode", "state").group_by("mode", maintain_order=True)
     ]
     return figure("Tracked share by operating state", bars, x="", y="Tracked (%)", yaxis={"range": [0, 100]})
+
+
+def _rotor_lines(
+    orders: tuple[int, ...], speed_rpm: np.ndarray, frequency_hz: np.ndarray
+) -> list[dict[str, Any]]:
+    fastest_rpm, highest_hz = 1.05 * speed_rpm.max(initial=1.0), 1.1 * frequency_hz.max(initial=0.1)
+    look = {"mode": "lines+text", "showlegend": False, "hoverinfo": "skip", "textposition": "top center"}
+    lines = []
+    for order in orders:
+        end_rpm = min(fastest_rpm, 60 * highest_hz / order)
+        line = _line(f"{order}P", [0, end_rpm], [0, order * end_rpm / 60], "#AEB6BF", width=1)
+        lines.append(line | look | {"text": ["", f"{order}P"]})
+    return lines
 
 
 def _dots(name: str, x: Any, y: Any, colour: str, **marker: Any) -> dict[str, Any]:

@@ -45,8 +45,8 @@ DAILY_RESIDUALS = Table(
         "residual_pct": (pl.Float64, "The mean residual of the tracked records, in % of the prediction."),
         "shift_pct": (
             pl.Float64,
-            "The day's frequency shift, free of the gate's pull to zero and also beside the gate. On the days "
-            "of a baseline it comes from held-out predictions.",
+            "The day's frequency shift, free of the gate's pull to zero and also beside the gate. On the "
+            "days of a baseline it comes from held-out predictions.",
         ),
         "found": (pl.Int32, "The records behind `shift_pct`."),
         "shift_std_pct": (
