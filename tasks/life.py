@@ -49,6 +49,8 @@ class DamageSums(_LifeStage):
             context.store.read(table, turbine, *bounds(period))
             for table in ("fatigue", "sector_damage", "conditions")
         )
+        # Weather alone may reach back to before the turbine stood, and does not say what the turbine did.
+        conditions = conditions.filter(pl.col("state").ne_missing("missing_scada"))
         record = timedelta(minutes=context.site.record_minutes)
         days, residues, ends = [], [], []
         for location, curve in self.settings(context, turbine)["curves"].items():

@@ -75,7 +75,7 @@ def plan(context: Context, stage: Stage, turbine: str) -> Plan:
     except Exception as error:
         _logger.error("%s", redact(traceback.format_exc()))
         return Plan(turbine, error=describe(error))
-    forced = context.force or (context.retrain and stage.trains)
+    forced = context.force or (context.retrain and stage.trains) or stage.is_lost(context, turbine)
     common = fingerprint([stage.revision, settings])
     units = []
     for period in sorted(periods):

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import uuid
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -35,11 +34,8 @@ class _Page(Stage):
         found = statuses(context, self._stages, turbine)
         return [StageNote(one.title, one.done, one.latest, one.skipped, one.faults) for one in found]
 
-    def _plan(self, context: Context, page: Path, *inputs: Any) -> Mapping[str, Any]:
-        missing = None if page.exists() else uuid.uuid4().hex  # a page that was deleted is written again
-        return {
-            ALL: fingerprint([__version__, context.site.name, context.site.description, missing, *inputs])
-        }
+    def settings(self, context: Context, turbine: str) -> Any:
+        return [__version__, context.site.name, context.site.description]
 
 
 class TurbinePages(_Page):
@@ -47,25 +43,40 @@ class TurbinePages(_Page):
 
     name, title = "turbine_page", "turbine pages"
 
+    def is_lost(self, context: Context, turbine: str) -> bool:
+        return not (
+            _page_file(context.store, turbine).exists() and _summary_file(context.store, turbine).exists()
+        )
+
     def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
-        own = [context.ledger.digest(stage.name, FLEET if stage.fleet else turbine) for stage in self._stages]
+        own = [context.ledger.digest(stage.name, turbine) for stage in self._stages if not stage.fleet]
+        from_fleet = [
+            by_turbine[turbine]
+            for stage in self._stages
+            if stage.fleet
+            for _, entry in sorted(context.ledger.page(stage.name, FLEET)["periods"].items())
+            for _, by_turbine in sorted(entry["digests"].items())
+            if turbine in by_turbine
+        ]
         notes = sorted(
             path.name for path in (context.store.folder / "acknowledgements" / key_of(turbine)).glob("*")
         )
-        return self._plan(
-            context, _page_file(context.store, turbine), own, notes, context.site.type_of(turbine)
-        )
+        return {
+            ALL: fingerprint(
+                [own, from_fleet, notes, self._skipped_for_all(context), context.site.type_of(turbine)]
+            )
+        }
+
+    def _skipped_for_all(self, context: Context) -> list[StageNote]:
+        return [note for note in self._notes(context, FLEET) if note.skipped]
 
     def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
         from shm_core.report.turbine import turbine_page
         from shm_core.report.view import TurbineView
 
         view = TurbineView(context.site, context.store, turbine)
-        notes = self._notes(context, turbine)
-        skipped = [note for note in self._notes(context, FLEET) if note.skipped]
-        page, summary, failures = turbine_page(
-            view, alarms_with_notes(context.store, turbine), notes + skipped
-        )
+        notes = self._notes(context, turbine) + self._skipped_for_all(context)
+        page, summary, failures = turbine_page(view, alarms_with_notes(context.store, turbine), notes)
         _write(context.store, _page_file(context.store, turbine), page)
         write_json(_summary_file(context.store, turbine), summary, context.store.scratch)
         return Result(summary=fingerprint(summary), problems=failures)
@@ -76,9 +87,12 @@ class FleetPage(_Page):
 
     name, title, fleet = "fleet_page", "fleet page", True
 
+    def is_lost(self, context: Context, turbine: str) -> bool:
+        return not report_file(context.store).exists()
+
     def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
-        pages = {name: context.summaries(TurbinePages.name, name) for name in context.site.turbines}
-        return self._plan(context, report_file(context.store), pages, self._notes(context, FLEET))
+        pages = [[name, context.summaries(TurbinePages.name, name)] for name in context.site.turbines]
+        return {ALL: fingerprint([pages, [note.faults for note in self._notes(context, FLEET)]])}
 
     def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
         from shm_core.report.fleet import fleet_page

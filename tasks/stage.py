@@ -75,6 +75,10 @@ class Stage(ABC):
         """All that every period depends on alike: settings, and the versions of the models in use."""
         return None
 
+    def is_lost(self, context: Context, turbine: str) -> bool:
+        """Whether a result that is no table has been deleted, so that it must be made again."""
+        return False
+
     @abstractmethod
     def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
         """Every period that this stage has data for, each with its inputs as a small JSON value.

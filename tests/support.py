@@ -36,7 +36,7 @@ def run_stages(site, store=None, *, stages=None, until=None, **asked):
 
 def shm(*arguments, **options):
     """Run the `shm` command in a process of its own."""
-    command = [sys.executable, "-m", "flows.cli", *map(str, arguments)]
+    command = [sys.executable, "-P", "-m", "flows.cli", *map(str, arguments)]
     finished = subprocess.run(command, capture_output=True, text=True, timeout=900, **options)
     assert "Traceback" not in finished.stderr, finished.stderr
     return finished

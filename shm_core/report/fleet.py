@@ -56,7 +56,7 @@ def _shifts(turbines: Sequence[Summary]) -> Section:
             [_link(one), lowest(one)["mode"], round(lowest(one)["shift_pct"], 2), lowest(one)["until"]]
             for one in ranked
         ]
-        caption = f"Over the last {SHIFT_DAYS} days, against the healthy structure in the same conditions. Damage lowers frequencies."
+        caption = f"Over the last {SHIFT_DAYS} days, against the healthy structure in the same conditions."
         columns = ["Turbine", "Mode", "Shift (%)", "Week ending"]
         blocks = [
             Chart(figures.shifts(ranked), caption),
@@ -74,7 +74,7 @@ def _life(turbines: Sequence[Summary]) -> Section:
         names = ("location", "used", "years_left", "design_years_left", "basis")
         rows = [[_link(one), *(one["life"][name] for name in names)] for one in ranked]
         columns = ["Turbine", "Hot spot", "Used", "Years left", "By design", "Time with a result"]
-        caption = "At each turbine's worst hot spot, with its 90 % range. The turbine's page gives the limits of the figure."
+        caption = "At each turbine's worst hot spot, with its 90 % range. Its page gives the figure's limits."
         blocks = [Chart(figures.life_used(ranked), caption), Grid("Years left", columns, rows, wide=False)]
     return Section("Ranked by life used", blocks)
 

@@ -119,8 +119,8 @@ class Site(Settings):
             for spot_name, spot in design.hot_spots.items():
                 if design.structure and not design.structure.holds(spot.elevation_m):
                     raise ValueError(
-                        f"turbine_types.{name}.hot_spots.{spot_name}: {spot.elevation_m:g} m is not on the structure, "
-                        f"which runs from {design.structure.foot_m:g} to {design.structure.top_m:g} m above mean water level"
+                        f"turbine_types.{name}.hot_spots.{spot_name}: {spot.elevation_m:g} m is not on the "
+                        f"structure, which runs from {design.structure.foot_m:g} to {design.structure.top_m:g} m"
                     )
                 place = f"turbine_types.{name}.hot_spots.{spot_name}.sn_curve"
                 _refer(
