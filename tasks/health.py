@@ -166,7 +166,7 @@ class Horizon(Stage):
 def _last_hour(context: Context, turbine: str) -> int:
     """The end of a turbine's last hour with data; 0 if it has none."""
     months = context.summaries(Availability.name, turbine)
-    last = next(
+    last: dict[str, list[list[int]]] = next(
         (months[month]["hours"] for month in sorted(months, reverse=True) if months[month]["hours"]), {}
     )
     return max((sum(pairs[-1]) for pairs in last.values()), default=0)
@@ -197,7 +197,7 @@ class Health(Stage):
     def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
         settings, gapless = context.site.signals, _triggered(context.site, turbine)
         months = [summary for _, summary in sorted(context.summaries(Availability.name, turbine).items())]
-        rows = []
+        rows: list[dict[str, Any]] = []
         for stream in _streams(context.site, turbine):
             observed = unpacked([pair for month in months for pair in month["hours"].get(stream, [])])
             if stream not in gapless:

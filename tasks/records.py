@@ -55,7 +55,7 @@ def day_inputs(context: Context, turbine: str) -> dict[str, Any]:
 
 
 def archived_records(context: Context, turbine: str, day: str) -> list[datetime]:
-    """The starts of records whose files are gone. A stage that redoes the day keeps its stored rows for them."""
+    """The starts of records whose files are gone. A stage that redoes the day keeps its rows for them."""
     when = date.fromisoformat(day)
     rows = context.store.read("signal_records", turbine, when, when, columns=["time", "archived"])
     return rows["time"].filter(rows["archived"]).unique().sort().to_list()

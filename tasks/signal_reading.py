@@ -75,7 +75,7 @@ class Feed:
             self._remarks.refuse(start_ns, "unreadable", named)
             return []
         for note in recording.notes:
-            time_ns = start_ns if note.time is None else self._corrected(np.datetime64(note.time, "ns"))
+            time_ns = start_ns if note.time is None else self._corrected(note.time)
             channel = self.logger.names.get(note.channel, note.channel)
             if note.flag == "missing_channel":  # another file may hold it
                 self._absent[channel] = Finding(
@@ -134,7 +134,7 @@ class Feed:
         )
         likely = f"about {rate_hz * self._overrun:.3g} Hz"
         if self._overrun > 1:
-            mend = f'Set `rate_hz`, likely to {likely}; if files overlap on purpose, set `skip_checks = ["wrong_rate"]`.'
+            mend = f'Set `rate_hz` to {likely}; if files overlap on purpose, `skip_checks = ["wrong_rate"]`.'
             raise InputError(file.name, f"at {seen}", mend)
         detail = f"At {seen}. If the logger never pauses, its rate is {likely}."
         self._remarks.findings.append(

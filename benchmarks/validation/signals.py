@@ -13,7 +13,7 @@ _SHAPES = np.array([[0.1, 0.35, 0.7, 1.0], [0.6, 1.0, 0.5, -0.2], [1.0, 0.2, -0.
 
 
 def tower(rng: np.random.Generator, rate_hz: float = 25.0, seconds: float = 600.0) -> np.ndarray:
-    """Four accelerometers up a tower, shape (4, samples): three modes, a 3P tone, slow tilt and sensor noise."""
+    """Four accelerometers up a tower, shape (4, samples): three modes, a 3P tone, slow tilt and noise."""
     count = round(rate_hz * seconds)
     time_s = np.arange(count) / rate_hz
     modal = []
@@ -83,23 +83,24 @@ def offset_error_s(seed: int) -> float | None:
     return None if offset_s is None else offset_s - late / 100
 
 
+def _table(header: list[str], rows: list[list[object]]) -> None:
+    for row in (header, ["---"] * len(header), *rows):
+        print("|", " | ".join(map(str, row)), "|")
+    print()
+
+
 def main() -> None:
-    print(f"| healthy channel (simulated) | records with any flag, of {RECORDS} |\n| --- | --- |")
-    for name, change in HEALTHY.items():
-        print(f"| {name} | {sum(any(flags_of(change, seed)) for seed in range(RECORDS))} |")
-    print(
-        f"\n| fault (simulated) | flag | found, of {RECORDS} | another channel flagged |\n| --- | --- | --- | --- |"
-    )
+    seeds = range(RECORDS)
+    rows = [[name, sum(any(flags_of(change, seed)) for seed in seeds)] for name, change in HEALTHY.items()]
+    _table(["healthy channel (simulated)", f"records with any flag, of {RECORDS}"], rows)
+    rows = []
     for name, (flag, change) in FAULTS.items():
-        flags = [flags_of(change, seed) for seed in range(RECORDS)]
-        print(
-            f"| {name} | `{flag}` | {sum(flag in own for own, _ in flags)} | {sum(bool(x) for _, x in flags)} |"
-        )
-    errors = [error for seed in range(RECORDS) if (error := offset_error_s(seed)) is not None]
-    print(
-        f"\n| clock offsets up to 20 s (simulated) | found, of {RECORDS} | largest error |\n| --- | --- | --- |"
-    )
-    print(f"| 25 Hz against 12.5 Hz | {len(errors)} | {1e3 * np.abs(errors).max():.1f} ms |")
+        own, others = zip(*(flags_of(change, seed) for seed in seeds), strict=True)
+        rows.append([name, f"`{flag}`", sum(flag in flags for flags in own), sum(map(bool, others))])
+    _table(["fault (simulated)", "flag", f"found, of {RECORDS}", "another channel flagged"], rows)
+    errors = [abs(error) for seed in seeds if (error := offset_error_s(seed)) is not None]
+    rows = [["25 Hz against 12.5 Hz", len(errors), f"{1e3 * max(errors):.1f} ms"]]
+    _table(["clock offsets up to 20 s (simulated)", f"found, of {RECORDS}", "largest error"], rows)
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ def estimate_clock_offset(sensor: Sensor, reference: Sensor, *, max_offset_s: fl
     """Seconds to add to the times of `sensor` to match `reference`; None where the signals do not tell.
 
     The plain cross-correlation of a lightly damped structure has a peak every half period, and two places can
-    move together in one mode and against each other in the next. So the plain peak only starts the search. The
+    move together in one mode and against each other in the next. So that peak only starts the search. The
     answer is the lag at which the cross-spectrum is real, of either sign, wherever the two are coherent.
     """
     samples, rate_hz = common_samples([reference, sensor])

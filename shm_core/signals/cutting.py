@@ -18,7 +18,7 @@ _JITTER = 0.1  # of a period: stamps that scatter more are reported
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """Columns of one file that share a time base. `time_ns` is UTC and ascending; `channels` state the units."""
+    """A file's columns on one time base. `time_ns` is UTC and ascending; `channels` state the units."""
 
     file: str
     time_ns: Nanoseconds
@@ -66,9 +66,7 @@ def cut(stretches: Sequence[Stretch], start_ns: int, duration_s: float) -> Cut:
             target = values[first : first + len(samples)]
             if number:
                 taken = ~np.isnan(target)
-                differing = np.count_nonzero(
-                    taken & ~np.isnan(samples) & ~np.isclose(target, samples, atol=0)
-                )
+                differing = _count(taken & ~np.isnan(samples) & ~np.isclose(target, samples, atol=0))
                 repeats += differing if differing > 2 else 0  # clocks of two files may disagree by a sample
                 samples = np.where(taken, target, samples)
             target[:] = samples
@@ -136,7 +134,7 @@ def _place(stretch: Stretch, start_ns: int, duration_s: float) -> _Placed | None
     return _Placed(stretch, rows, slots, origin_s, rate_hz / period, jitter, seconds)
 
 
-def _slots(ticks: Floats) -> NDArray[np.intp]:
+def _slots(ticks: np.ndarray) -> NDArray[np.intp]:
     """Number the samples, skipping the lost ones, from stamps in periods that may scatter and drift."""
     steps = np.diff(ticks)
     whole = np.round(steps)
@@ -157,6 +155,10 @@ def _slots(ticks: Floats) -> NDArray[np.intp]:
     phase = np.unwrap(np.angle(_running_mean(np.exp(2j * np.pi * lateness), 16 * _MARGIN))) / (2 * np.pi)
     lost = np.maximum.accumulate(np.round(lateness - phase))
     return (count + lost - lost[0]).astype(np.intp)
+
+
+def _count(mask: np.ndarray) -> int:
+    return int(np.count_nonzero(mask))
 
 
 def _running_mean(values: np.ndarray, reach: int) -> np.ndarray:
@@ -181,7 +183,7 @@ def _on_grid(
         spaced = np.full(part.slots[-1] + 1, np.nan)
         fresh = np.diff(part.slots, prepend=-1) > 0
         spaced[part.slots[fresh]] = samples[fresh]
-        clashes = int(np.count_nonzero(np.abs(spaced[part.slots] - samples) > 0))
+        clashes = _count(np.abs(spaced[part.slots] - samples) > 0)
         samples = spaced
     if abs(part.rate_hz / rate_hz - 1) * len(samples) > 1:
         if channel.measures.is_sensor:

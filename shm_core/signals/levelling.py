@@ -26,9 +26,9 @@ def triads(sensors: Sequence[Sensor]) -> list[tuple[Sensor, ...]]:
 
 
 def level(sensors: Sequence[Sensor]) -> tuple[list[Sensor], list[Finding]]:
-    """Turn each askew triad so that gravity lies along Z. Others, and so a tower's own tilt, stay as they are.
+    """Turn each askew triad so that gravity lies along Z. Others, and so a tower's own tilt, stay.
 
-    A levelled sensor carries the flag `askew`: it keeps the tilt's changes within the record, but not its mean.
+    A levelled sensor has the flag `askew`: it keeps the tilt's changes within the record, but not its mean.
     """
     changed: dict[Sensor, Sensor] = {}
     findings = []
@@ -66,7 +66,7 @@ def level(sensors: Sequence[Sensor]) -> tuple[list[Sensor], list[Finding]]:
 def _plain_tilt_deg(sensor: Sensor) -> float:
     if sensor.direction not in ("FA", "SS") or not sensor.channel.senses_gravity:
         return 0.0
-    share = abs(np.nanmean(sensor.values[::7])) / GRAVITY_MS2
+    share = abs(float(np.nanmean(sensor.values))) / GRAVITY_MS2
     return float(np.degrees(np.arcsin(min(share, 1)))) if share < 1.05 else 0.0
 
 

@@ -25,7 +25,7 @@ class Logger:
 
 
 def loggers_of(site: Site, turbine: str) -> tuple[Logger, ...]:
-    """A turbine's loggers. A column name that a later source uses for another sensor gets that source's number."""
+    """A turbine's loggers. A name that a later source uses for another sensor gets that source's number."""
     meanings: dict[str, tuple[object, ...]] = {}
     labels: dict[frozenset[str], str] = {}
     loggers = []

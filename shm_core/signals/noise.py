@@ -10,6 +10,7 @@ from shm_core.signals.record import Finding, Floats, Sensor
 
 _SEGMENT_S = 16.0
 _MODAL_BAND_HZ = (0.1, 3.0)
+_FEWEST_PEERS = 5  # to explain all of a healthy channel's motion
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,18 +37,25 @@ def compare(peers: Sequence[Sensor]) -> list[Finding]:
     findings = []
     for sensor, own in levels.items():
         others = [level for peer, level in levels.items() if peer is not sensor]
-        finding = _judge(sensor, own, others) if others else None
+        shared = sum(_same_axis(sensor, peer) for peer in levels) >= 3  # else its motion is its own by right
+        finding = _judge(sensor, own, others, shared=shared)
         if finding and finding.flag not in sensor.channel.skip_checks:
             findings.append(finding)
     return findings
 
 
-def _judge(sensor: Sensor, own: _Levels, others: Sequence[_Levels]) -> Finding | None:
+def _same_axis(one: Sensor, other: Sensor) -> bool:
+    if one.heading_deg is None or other.heading_deg is None:
+        return one.direction == other.direction
+    return abs((one.heading_deg - other.heading_deg + 90) % 180 - 90) < 20
+
+
+def _judge(sensor: Sensor, own: _Levels, others: Sequence[_Levels], *, shared: bool) -> Finding | None:
     live = [other for other in others if other.peak > 10 * other.floor]
     if not live:
         return None
     ratio = own.floor / _middle([other.floor for other in live])
-    drowned = own.noise_share > 0.4
+    drowned = bool(own.noise_share > 0.4)
     if (drowned and ratio > 5) or (own.noise_share > 0.05 and ratio > 10):
         detail = (
             f"The noise floor is {ratio:.3g} times that of the other channels, and makes "
@@ -58,7 +66,7 @@ def _judge(sensor: Sensor, own: _Levels, others: Sequence[_Levels]) -> Finding |
     if featureless and sensor.direction != "Z" and _middle([other.peak for other in live]) > 100 * own.peak:
         detail = "It shows noise alone, while the other channels show the structure's motion."
         return Finding(sensor.name, "no_signal", detail, left_out=True)
-    if len(live) >= 3 and (ratio := _own_noise_ratio(own, live)) > 3:
+    if shared and len(live) >= _FEWEST_PEERS and (ratio := _own_noise_ratio(own, live)) > 3:
         detail = (
             f"Below {_MODAL_BAND_HZ[1]:g} Hz, the part that no other channel shares is {ratio:.2g} times the "
             "largest among them."
@@ -70,7 +78,7 @@ def _judge(sensor: Sensor, own: _Levels, others: Sequence[_Levels]) -> Finding |
 def _own_noise_ratio(own: _Levels, others: Sequence[_Levels]) -> float:
     """For a channel with filled valleys and ordinary peaks: its incoherent part over the others' most.
 
-    The density that the other channels cannot explain is one over the diagonal of the inverse spectral matrix.
+    The density that the others cannot explain is one over the diagonal of the inverse spectral matrix.
     """
     contrast = _middle([other.modal_peak / other.modal_floor for other in others])
     if (
@@ -82,7 +90,7 @@ def _own_noise_ratio(own: _Levels, others: Sequence[_Levels]) -> float:
     alike = [
         one.modal_spectra for one in (own, *others) if one.modal_spectra.shape == own.modal_spectra.shape
     ]
-    if not 4 <= len(alike) <= len(own.modal_spectra) // 2:
+    if not _FEWEST_PEERS < len(alike) <= len(own.modal_spectra) // 2:
         return 0.0
     spectra = np.array(alike).T  # (lines, segments, channels)
     inverse = np.linalg.pinv(spectra.conj().transpose(0, 2, 1) @ spectra, hermitian=True)

@@ -78,7 +78,7 @@ class Finding:
 class Record:
     """The signals that passed their checks. A channel that failed is absent, and named in `findings`.
 
-    `channels` are the structure's sensors as mounted, under the site file's names. `sensors` are what analyses
+    `channels` are the sensors as mounted, under the site file's names. `sensors` are what analyses
     want: the nacelle sensor levelled, gauge rings resolved into bending, and tower-fixed sensors turned to FA
     and SS where `yaw_deg` is known. `scada` holds the SCADA quantities that came among the signals.
     `conditions` has the columns of the `conditions` table that are known for this record.

@@ -14,8 +14,8 @@ _PHASES = 512  # the kernel is tabulated at this many places between two samples
 def common_samples(sensors: Sequence[Sensor], rate_hz: float | None = None) -> tuple[Floats, float]:
     """The samples of a record's sensors at the same instants, shape (samples, sensors), and their rate.
 
-    The instants are those of the slowest sensor, unless `rate_hz` is given. Gaps stay NaN. Sensors that are on
-    those instants already are not touched.
+    The instants are those of the slowest sensor, unless `rate_hz` is given. Gaps stay NaN. Sensors that are
+    on those instants already are not touched.
     """
     slowest = min(sensors, key=lambda sensor: sensor.rate_hz)
     rate_hz = rate_hz or slowest.rate_hz

@@ -9,7 +9,7 @@ from shm_core.signals.levelling import triads
 from shm_core.signals.record import Finding, Sensor
 from shm_core.site.quantities import GRAVITY_MS2
 
-# Standard deviations in the standard unit: the least and the most that a support structure shows, and a usual one.
+# Standard deviations in the standard unit: the least and the most of a support structure, and a usual one.
 _PLAUSIBLE = {
     "acceleration": (2e-5, 8.0, 0.05),
     "strain": (2e-3, 2e3, 10.0),

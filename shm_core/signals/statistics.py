@@ -9,7 +9,7 @@ from shm_core.signals.record import Record, Sensor
 def record_statistics(record: Record, planned: Sequence[Sensor]) -> dict[str, float]:
     """The seven statistics of the SCADA among the signals, and of the highest `planned` accelerometers.
 
-    No lower accelerometer stands in for one that was left out: it moves less, and would pass for calm weather.
+    No lower accelerometer stands in for one that was left out: it moves less, and would pass for a calm.
     """
     row: dict[str, float] = {}
     for sensor in reversed(record.scada):  # of two channels of one quantity, the first holds

@@ -45,8 +45,8 @@ class SignalSourceOptions(Settings):
 
     recording: Literal["continuous", "snapshots", "triggered"] = Field(
         "continuous",
-        description="`continuous` signals are cut by the clock. Of `snapshots`, each file or burst is one record "
-        "of its own length, for damage detection only. `triggered` ones hold a blow, and are not mended.",
+        description="`continuous` signals are cut by the clock. Of `snapshots`, each file or burst is one "
+        "record, for damage detection only. `triggered` ones hold a blow, and are not mended.",
     )
     clock_offset_s: float = Field(
         0.0,
@@ -62,7 +62,7 @@ class SignalSourceOptions(Settings):
 def check_synchronisation(
     own: SignalSourceOptions, channels: Collection[str], references: Collection[str]
 ) -> None:
-    """Refuse a `synchronise` whose channel is not among `channels`, or whose reference not among `references`."""
+    """Refuse a `synchronise` that names none of the `channels`, or none of the `references`."""
     if (asked := own.synchronise) is None:
         return
     if own.recording != "continuous":
@@ -73,8 +73,8 @@ def check_synchronisation(
         )
     if asked.reference not in references:
         raise ValueError(
-            f"synchronise.reference: '{asked.reference}' is no channel of a signals source that keeps its own "
-            f"clock ({', '.join(references) or 'there are none'})"
+            f"synchronise.reference: '{asked.reference}' is no channel of a signals source that keeps its "
+            f"own clock ({', '.join(references) or 'there are none'})"
         )
 
 

@@ -197,6 +197,16 @@ def test_a_logger_whose_clock_is_late_is_brought_in_line(tmp_path, keys):
         assert np.array_equal(top.values, levels[3, first : first + 15000]) and abs(top.offset_s) < 0.005
 
 
+def test_snapshots_keep_their_own_length_and_are_checked(tmp_path):
+    top = tower(np.random.default_rng(0), 200.0, 60.0)[3]
+    write(tmp_path / "a.parquet", 9.5, 200, top=top, gauge=np.zeros(12000))
+    site(tmp_path, source("*.parquet", TOP, GAUGE, keys='recording = "snapshots"'))
+    context, _ = run(tmp_path)
+    (record,) = day_records(context, "T1", "2024-03-01", recordings=["snapshots"])
+    assert record.duration_s == 60 and np.array_equal(record.sensors[0].values, top)
+    assert flags(context) == [(at(9.5), "gauge", "flat")]
+
+
 def test_each_triggered_file_is_a_record_and_its_blow_is_not_mended(tmp_path):
     blow = np.random.default_rng(0).normal(size=3200) + 500 * (np.arange(3200) == 100)
     for minutes in (1, 3.5):

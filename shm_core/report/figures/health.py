@@ -44,6 +44,7 @@ def _all_days(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _strips(title: str, days: pl.Series, names: list[str], shares: list[pl.Series], colour: str) -> Figure:
+    red, green, blue = bytes.fromhex(colour[1:])  # one record in a day must stand out from none
     trace = {
         "type": "heatmap",
         "x0": f"{days[0]:%Y-%m-%d} 12:00",
@@ -53,7 +54,7 @@ def _strips(title: str, days: pl.Series, names: list[str], shares: list[pl.Serie
         "zmin": 0,
         "zmax": 100,
         "ygap": 2,
-        "colorscale": [[0, "#EEF1F4"], [1, colour]],
+        "colorscale": [[0, "#EEF1F4"], [0.005, f"rgba({red},{green},{blue},0.25)"], [1, colour]],
         "colorbar": {"ticksuffix": " %", "thickness": 12},
         "hoverongaps": False,
         "hovertemplate": "%{y}, %{x|%Y-%m-%d}: %{z} %<extra></extra>",

@@ -30,19 +30,16 @@ def sections(view: TurbineView) -> list[Section]:
             for kind, words in (("signals", "signals"), ("scada", "SCADA"), ("modes", "modes"))
             if availability[kind].is_not_null().any()
         }
-        blocks += [
-            Facts(facts),
-            Chart(availability_figure(availability), "Pale days have few records, or none."),
-        ]
+        blocks.append(Facts(facts))
+        if last > first:
+            blocks.append(Chart(availability_figure(availability), "Grey days have no records."))
         since = last - timedelta(days=_FLAG_DAYS)
         flags = flags.filter(pl.col("time") > since)
         of_channels = flags.filter(pl.col("channel").str.len_bytes() > 0, ~pl.col("flag").is_in(_ROUTINE))
-        if len(of_channels):
+        if len(of_channels) and last > first:
             shown = availability.filter(pl.col("time") > since)
             chart = flags_figure(of_channels, shown, 1440 // view.site.record_minutes)
-            blocks.append(
-                Chart(chart, f"The last {_FLAG_DAYS} days. Channels that are not shown had no flag.")
-            )
+            blocks.append(Chart(chart, f"The last {_FLAG_DAYS} days. Only channels with flags are shown."))
     if len(flags):
         blocks += _flag_table(flags)
     elif blocks:
