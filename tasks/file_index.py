@@ -26,20 +26,20 @@ FORMAT = 1
 KEY = ["source", "name"]
 FILES = pl.Schema(
     {
-        "source": pl.String,
-        "name": pl.String,  # relative to the site file
-        "family": pl.String,  # of the source, whatever its path
-        "signature": pl.String,
-        "size": pl.Int64,
-        "digest": pl.String,
-        "settings": pl.String,
-        "present": pl.Boolean,
-        "first": pl.Int64,  # nanoseconds since 1970
-        "last": pl.Int64,
-        "high_rate": pl.Boolean,
+        "source": pl.String(),
+        "name": pl.String(),  # relative to the site file
+        "family": pl.String(),  # of the source, whatever its path
+        "signature": pl.String(),
+        "size": pl.Int64(),
+        "digest": pl.String(),
+        "settings": pl.String(),
+        "present": pl.Boolean(),
+        "first": pl.Int64(),  # nanoseconds since 1970
+        "last": pl.Int64(),
+        "high_rate": pl.Boolean(),
         "turbines": pl.List(pl.String),
         "pieces": pl.List(pl.String),
-        "findings": pl.String,  # JSON; null for none
+        "findings": pl.String(),  # JSON; null for none
     }
 )
 DAYS = pl.Schema(

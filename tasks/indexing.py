@@ -152,7 +152,9 @@ def _table_rows(path: Path, source: Source, site: Site, turbine: str, identity: 
             fails=note.flag in _FAILURES,
         )
         for owner, note in form.notes
-    ] + [finding("unknown_turbine", name, turbine) for name in form.strangers]
+    ]
+    if form.strangers:
+        findings.append(finding("unknown_turbine", "\n".join(form.strangers), turbine))
     if form.rows.is_empty():
         return Content(findings=findings)
     start_us, step_us = form.rows["time"].dt.epoch("us").to_numpy(), form.rows["step_us"].to_numpy()

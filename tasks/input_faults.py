@@ -22,6 +22,8 @@ _LOUD = (
     "no_turbine",
     "malformed_row",
     "unreadable_time",
+    "unreadable_value",
+    "encoding",
 )
 
 
@@ -54,7 +56,8 @@ def judge(
         by_source.setdefault(finding["source"], []).append(finding)
     for key, source in keyed_sources(site).items():
         own, listing = by_source.get(key, []), listings.get(key, {})
-        strangers = {one["detail"] for one in own if one["flag"] == "unknown_turbine" and one["present"]}
+        lists = {one["detail"] for one in own if one["flag"] == "unknown_turbine" and one["present"]}
+        strangers = {name for names in lists for name in names.split("\n")}
         if strangers := strangers | set(listing.get("strangers", ())):
             detail = (
                 f"the site file lacks these turbines, so their data is not used: {some(sorted(strangers))}. "
@@ -112,8 +115,14 @@ def _judge_files(
                 f"channel '{one['channel']}': " if one["channel"] and one["flag"] != "missing_channel" else ""
             )
             alike.setdefault((fails, f"{channel}{one['detail'].rstrip('. ')}."), {})[one["name"]] = None
-    for (fails, message), names in alike.items():
-        (verdict.problems if fails else verdict.warnings).append(f"{some(list(names))}: {message}")
+    said = [(fails, f"{some(list(names))}: {message}") for (fails, message), names in alike.items()]
+    verdict.problems.extend(message for fails, message in said if fails)
+    doubts = [message for fails, message in said if not fails]
+    verdict.warnings.extend(doubts[-_MOST_NAMED:])
+    if len(doubts) > _MOST_NAMED:
+        verdict.warnings.append(
+            f"{source.label}: `quality` lists {len(doubts) - _MOST_NAMED} more such doubts."
+        )
 
 
 def _served(site: Site, source: Source, turbine: str) -> Iterable[str]:

@@ -6,7 +6,7 @@ values. Null is an empty cell, and NaN a code for 'no value'.
 
 import difflib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +20,7 @@ from shm_core.conditions.timing import intervals
 from shm_core.errors import InputError
 from shm_core.readers import Block, Note, read
 from shm_core.readers.names import matches, plain
+from shm_core.readers.request import COPY_AGAIN
 from shm_core.site import Site
 from shm_core.site.model import TurbineType
 from shm_core.site.sources import Source
@@ -64,7 +65,9 @@ class _Reading:
             wanted = [source.name_column, source.value_column]
         recording = read(self.path, source, columns=list(dict.fromkeys(wanted)), partial=True)
         for note in recording.notes:
-            if note.flag != "missing_channel":
+            if note.flag == "truncated":
+                self.notes.append((self.turbine, replace(note, detail=f"{note.detail}. {COPY_AGAIN}")))
+            elif note.flag != "missing_channel":
                 self.notes.append((self.turbine, note))
             elif source.name_column or (note.channel == "frequency_hz" and not source.has_turbine_columns):
                 mend = "Name the file's column in `mode_columns`." if source.kind == "modes" else ""
@@ -123,7 +126,7 @@ class _Reading:
         keys = keys.with_columns(turbine=pl.lit(turbine, pl.String))
         if self.source.kind == "modes":
             return mode_rows(keys, frame, self.source, self.path, units)
-        design = self.site.type_of(turbine) if turbine else TurbineType()
+        design = self.site.type_of(turbine) if turbine else TurbineType.model_validate({})
         raw, standard, stated = {}, {}, {}
         for feed in self.feeds:
             if feed.name in frame.columns:

@@ -9,6 +9,7 @@ from polars.testing import assert_frame_equal
 
 from tasks import catalogue, indexing
 from tasks.file_index import FileIndex
+from tasks.ledger import faults_of
 from tasks.listing import Pattern
 from tests.support import run_stages
 from tests.table_sites import START, channel, problems, scada_rows, source, take_in, write, write_site
@@ -218,3 +219,22 @@ def test_globs(tmp_path, glob, expected):
         for file in pattern.files(tmp_path, [])
     }
     assert {name: turbine or None for name, turbine in found.items()} == expected
+
+
+def test_removing_a_signal_file_that_fails_only_when_read_ends_its_error(tmp_path):
+    write_site(tmp_path, SIGNALS)
+    write_signal(tmp_path / "raw" / "good.parquet", START)
+    write_signal(bad := tmp_path / "raw" / "bad.parquet", START + timedelta(hours=1))
+    pl.read_parquet(bad).rename({"acc": "other"}).write_parquet(bad)
+
+    def faults():
+        context, _ = run_stages(tmp_path, until="signals")
+        return [
+            one
+            for entry in context.ledger.page("signals", "T1")["periods"].values()
+            for one in faults_of(entry)
+        ]
+
+    assert "bad.parquet" in faults()[0]
+    bad.unlink()
+    assert faults() == []

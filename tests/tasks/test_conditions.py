@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from tests.support import run_stages
 from tests.table_sites import (
     CHANNELS,
     START,
@@ -327,3 +328,19 @@ def test_a_real_buoy_and_tide_gauge(reference_data, tmp_path):
     assert august["wave_height_m"].null_count() < 0.01 * len(august) and 99.0 in august["wind_direction_deg"]
     assert context.store.read("conditions")["tide_m"][:3].to_list() == [2.5, 2.46, 2.41]
     assert "frozen" not in context.store.read("quality")["flag"]
+
+
+def test_statistics_of_the_signals_are_merged_in(tmp_path):
+    rng = np.random.default_rng(0)
+    time = [START + timedelta(seconds=one / 2) for one in range(1200)]
+    acceleration, rpm = rng.normal(0, 0.05, 1200), rng.normal(12, 0.3, 1200)
+    write(tmp_path / "fast.csv", {"time": time, "acc": acceleration, "rpm": rpm})
+    write(tmp_path / "slow.csv", scada_rows(2))
+    sensors = channel("acc", "acceleration", "m/s2", 'direction = "FA"') + channel(
+        "rpm", "rotor_speed", "rpm"
+    )
+    write_site(tmp_path, source("fast.csv", sensors, "signals"), source("slow.csv"))
+    rows = run_stages(tmp_path, until="conditions")[0].store.read("conditions")
+    found = rows.select("acceleration_fa_std_ms2", "rotor_speed_rpm", "rotor_speed_max_rpm").row(0)
+    assert found == pytest.approx((acceleration.std(), rpm.mean(), rpm.max()))
+    assert rows["state"].to_list() == ["below_rated_rpm", "producing"]
