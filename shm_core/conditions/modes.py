@@ -76,7 +76,7 @@ def modes_on_grid(rows: pl.DataFrame, files: Sequence[str], source: Source, flag
     rows = rows.with_columns(flags.times(records), pl.col("method").fill_null(METHOD), record=records)
 
     def flag(chosen: pl.DataFrame, channel: str | None, name: str, detail: str) -> None:
-        for (file,), part in chosen.group_by("file", maintain_order=True):
+        for (file,), part in chosen.group_by("file", maintain_order=True) if len(chosen) else ():
             flags.add_spells(
                 np.unique(part["record"].to_numpy()), files[int(str(file))], channel, name, detail
             )
@@ -102,6 +102,8 @@ def modes_on_grid(rows: pl.DataFrame, files: Sequence[str], source: Source, flag
         "For {length} modes repeat with the same values; one row was kept.",
     )
     rows = rows.filter(last).with_row_index("row")
+    if len(files) == 1:
+        return rows.select("time", *_COLUMNS)
     shared = rows.filter(pl.col("file").min().over("record") < pl.col("file").max().over("record"))
     superseded = shared.join(shared, on=["record", "method", "direction"], nulls_equal=True).filter(
         pl.col("file") < pl.col("file_right"),
