@@ -41,13 +41,10 @@ def whole_run(site: str, store: Path) -> None:
     subprocess.run([sys.executable, "-m", "flows.cli", "run", site, "--store", str(store)], check=True)
     wall_s, usage = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN)
     turbines = len(load_site(site).turbines)
-    print(
-        "| turbines | CPU seconds a turbine | wall seconds a turbine | largest process, MB |\n| --- | --- | --- | --- |"
-    )
-    cpu_s = usage.ru_utime + usage.ru_stime
-    print(
-        f"| {turbines} | {cpu_s / turbines:.0f} | {wall_s / turbines:.0f} | {usage.ru_maxrss / _UNITS_IN_A_MB:.0f} |"
-    )
+    cpu_s, largest_mb = usage.ru_utime + usage.ru_stime, usage.ru_maxrss / _UNITS_IN_A_MB
+    print("| turbines | CPU seconds a turbine | wall seconds a turbine | largest process, MB |")
+    print("| --- | --- | --- | --- |")
+    print(f"| {turbines} | {cpu_s / turbines:.0f} | {wall_s / turbines:.0f} | {largest_mb:.0f} |")
 
 
 def main() -> None:

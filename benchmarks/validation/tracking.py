@@ -1,4 +1,7 @@
-"""The figures of docs/validation/tracking.md: `python -m benchmarks.validation.tracking [reference|simulated|study]`."""
+"""The figures of docs/validation/tracking.md.
+
+`python -m benchmarks.validation.tracking [reference] [simulated] [study]`
+"""
 
 import os
 import sys

@@ -47,7 +47,7 @@ class TrackingSettings(Settings):
     )
     gate_sigmas: PositiveFloat = Field(3.0, description="Half the gate, in held-out standard deviations.")
     uncertainty_quantile: float = Field(
-        0.98,
+        0.99,
         gt=0,
         le=1,
         description="Records more uncertain than this share of the training set are refused.",

@@ -7,6 +7,7 @@ import numpy as np
 
 from shm_core.tracking.features import TEMPERATURES, sample
 from shm_core.tracking.observations import ROTOR_SPEED
+from shm_core.tracking.rotor import STANDSTILL_RPM
 from shm_core.tracking.rules import within
 
 _LANDMARKS = 1000
@@ -60,13 +61,16 @@ def _covered(values: np.ndarray, feature: str) -> Ranges:
     """
     ordered = np.sort(values)
     if feature == ROTOR_SPEED:
-        margin = max(0.01 * np.abs(ordered).max(), 0.1)
+        margin = float(np.clip(15 * np.ptp(ordered) / len(ordered), 0.04, 0.15))
     else:
         margin = 25.0 if feature in TEMPERATURES else max(0.1 * np.ptp(ordered), 1e-6)
     low, high = ordered[2:] - margin, ordered[:-2] + margin
     low, high = low[low <= high], high[low <= high]
     if not len(low):
         return ()
+    if feature == ROTOR_SPEED and (standing := low < STANDSTILL_RPM - margin).any():
+        low[standing], high[standing] = -STANDSTILL_RPM, STANDSTILL_RPM  # idling is the same at any speed
+        high = np.maximum.accumulate(high)
     breaks = np.flatnonzero(low[1:] > high[:-1])
     return tuple(zip(low[np.r_[0, breaks + 1]].tolist(), high[np.r_[breaks, -1]].tolist(), strict=True))
 

@@ -81,22 +81,27 @@ def cusum(
 ) -> list[Spell]:
     """The spells in which a series has risen. No single day can raise an alarm, or clear one.
 
-    An alarm clears by a second sum, of the evidence that the series is back below a third of the shift.
+    An alarm clears by a second sum, of the evidence that the series is back below two fifths of the shift
+    that is looked for. The allowance then counts up to a third of the rise, so that no season clears a
+    lasting one.
     """
-    size = calibration.shift_pct
-    weight = size / (calibration.inflation * std_pct**2)
+    size, precision = calibration.shift_pct, 1 / (calibration.inflation * std_pct**2)
     most = 1.2 * limit / _DAYS_TO_RAISE
-    rises = np.clip(weight * (shift_pct - allowance_pct - size / 2), -most, most)
+    rises = np.clip(size * precision * (shift_pct - allowance_pct - size / 2), -most, most).tolist()
     most = 1.2 * limit / _DAYS_TO_CLEAR
-    returns = np.clip(weight * (size / 3 + allowance_pct / 2 - shift_pct), -2 * most, most)
     spells: list[Spell] = []
-    evidence, since, raised = 0.0, 0, None
-    for day, rise, back in zip(days.tolist(), rises.tolist(), returns.tolist(), strict=True):
-        if evidence == 0 and raised is None:
-            since = day
-        evidence = max(0.0, evidence + (rise if raised is None else back))
-        if evidence >= limit:
-            if raised is not None:
-                spells.append(Spell(since, raised, day))
-            evidence, raised = 0.0, day if raised is None else None
-    return spells if raised is None else [*spells, Spell(since, raised, None)]
+    evidence, since, raised, level = 0.0, 0, None, 0.0
+    for place, rise in enumerate(rises):
+        if raised is None:
+            since = since if evidence else place
+            evidence = max(0.0, evidence + rise)
+        else:
+            below = 0.4 * size + min(allowance_pct[place], level / 3) - shift_pct[place]
+            back = max(size, level) * precision[place] * below
+            evidence = max(0.0, evidence + min(max(back, -most), most))
+        if evidence >= limit and raised is None:
+            evidence, raised, level = 0.0, place, float(np.median(shift_pct[since : place + 1]))
+        elif evidence >= limit and raised is not None:
+            spells.append(Spell(int(days[since]), int(days[raised]), int(days[place])))
+            evidence, raised = 0.0, None
+    return spells if raised is None else [*spells, Spell(int(days[since]), int(days[raised]), None)]

@@ -11,7 +11,7 @@ from shm_core.report.view import TurbineView
 from shm_core.tracking.control import weekly
 
 ORDER = 10
-_RECENT_DAYS = 90
+_RECENT_DAYS = 45
 _BLIND_DAYS = 14
 _MODEL_COLUMNS = {
     "mode": "Mode",
