@@ -16,7 +16,7 @@ from shm_core.oma.roots import Integers, oscillating_roots
 from shm_core.oma.spectrum import Complexes, Floats, power
 
 LAGS = 256
-_WINDOW_END = 1e-3  # of the exponential window, at the last lag
+_WINDOW_END = 1e-4  # of the exponential window, at the last lag
 
 
 def lscf_poles(correlations: Correlations, orders: Sequence[int]) -> Poles:

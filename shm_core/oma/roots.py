@@ -41,12 +41,14 @@ def oscillating_roots(coefficients: Floats, found: Complexes) -> int:
                 push_imaginary -= up * inverse
             divisor = slope - value * complex(push_real, push_imaginary)
             step = value * divisor.conjugate() * (1 / (divisor.real**2 + divisor.imag**2 + 1e-300))
-            real[index] -= step.real
-            imaginary[index] -= step.imag
-            if value.real**2 + value.imag**2 > (1e-14 * bound) ** 2:
-                moving = True
-            else:
+            # A leap far out could overflow.
+            share = min(1.0, 0.5 * (1 + radius) / (abs(step.real) + abs(step.imag) + 1e-300))
+            real[index] -= share * step.real
+            imaginary[index] -= share * step.imag
+            if abs(value.real) + abs(value.imag) <= 1e-14 * bound:
                 settled[index] = 1
+            else:
+                moving = True
         if not moving:
             break
     count = 0
