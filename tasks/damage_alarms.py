@@ -13,7 +13,7 @@ from shm_core.site import Site
 from shm_core.store.files import fingerprint
 from shm_core.store.periods import ALL
 from shm_core.store.schemas.alarms import ALARMS
-from shm_core.store.schemas.damage import DAMAGE_DAYS
+from shm_core.store.schemas.damage import DETECTOR_DAYS
 from tasks.context import Context
 from tasks.damage_common import Watch, evidence_of, lacking, opened, watches
 from tasks.damage_signals import SignalScoring, signal_version
@@ -82,7 +82,7 @@ class DamageAlarms(Stage):
             for episode in _episodes(series.watch, watched, series.limit, persistence, series.subject):
                 alarms.append(_alarm(series.kind, episode, _message(series, episode)))
         alarms += _fleet_alarms(context, turbine)
-        return Result(tables={"alarms": ALARMS.frame(alarms), "damage_days": DAMAGE_DAYS.frame(days)})
+        return Result(tables={"alarms": ALARMS.frame(alarms), "detector_days": DETECTOR_DAYS.frame(days)})
 
 
 def _series(context: Context, turbine: str) -> Iterator[_Series]:

@@ -48,7 +48,7 @@ class FleetTraining(Stage):
         baseline = context.site.baselines_of(turbines[0])[0]
         tables = _shifts(context, turbines, baseline.start, baseline.end)
         models = {
-            mode: one for mode, (_, shifts) in tables.items() if (one := FleetModel.fit(turbines, shifts))
+            mode: one for mode, (_, shifts, _) in tables.items() if (one := FleetModel.fit(turbines, shifts))
         }
         if not models:
             context.store.models.retire(("fleet_cells", period))
@@ -89,9 +89,9 @@ class FleetScoring(Stage):
         frames = []
         for turbines, version in _versions(context):
             models: dict[str, FleetModel] = opened(version)
-            for mode, (days, shifts) in _shifts(context, turbines, *bounds(period)).items():
+            for mode, (days, shifts, allowances) in _shifts(context, turbines, *bounds(period)).items():
                 if mode in models:
-                    cells = models[mode].analyse(shifts)
+                    cells = models[mode].analyse(shifts, allowances)
                     day, column = np.nonzero(np.isfinite(cells.residuals))
                     columns = {
                         "turbine": pl.Series(turbines).gather(column),
@@ -131,18 +131,18 @@ def _versions(context: Context) -> list[tuple[list[str], ModelVersion]]:
 
 def _shifts(
     context: Context, turbines: Sequence[str], start: date, end: date
-) -> dict[str, tuple[pl.Series, np.ndarray]]:
-    """For each mode, its days and their shifts (days, turbines)."""
+) -> dict[str, tuple[pl.Series, np.ndarray, np.ndarray]]:
+    """For each mode, its days and their shifts and seasonal allowances (days, turbines)."""
+    columns = ["time", "mode", "shift_pct", "allowance_pct"]
     rows = pl.concat(
-        context.store.read(_TABLE, name, start, end, columns=["time", "mode", "shift_pct"]).with_columns(
-            column=number
-        )
+        context.store.read(_TABLE, name, start, end, columns=columns).with_columns(column=number)
         for number, name in enumerate(turbines)
-    ).drop_nulls()
+    ).drop_nulls("shift_pct")
     tables = {}
     for (mode,), own in sorted(rows.partition_by("mode", as_dict=True).items()):
         days = own["time"].unique().sort()
-        shifts = np.full((len(days), len(turbines)), np.nan)
-        shifts[days.search_sorted(own["time"]), own["column"]] = own["shift_pct"]
-        tables[str(mode)] = days, shifts
+        shifts, allowances = np.full((2, len(days), len(turbines)), np.nan)
+        cells = days.search_sorted(own["time"]).to_numpy(), own["column"].to_numpy()
+        shifts[cells], allowances[cells] = own["shift_pct"], own["allowance_pct"].fill_null(0.0)
+        tables[str(mode)] = days, shifts, allowances
     return tables

@@ -17,7 +17,14 @@ from shm_core.store.schemas.damage import NOVELTY
 from tasks.context import Context
 from tasks.damage_common import Watch, in_use, lacking, opened, summarised, watches
 from tasks.damage_signals import SignalScoring, SignalTraining
-from tasks.novelty_features import KINDS, model_kind, read_features, table_of
+from tasks.novelty_features import (
+    FREQUENCIES,
+    KINDS,
+    model_kind,
+    read_features,
+    seasonal_allowance_hz,
+    table_of,
+)
 from tasks.novelty_training import NoveltyTraining
 from tasks.stage import Result, Skipped, Stage
 
@@ -32,11 +39,11 @@ class NoveltyScoring(Stage):
 
     def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
         periods: dict[str, dict[str, Any]] = {}
-        conditions = context.stamps("conditions", turbine)
+        conditions, daily = (context.stamps(table, turbine) for table in ("conditions", "daily_residuals"))
         for watch, kind, version in novelty_versions(context, turbine):
             stamps = context.stamps(table_of(kind), turbine, watch.baseline.start, watch.last_day)
             for month, days in by_month(stamps).items():
-                own = {day: [stamp, conditions.get(day)] for day, stamp in days.items()}
+                own = {day: [stamp, conditions.get(day), daily.get(day)] for day, stamp in days.items()}
                 periods.setdefault(month, {})[f"{kind} {watch.period}"] = {
                     "model": version.version,
                     "days": own,
@@ -54,7 +61,12 @@ class NoveltyScoring(Stage):
                 model: NoveltyModel = opened(version)
                 each = len(model.feature_names) // len(model.names)
                 records = features.observations(model.names, each, model.condition_names)
-                novelty = model.detectors.analyse(records)
+                allowance = (
+                    seasonal_allowance_hz(context, turbine, model.names, records)
+                    if kind == FREQUENCIES
+                    else 0.0
+                )
+                novelty = model.detectors.analyse(records, allowance)
                 rows = _rows(model, novelty, features.conditions["time"])
                 frames.append(rows.with_columns(features=pl.lit(kind), model_version=version.version))
                 summary[kind] = summary.get(kind, []) + [

@@ -91,6 +91,22 @@ def read_features(context: Context, watch: Watch, kind: str, start: date, end: d
     return Features(names, stacked("scores"), conditions, lowered, model.spectra)
 
 
+def seasonal_allowance_hz(
+    context: Context, turbine: str, modes: Sequence[str], records: Observations
+) -> np.ndarray:
+    """How far tracking lets each frequency move in a season that the baseline has not seen, (records, modes)."""
+    days = records.time.astype("datetime64[D]")
+    rows = context.store.read("daily_residuals", turbine, days[0].item(), days[-1].item())
+    rows = rows.select(
+        "mode", day=pl.col("time").dt.date(), hz=pl.col("reference_hz") * pl.col("allowance_pct") / 100
+    )
+    wanted = pl.DataFrame({"day": days})
+    joined = (
+        wanted.join(rows.filter(mode=mode), on="day", how="left", maintain_order="left") for mode in modes
+    )
+    return np.column_stack([own["hz"].fill_null(0.0).to_numpy() for own in joined])
+
+
 def _frequencies(context: Context, turbine: str, start: date, end: date) -> Features | None:
     """Candidates beside the gate count too: the tracked ones alone can never be far from the prediction."""
     columns = ["time", "mode", "frequency_hz", "nearest_hz"]

@@ -24,6 +24,7 @@ _FREQUENCY_DROP = 0.01  # planted in held-out frequencies
 # The least share of a day's records that must be novel. Spectra also follow weather that nobody measures.
 _LEAST_LIMIT_OF_FREQUENCIES, _LEAST_LIMIT_OF_SPECTRA = 0.3, 0.5
 _RECORDS_PER_FEATURE = 20
+_TOLERATED_KELVIN = 5.0  # beyond the baseline's temperatures, where they showed no effect
 
 
 class NoveltyTraining(Stage):
@@ -86,7 +87,10 @@ def _fit(features: Features, settings: DamageSettings, kind: str) -> NoveltyMode
     supported = max(len(features.values) // (_RECORDS_PER_FEATURE * len(names)), 1)
     each = 1 if kind == FREQUENCIES else min(settings.components, supported)
     healthy = features.observations(names, each, conditions)
-    detectors = StateDetectors.fit(healthy, level=settings.level, frequencies=kind == FREQUENCIES)
+    tolerances = np.array([_TOLERATED_KELVIN * name.endswith("temperature_c") for name in conditions])
+    detectors = StateDetectors.fit(
+        healthy, level=settings.level, frequencies=kind == FREQUENCIES, tolerances=tolerances
+    )
     if not detectors.by_state:
         return None
     least = _LEAST_LIMIT_OF_FREQUENCIES if kind == FREQUENCIES else _LEAST_LIMIT_OF_SPECTRA

@@ -3,12 +3,16 @@
 from datetime import UTC, datetime
 
 import numpy as np
+import polars as pl
 
 from shm_core.damage.persistence import Evidence, pooled
 from shm_core.damage.signal_baseline import SignalBaseline
 from shm_core.signals import Record, Sensor
 from shm_core.simulate import blade, jacket
+from shm_core.simulate.demo import write_demo
+from shm_core.simulate.story import FAILING_CHANNEL, Story, day_of
 from shm_core.site.sources import Channel
+from tasks import catalogue, cells, conditions, novelty
 
 START = datetime(2025, 1, 1, tzinfo=UTC)
 
@@ -55,3 +59,30 @@ def nearest_sensor(level):
         jacket.SENSOR_PLACES_M,
         key=lambda name: np.linalg.norm(ends - jacket.SENSOR_PLACES_M[name], axis=1).min(),
     )
+
+
+def write_farm(folder, *, days, baseline_days, records_a_day, fault_day, gain=1.3, seed=0):
+    """Two monopiles. From `fault_day`, T01 has scour, and one accelerometer of T02 reads `gain` times too much."""
+    turbines = ("T01", "T02")
+    story = Story(
+        days,
+        baseline_days,
+        records_a_day,
+        turbines,
+        (),
+        (),
+        ("T01", fault_day),
+        failing_sensor=None,
+        seed=seed,
+    )
+    site = write_demo(folder, story)
+    for file in sorted((folder / "signals" / "T02").iterdir()):
+        if file.name >= f"T02_{day_of(fault_day):%Y%m%d}":
+            pl.read_parquet(file).with_columns(pl.col(FAILING_CHANNEL) * gain).write_parquet(file)
+    return site
+
+
+def damage_stages():
+    """The stages that the signal detectors need. The others cost far more, and change nothing here."""
+    intake = (*catalogue.STAGES, *conditions.BEFORE_SIGNALS, *conditions.AFTER_SIGNALS)
+    return (*intake, *novelty.STAGES, *cells.STAGES)

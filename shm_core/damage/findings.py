@@ -175,7 +175,7 @@ def _wording(cause: Cause, group: Sequence[Alarm]) -> tuple[str, str]:
     if cause in ("structure", "farm_wide") and shifts:
         largest = max(shifts, key=lambda alarm: abs(alarm["shift_pct"]))
         way = "lower" if largest["shift_pct"] < 0 else "higher"
-        change = f"{largest['subject']} is {abs(largest['shift_pct']):.2g} % {way}"
+        change = f"frequency {abs(largest['shift_pct']):.2g} % {way} ({largest['subject']})"
         return (
             (f"Structural change: {change}", way) if cause == "structure" else (f"Farm-wide: {change}", cause)
         )

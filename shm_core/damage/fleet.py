@@ -42,12 +42,13 @@ class FleetModel:
         for_few_days = stdtrit(days[model.used] / 2, ndtr(_SIGMAS))
         return cls(turbines, model, np.maximum(for_few_days, 1.25 * sizes[:, -3]))
 
-    def analyse(self, shifts: np.ndarray) -> FleetCells:
+    def analyse(self, shifts: np.ndarray, allowances: np.ndarray | float = 0.0) -> FleetCells:
         """Judge days. A cell deviates if its residual is beyond the limit and the turbine itself has moved.
 
         DDC ignores outlying neighbours, so weather that moves all turbines far would flag them all, and a
         neighbour's small change pulls a healthy turbine's prediction. Hence the turbine must also be beyond the
-        cutoff both from its baseline and from the quarter of the others that moved least in that direction.
+        cutoff both from its baseline and from the quarter of the others that moved least in that direction, and
+        beyond its `allowances` for an unseen season.
         """
         model = self.model
         standard = model.standardise(shifts)
@@ -67,4 +68,4 @@ class FleetModel:
                 )  # else the others have changed, and say nothing of the weather
                 margin = (CUTOFF if witnessed else self.limits[column]) * scale
                 deviates[day, model.used[column]] = moved[column] > _UNEQUAL * max(least, 0.0) + margin
-        return FleetCells(residuals, expected, deviates)
+        return FleetCells(residuals, expected, deviates & (np.abs(shifts) > allowances))

@@ -44,12 +44,14 @@ class NoveltyDetector:
     components that hold 80 % of the variance. The share `level` of healthy records stays below the threshold.
     Set `frequencies` where the features are natural frequencies: damage lowers them, so one that lies more than
     three standard deviations above its prediction is a benign outlier, and is left out of the index.
+    `tolerances` say how far beyond its training range each condition that no feature uses is still familiar.
     """
 
     correction: Correction = "regression"
     level: float = 0.98
     frequencies: bool = False
     regression: ConditionRegression = field(default_factory=ConditionRegression)
+    tolerances: np.ndarray | float = 0.0
     scatter_: np.ndarray = field(init=False, repr=False)
     covariance_: np.ndarray = field(init=False, repr=False)
     discarded_: int = field(init=False, repr=False)
@@ -73,25 +75,36 @@ class NoveltyDetector:
             [_scatter(*columns) for columns in zip(residuals.T, features.T, strict=True)]
         )
         self.covariance_, self.discarded_ = mahalanobis.robust_covariance(residuals / self.scatter_), 0
+        spare = max(len(features) - features.shape[1] - 1, 1)
+        self.covariance_ *= len(features) / spare  # else new records score higher than the training ones
         if self.correction == "pca":
             self._discard_leading_components()
         return self
 
-    def analyse(self, features: np.ndarray, conditions: np.ndarray) -> Novelty:
-        """Score the features that are present, each record with its own degrees of freedom."""
+    def analyse(
+        self, features: np.ndarray, conditions: np.ndarray, allowance: np.ndarray | float = 0.0
+    ) -> Novelty:
+        """Score the features that are present, each record with its own degrees of freedom.
+
+        `allowance`, in the features' unit, is taken off the size of each residual: a known doubt of the model.
+        """
         features, conditions = _checked(features, conditions)
         if (features.shape[1], conditions.shape[1]) != (expected := self.regression.orders.shape):
             raise ValueError(
                 f"this detector was fitted on {expected[0]} features and {expected[1]} conditions"
             )
         leverage = self.regression.leverage(conditions)
-        residuals = (features - self.regression.predict(conditions)) / (self.scatter_ * np.sqrt(1 + leverage))
+        misfit = features - self.regression.predict(conditions)
+        residuals = (misfit - np.clip(misfit, -allowance, allowance)) / (
+            self.scatter_ * np.sqrt(1 + leverage)
+        )
         benign = self.frequencies & (residuals > _BENIGN_SIGMAS * np.sqrt(np.diag(self.covariance_)))
         scored = np.where(benign, np.nan, residuals)
         parts = mahalanobis.contributions(scored, self.covariance_)
         degrees = np.maximum(np.isfinite(scored).sum(axis=1) - self.discarded_, 0)
         index = np.where(degrees > 0, parts.sum(axis=1), np.nan)
-        reach = np.where((self.regression.orders > 1).any(axis=0), _REACH_IN_USE, _REACH_OTHERWISE)
+        idle_reach = np.fmax(_REACH_OTHERWISE, 1 + 2 * self.tolerances / self.regression.span_)
+        reach = np.where((self.regression.orders > 1).any(axis=0), _REACH_IN_USE, idle_reach)
         strange = (np.abs(self.regression.scale(conditions)) > reach).any(axis=1)
         strange |= (np.isfinite(features) & (leverage > _HIGHEST_LEVERAGE)).any(axis=1)
         shares = parts / np.maximum(index, 1e-300)[:, None]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.fft import next_fast_len, rfft
@@ -13,7 +13,7 @@ _TOP_SHARE = 0.4  # of the sampling rate; anti-aliasing filters shape what lies 
 _BANDS, _FEWEST_LINES = 128, 8
 _MOST_LINES = 2048
 _ONSET_ENERGY, _LEAD_SHARE = 0.1, 0.02
-_FEWEST_SAMPLES = 64
+_FEWEST_SAMPLES = 100
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,7 @@ class SpectrumLayout:
 
     def spectrum(self, sensor: Sensor, onset_s: float = 0.0) -> np.ndarray | None:
         """The sensor's vector; None if its record is too slow, too short or too full of gaps to compare."""
-        present = np.isfinite(sensor.values)
-        seconds = np.count_nonzero(present) / sensor.rate_hz - onset_s
+        seconds = sensor.coverage * len(sensor.values) / sensor.rate_hz - onset_s
         if seconds < 0.8 * self.duration_s or sensor.rate_hz * _TOP_SHARE < 0.95 * self.top_hz:
             return None
         if self.duration_s * sensor.rate_hz < _FEWEST_SAMPLES:
@@ -79,14 +78,13 @@ class SpectrumLayout:
         return np.concatenate([transform.real, transform.imag]).astype(np.float32)
 
     def _magnitudes(self, values: np.ndarray, rate_hz: float) -> np.ndarray:
-        ramp = np.sin(np.linspace(0, np.pi / 2, len(values) // 10)) ** 2
+        ramp = _ramp(len(values) // 10)
         values[: len(ramp)] *= ramp
         values[-len(ramp) :] *= ramp[::-1]
         count = next_fast_len(len(values), real=True)
         transform = rfft(values, count)
-        power_above = np.cumsum((transform.real**2 + transform.imag**2)[::-1])[::-1]  # small values first
-        edges = self.frequencies_hz * count / rate_hz
-        density = -np.diff(np.interp(edges, np.arange(len(power_above)), power_above)) / np.diff(edges)
+        edges = np.rint(self.frequencies_hz * count / rate_hz).astype(int)
+        density = np.add.reduceat(transform.real**2 + transform.imag**2, edges)[:-1] / np.diff(edges)
         magnitudes = np.log(np.maximum(density, 1e-16 * density.max() + 1e-300)) / 2
         return np.asarray(magnitudes - magnitudes.mean(), np.float32)
 
@@ -131,8 +129,13 @@ def onset_of(sensors: Sequence[Sensor]) -> float:
 def signal_levels(sensor: Sensor) -> tuple[float, float]:
     """The logarithms of a sensor's standard deviation and of its largest value."""
     values = _centred(sensor.values)
-    squares = values @ values / max(np.count_nonzero(values), 1)
+    squares = values @ values / max(sensor.coverage * len(values), 1)
     return float(np.log(squares + 1e-300) / 2), float(np.log(np.abs(values).max(initial=0) + 1e-300))
+
+
+@lru_cache(maxsize=8)
+def _ramp(count: int) -> np.ndarray:
+    return np.sin(np.linspace(0, np.pi / 2, count)) ** 2
 
 
 def _centred(values: np.ndarray) -> np.ndarray:

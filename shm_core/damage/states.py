@@ -56,13 +56,17 @@ class StateDetectors:
     by_state: dict[str, NoveltyDetector]
 
     @classmethod
-    def fit(cls, healthy: Observations, *, level: float, frequencies: bool) -> "StateDetectors":
+    def fit(
+        cls, healthy: Observations, *, level: float, frequencies: bool, tolerances: np.ndarray | float = 0.0
+    ) -> "StateDetectors":
         """Search the orders and learn, state by state."""
         fewest = max(2 * FEWEST_RECORDS, _RECORDS_PER_FEATURE * healthy.features.shape[1])
         by_state = {}
         for state in comparable_states(healthy.states, fewest):
             own = healthy.take(healthy.states == state)
-            detector = NoveltyDetector("regression", level, frequencies, ConditionRegression(5, _MOST_TERMS))
+            detector = NoveltyDetector(
+                "regression", level, frequencies, ConditionRegression(5, _MOST_TERMS), tolerances
+            )
             by_state[state] = detector.fit(own.features, own.conditions)
         return cls(by_state)
 
@@ -79,9 +83,10 @@ class StateDetectors:
                 )
         return StateDetectors(by_state)
 
-    def analyse(self, records: Observations) -> Novelty:
+    def analyse(self, records: Observations, allowance: np.ndarray | float = 0.0) -> Novelty:
         """Score each record by its state's detector. A record of another state is unfamiliar."""
         count, shape = len(records), records.features.shape
+        allowance = np.broadcast_to(allowance, shape)
         whole = Novelty(
             index=np.full(count, np.nan),
             degrees=np.zeros(count, int),
@@ -93,7 +98,7 @@ class StateDetectors:
         )
         for state, detector in self.by_state.items():
             if (rows := records.states == state).any():
-                part = detector.analyse(records.features[rows], records.conditions[rows])
+                part = detector.analyse(records.features[rows], records.conditions[rows], allowance[rows])
                 for array in fields(Novelty):
                     getattr(whole, array.name)[rows] = getattr(part, array.name)
         return replace(whole, familiar=whole.familiar & np.isfinite(whole.index))

@@ -58,7 +58,8 @@ def names_channel(subject: str, channel: str) -> bool:
 def culprit(layout: Layout, explained: Mapping[str, int], deviating: int) -> str:
     """The one suspect behind `deviating` records, or `SEVERAL`, or `UNCLEAR`.
 
-    `explained` counts, for each suspect, the records that are normal without it.
+    `explained` counts, for each suspect, the records that are normal without it. The one must leave
+    far fewer unexplained than any other does.
     """
     if len(layout.instruments) < 2:
         return UNCLEAR
@@ -69,4 +70,5 @@ def culprit(layout: Layout, explained: Mapping[str, int], deviating: int) -> str
     best = min((name for name in counts if counts[name] >= 0.9 * most), key=lambda n: len(layout.suspects[n]))
     own = set(layout.suspects[best])
     rivals = [count for name, count in counts.items() if own.isdisjoint(layout.suspects[name])]
-    return best if max(rivals, default=0) < most / 2 else UNCLEAR
+    left_by_rival = deviating - max(rivals, default=0)
+    return best if left_by_rival >= max(deviating / 4, 2.5 * (deviating - counts[best])) else UNCLEAR

@@ -11,8 +11,8 @@ from shm_core.damage.robust import CUTOFF
 
 FEWEST_WINDOWS = 10
 _PAPER_WINDOW_S, _PAPER_SAMPLES = 5.0, 8192
-_FALSE_WINDOWS = 0.002  # the chance that a healthy window deviates
-_FEWEST_PEERS = 40
+_FALSE_WINDOWS = 0.002  # the chance that a healthy window deviates, were all sizes log-normal
+_FEWEST_PEERS, _WINDOWS_PER_TERM = 40, 8
 _LEAST_SPREAD = 0.01  # of a logarithm: a change of a few per cent is within any sensor's calibration
 _QUIETEST = np.log(0.3)  # below the baseline's levels, where sensor noise gains weight
 _MOST_FITTED = 100_000  # samples
@@ -129,24 +129,57 @@ class _Subset:
         self._companions, self._group = np.unique(linked | alone[:, None], axis=0, return_inverse=True)
         healthy = covariances[:, present][:, :, present]
         healthy = healthy[np.isfinite(healthy).all(axis=(1, 2))]
-        self._sizes, self._levels = self._measure(healthy)
+        self._sizes, own = self._measure(healthy)
+        self._levels = np.median(own, axis=1)
+        self._mix = _ModeMix(self._sizes, own) if len(own) >= 3 * _WINDOWS_PER_TERM else None
         typical = np.tensordot(np.exp(-2 * self._levels), healthy, 1) / max(len(healthy), 1)
         self.precision = np.linalg.inv(typical + 1e-9 * np.eye(len(typical)))
 
     def scores(self, covariance: np.ndarray) -> np.ndarray:
-        (sizes,), (level,) = self._measure(covariance[None])
+        (sizes,), (own,) = self._measure(covariance[None])
+        level = np.median(own)
         if len(self._levels) < FEWEST_WINDOWS or level < self._levels.min() + _QUIETEST:
             return np.full(len(sizes), np.nan)
+        sizes -= max(self._levels.min() - level, 0)  # noise does not fade with the excitation
         nearest = np.argsort(np.abs(self._levels - level), kind="stable")
         peers = self._sizes[nearest[: max(len(nearest) // 2, _FEWEST_PEERS)]]
-        spread = np.maximum(peers.std(axis=0, ddof=1), _LEAST_SPREAD) * np.sqrt(1 + 1 / len(peers))
-        limit = stdtrit(len(peers) - 1, 1 - _FALSE_WINDOWS / len(sizes))
-        sizes -= max(self._levels.min() - level, 0)  # noise does not fade with the excitation
-        return np.asarray((sizes - peers.mean(axis=0)) / (spread * limit))
+        plain = _score(sizes - peers.mean(axis=0), peers.std(axis=0, ddof=1), 1 / len(peers), len(peers) - 1)
+        if self._mix is None:
+            return plain
+        return np.asarray(np.maximum(plain, self._mix.scores(sizes, own)))
 
     def _measure(self, covariances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Logarithms of each residual's size over its companions' level, and of each window's level."""
+        """Logarithms of each residual's size over its companions' level, and of each channel's level."""
         own = np.log(np.einsum("wcc->wc", covariances)) / 2
         variances = np.sum(self._to_residuals @ covariances * self._to_residuals, axis=2)
         levels = np.stack([np.median(own[:, members], axis=1) for members in self._companions], axis=1)
-        return np.log(np.maximum(variances, 1e-300)) / 2 - levels[:, self._group], np.median(own, axis=1)
+        return np.log(np.maximum(variances, 1e-300)) / 2 - levels[:, self._group], own
+
+
+class _ModeMix:
+    """Residual sizes as a linear function of the channels' levels.
+
+    Wind and waves change how strongly each mode is excited, and with that the residuals. The channels' levels
+    tell that mix, so what they leave unexplained scatters far less than the sizes do.
+    """
+
+    def __init__(self, sizes: np.ndarray, own: np.ndarray) -> None:
+        self._count, self._mean_size, self._mean_level = len(own), sizes.mean(axis=0), own.mean(axis=0)
+        basis, strengths, axes = np.linalg.svd(own - self._mean_level, full_matrices=False)
+        kept = min(len(own) // _WINDOWS_PER_TERM, int(np.sum(strengths > 1e-8)))
+        self._to_basis = axes[:kept].T / strengths[:kept]
+        self._coefficients = basis[:, :kept].T @ (sizes - self._mean_size)
+        self._degrees = len(own) - kept - 1
+        misfit = sizes - self._mean_size - basis[:, :kept] @ self._coefficients
+        self._spread = np.sqrt(np.sum(misfit**2, axis=0) / self._degrees)
+
+    def scores(self, sizes: np.ndarray, own: np.ndarray) -> np.ndarray:
+        place = (own - self._mean_level) @ self._to_basis
+        excess = sizes - self._mean_size - place @ self._coefficients
+        return _score(excess, self._spread, 1 / self._count + place @ place, self._degrees)
+
+
+def _score(excess: np.ndarray, spread: np.ndarray, leverage: float, degrees: int) -> np.ndarray:
+    """An excess over its one-sided prediction limit, shared among the channels by Bonferroni's rule."""
+    limit = stdtrit(degrees, 1 - _FALSE_WINDOWS / len(excess))
+    return np.asarray(excess / (np.maximum(spread, _LEAST_SPREAD) * np.sqrt(1 + leverage) * limit))

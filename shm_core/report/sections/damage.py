@@ -19,7 +19,7 @@ _FEATURES = {
 
 def sections(view: TurbineView) -> list[Section]:
     """The parts of the page for which the turbine has results."""
-    days = view.read("damage_days")
+    days = view.read("detector_days")
     parts = (Section("Novelty", _novelty(view, days)), Section("Deviating cells", _cells(view, days)))
     return [section for section in parts if section.blocks]
 

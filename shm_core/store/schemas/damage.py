@@ -64,8 +64,8 @@ FLEET_CELLS = Table(
     order=("time", "mode"),
 )
 
-DAMAGE_DAYS = Table(
-    "damage_days",
+DETECTOR_DAYS = Table(
+    "detector_days",
     "Each detector's day in a row: what the `novelty` and `deviating_cells` alarms work from.",
     {
         "time": (TIME, "The day's start."),
