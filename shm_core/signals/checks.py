@@ -75,6 +75,8 @@ def check_channels(
 
 def find_gaps(sensor: Sensor, min_coverage: float) -> list[Finding]:
     """Missing samples. One at either end is none: the clock may tick on either side of a record's border."""
+    if len(sensor.values) and sensor.coverage == 1:
+        return []
     missing = np.isnan(sensor.values)
     if missing.all():
         return [Finding(sensor.name, "missing", "The channel has no values.", left_out=True)]

@@ -174,10 +174,9 @@ def _on_grid(
     """A column's first place on the record's grid, its samples from there on, and its clashing repeats."""
     channel = part.stretch.channels[name]
     factor, shift = channel.measures.conversion(channel.unit or channel.measures.unit)
-    samples = part.stretch.columns[name][part.rows].astype(np.float64)
+    samples = part.stretch.columns[name][part.rows].astype(np.float64, copy=False)
     if (factor, shift) != (1, 0):
         samples = samples * factor + shift
-    samples[np.isinf(samples)] = np.nan
     clashes = 0
     if part.slots is not None:
         spaced = np.full(part.slots[-1] + 1, np.nan)

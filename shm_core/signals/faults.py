@@ -12,6 +12,7 @@ _JUMP = 6.0  # a jump exceeds that roughness so many times
 _SPIKE_SAMPLES = 3
 _MOST_SPIKES = 0.01  # shares of the samples beyond which a channel is left out
 _MOST_CLIPPED = 0.002
+_SAME_LEVEL = 1e-6  # of the range
 
 
 def inspect(
@@ -26,11 +27,12 @@ def inspect(
     def found(flag: str, detail: str, left_out: bool = False) -> None:
         findings.append(Finding(name, flag, detail, left_out))
 
-    if np.fmin.reduce(values) == np.fmax.reduce(values):
+    extremes = _extremes(values)
+    if extremes[0] == extremes[1]:
         if "flat" not in skip:
             found("flat", "The value never changes.", left_out=True)
         return values, findings
-    changes = np.abs(np.diff(values))
+    given, changes = values, _changes(values)
     ties = changes == 0
     if np.count_nonzero(ties) >= 9:
         if "wrong_rate" not in skip and (hold := _held_for(ties)):
@@ -41,7 +43,7 @@ def inspect(
         if "flat" not in skip and (frozen := _frozen(values, changes, ties, rate_hz)).any():
             found("flat", f"The value is frozen for {frozen.sum() / rate_hz:.4g} s, which count as a gap.")
             values = np.where(frozen, np.nan, values)
-            changes = np.abs(np.diff(values))
+            changes = _changes(values)
     jumps, roughness = _jumps(values, changes)
     if len(jumps) and "spikes" not in skip:
         spikes = _spikes(values, jumps, roughness)
@@ -51,10 +53,12 @@ def inspect(
         if len(spikes):
             found("spikes", f"Spikes in {len(spikes)} of {len(values)} samples were interpolated.")
             values = _interpolated(values, spikes)
-            jumps, _ = _jumps(values, np.abs(np.diff(values)))
+            jumps, _ = _jumps(values, _changes(values))
     if "step" not in skip and (step := _step(values, jumps, rate_hz)) is not None:
         found("step", f"The level jumps, {step / rate_hz:.4g} s into the record.", left_out=True)
-    elif "clipped" not in skip and (clipped := _clipped(values) + _clipped(-values)):
+    elif "clipped" not in skip and (
+        clipped := _clipped(values, *(extremes if values is given else _extremes(values)))
+    ):
         detail = f"{clipped} of {len(values)} samples sit at the end of the range."
         found("clipped", detail, left_out=clipped > _MOST_CLIPPED * len(values))
     return values, findings
@@ -74,6 +78,15 @@ def _some(values: Floats) -> Floats:
 
 
 _PLACES = np.sort(np.arange(1000) * 0.6180339887498949 % 1)
+
+
+def _extremes(values: Floats) -> tuple[float, float]:
+    return float(np.fmin.reduce(values)), float(np.fmax.reduce(values))
+
+
+def _changes(values: Floats) -> Floats:
+    changes = values[1:] - values[:-1]
+    return np.abs(changes, out=changes)
 
 
 def _resolution(changes: Floats) -> float:
@@ -172,17 +185,14 @@ def _step(values: Floats, jumps: np.ndarray, rate_hz: float) -> int | None:
     return None
 
 
-def _clipped(values: Floats) -> int:
-    """How many samples pile up at the largest value, far more than at the next ones below it."""
-    top = np.fmax.reduce(values)
-    count = int(np.count_nonzero(values == top))
-    if count < 4:
-        return 0
-    tolerance = 1e-6 * (top - np.fmin.reduce(values))
-    below = values[values < top - tolerance]
-    if not len(below):
-        return 0
-    second = below.max()
-    if top - second > 0.2 * (top - below.min()):  # a signal of a few levels, or a repeated outlier
-        return 0
-    return count if count >= 4 * np.count_nonzero(below >= second - tolerance) else 0
+def _clipped(values: Floats, lowest: float, highest: float) -> int:
+    """How many samples pile up at an extreme value, far more than at the next one inside it."""
+    clipped, span = 0, highest - lowest
+    for extreme in (lowest, highest):
+        if (count := int(np.count_nonzero(values == extreme))) >= 4:
+            depths = np.abs(values - extreme) / span
+            depths = depths[depths > _SAME_LEVEL]
+            few_levels = not len(depths) or depths.min() > 0.2  # or a repeated outlier
+            if not few_levels and count >= 4 * np.count_nonzero(depths <= depths.min() + _SAME_LEVEL):
+                clipped += count
+    return clipped

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -57,7 +58,7 @@ class Sensor:
         """Height above mean water level."""
         return self.channel.elevation_m
 
-    @property
+    @cached_property
     def coverage(self) -> float:
         """The share of the record that has samples."""
         return 1 - np.count_nonzero(np.isnan(self.values)) / max(len(self.values), 1)

@@ -1,7 +1,8 @@
 """Figures of data availability and sensor health."""
 
-from datetime import timedelta
+from datetime import datetime
 
+import numpy as np
 import polars as pl
 
 from shm_core.report import charts
@@ -13,44 +14,49 @@ _MOST_CHANNELS = 24
 
 def availability_figure(availability: pl.DataFrame) -> Figure:
     """The share of each day's records with data, a strip for each kind, from rows of `availability`."""
-    days = _all_days(availability).join(availability, on="time", how="left", maintain_order="left")
-    kinds = [kind for kind in _KINDS if availability[kind].is_not_null().any()]
-    shares = [(days[kind].fill_null(0) * 100).round(1) for kind in kinds]
-    return _strips("Records with data", days["time"], [_KINDS[kind] for kind in kinds], shares, charts.BLUE)
+    kinds = [kind for kind in _KINDS if availability[kind].null_count() < len(availability)]
+    names = [_KINDS[kind] for kind in kinds]
+    return _strips(
+        "Records with data", availability["time"][0], names, _by_day(availability, kinds), charts.BLUE
+    )
 
 
 def flags_figure(flags: pl.DataFrame, availability: pl.DataFrame, records_a_day: int) -> Figure:
     """The share of each day's records in which a channel's commonest flag stood, from `channel_health`."""
-    days = _all_days(availability).join(availability, on="time", how="left", maintain_order="left")
-    present = days.select(pl.max_horizontal(*_KINDS)).to_series() * records_a_day
-    worst = flags.group_by("channel", "time").agg(pl.col("records").max())
-    totals = (
-        worst.group_by("channel")
-        .agg(pl.col("records").sum())
-        .sort("records", "channel", descending=[True, False])
+    present = _by_day(availability, list(_KINDS)).max(axis=0) * records_a_day
+    names, rows = np.unique(flags["channel"].to_numpy(), return_inverse=True)
+    days = _days_from(flags["time"], availability["time"][0])
+    inside = (days >= 0) & (days < len(present))
+    counts = np.zeros((len(names), len(present)))
+    np.maximum.at(counts, (rows[inside], days[inside]), flags["records"].to_numpy()[inside])
+    shown = np.sort(np.argsort(-counts.sum(axis=1), kind="stable")[:_MOST_CHANNELS])
+    shares = np.minimum(counts[shown] / np.where(present > 0, present, np.nan), 1)
+    return _strips(
+        "Records with a flag", availability["time"][0], list(names[shown]), shares, charts.VERMILION
     )
-    names = sorted(totals["channel"][:_MOST_CHANNELS])
-    shares = []
-    for name in names:
-        own = days.select("time").join(
-            worst.filter(channel=name), on="time", how="left", maintain_order="left"
-        )
-        shares.append((own["records"].fill_null(0) / present * 100).clip(0, 100).round(1))
-    return _strips("Records with a flag", days["time"], names, shares, charts.VERMILION)
 
 
-def _all_days(rows: pl.DataFrame) -> pl.DataFrame:
-    return rows.select(time=pl.datetime_range(pl.col("time").min(), pl.col("time").max(), timedelta(days=1)))
+def _days_from(times: pl.Series, first: datetime) -> np.ndarray:
+    return (times.to_physical().to_numpy() // 10**6 - int(first.timestamp())) // 86_400
 
 
-def _strips(title: str, days: pl.Series, names: list[str], shares: list[pl.Series], colour: str) -> Figure:
+def _by_day(availability: pl.DataFrame, kinds: list[str]) -> np.ndarray:
+    """Shares of shape (kinds, days), from the first day to the last, with zero for days without a row."""
+    days = _days_from(availability["time"], availability["time"][0])
+    shares = np.zeros((len(kinds), days[-1] + 1))
+    for row, kind in zip(shares, kinds, strict=True):
+        row[days] = np.nan_to_num(availability[kind].to_numpy())
+    return shares
+
+
+def _strips(title: str, first: datetime, names: list[str], shares: np.ndarray, colour: str) -> Figure:
     red, green, blue = bytes.fromhex(colour[1:])  # one record in a day must stand out from none
     trace = {
         "type": "heatmap",
-        "x0": f"{days[0]:%Y-%m-%d} 12:00",
+        "x0": f"{first:%Y-%m-%d} 12:00",
         "dx": 86_400_000,
         "y": [charts.text(name) for name in names],
-        "z": shares,
+        "z": np.round(100 * shares, 1),
         "zmin": 0,
         "zmax": 100,
         "ygap": 2,
