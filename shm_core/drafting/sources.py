@@ -207,7 +207,7 @@ def _widened(columns: dict[str, pl.Series]) -> tuple[dict[str, str], dict[str, p
     numeric = [values for values in columns.values() if values.dtype.is_float()]
     numeric = [values for values in numeric if plain(values.name) in ("value", "val", "wert")] or numeric
     for names in columns.values() if len(numeric) == 1 and not meaning_of(numeric[0].name) else ():
-        tags = names.drop_nulls().unique(maintain_order=True) if names.dtype == pl.String else []
+        tags = names.drop_nulls().unique(maintain_order=True).to_list() if names.dtype == pl.String else []
         if len(tags) <= 5000 and len(names) == len(numeric[0]) and any(map(meaning_of, tags)):
             layout = {"name_column": names.name, "value_column": numeric[0].name}
             return layout, {tag: numeric[0].filter(names == tag) for tag in tags}

@@ -16,7 +16,7 @@ _SPELLED = {
     "kilowatts?": "kW",
 }
 # By standard unit: a unit, the range of a column's high values in it, and whether that proves it.
-_RANGES = {
+_RANGES: dict[str, list[tuple[str, float, float, bool]]] = {
     "deg": [("deg", 7, 720, True)],
     "degC": [("degC", -40, 45, False), ("K", 230, 325, True)],
     "hPa": [("hPa", 700, 1100, True), ("Pa", 70_000, 110_000, True), ("kPa", 70, 110, True)],
@@ -39,8 +39,8 @@ def abbreviated(unit: str) -> str:
 def unit_from_values(quantity: str, values: pl.Series) -> tuple[str, bool] | None:
     """The unit that the size of a column's means suggests, and whether no other unit fits."""
     high = values.quantile(0.98)
-    for unit, low, top, proven in _RANGES.get(QUANTITIES[quantity].unit, []) if high is not None else []:
-        if low <= high <= top:  # type: ignore[operator]
+    for unit, low, top, proven in _RANGES.get(QUANTITIES[quantity].unit, []):
+        if high is not None and low <= high <= top:
             return unit, proven
     return None
 

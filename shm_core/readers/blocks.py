@@ -139,11 +139,11 @@ def _as_ids(column: pl.Series) -> pl.Series:
 
 
 def _finite(column: pl.Series, request: Request) -> pl.Series:
-    if np.isfinite(column.sum()):
+    if np.isfinite(float(column.sum())):
         return column
     if infinite := column.is_infinite().sum():
         request.note("unreadable_value", f"{infinite} values are infinite and count as missing", column.name)
-    return column.set(~column.is_finite().fill_null(True), None)  # type: ignore[arg-type]
+    return column.set(~column.is_finite().fill_null(True), None)
 
 
 def _timed_rows(
@@ -193,9 +193,11 @@ def _copies(frame: pl.DataFrame, times: np.ndarray) -> bool:
     rows = np.flatnonzero(np.diff(times[:20_000]) == 0)
     if not len(rows) or not frame.width:
         return False
-    if any(column.dtype == pl.String and (column[rows] != column[rows + 1]).all() for column in frame):
+    rows = rows[:: 1 + len(rows) // 200]
+    first, second = (frame.head(20_001).rechunk()[rows + step] for step in (0, 1))
+    if any(one.dtype == pl.String and (one != other).all() for one, other in zip(first, second, strict=True)):
         return True
-    return frame[rows].equals(frame[rows + 1]) and not frame[rows[1:]].equals(frame[rows[:-1]])
+    return first.equals(second) and not first[1:].equals(first[:-1])
 
 
 def _differ(rate_hz: float, other_hz: float) -> bool:

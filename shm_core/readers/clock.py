@@ -1,6 +1,7 @@
 """A table's time base: from its time column, the format's own start and rate, or the file's name."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 import numpy as np
@@ -37,6 +38,8 @@ def read_clock(column: pl.Series, table: Table, request: Request, ids: pl.Series
     """Interpret a time column."""
     pattern = "%" in (request.options.date_format or "")
     kind = kind_of(column)
+    if not table.zone and re.search(r"(?i:(?<![a-z])utc)\W*$|UTC$", column.name):
+        table = replace(table, zone="UTC")
     if kind == "clock":
         return _from_time_of_day(column, table, request)
     if column.dtype == pl.String and not kind and not pattern:
@@ -102,14 +105,15 @@ def _named(request: Request, *, needs_clock: bool = True) -> tuple[datetime, boo
 
 
 def _filled(nanoseconds: pl.Series) -> np.ndarray:
-    return nanoseconds.fill_null(NO_TIME).to_numpy()
+    return (nanoseconds.fill_null(NO_TIME) if nanoseconds.has_nulls() else nanoseconds).to_numpy()
 
 
 def _nanoseconds(column: pl.Series) -> np.ndarray:
     """Placeholders such as the year 1 or 9999 do not fit in nanoseconds, and count as no time."""
     if isinstance(column.dtype, pl.Datetime) and column.dtype.time_unit == "ns":
         return _filled(column.to_physical())
-    micro = _filled(column.dt.epoch("us"))
+    in_microseconds = isinstance(column.dtype, pl.Datetime) and column.dtype.time_unit == "us"
+    micro = _filled(column.to_physical() if in_microseconds else column.dt.epoch("us"))
     if len(micro) and micro.min() > -9e15 and micro.max() < 9e15:
         return micro * 1000
     return np.where((micro > -9e15) & (micro < 9e15), micro * 1000, NO_TIME)

@@ -65,7 +65,7 @@ def to_numbers(
     numbers = text.cast(pl.Float64, strict=False)
     if numbers.null_count() == text.null_count() and (stated or usual_mark) == ".":
         return numbers
-    present = text.set(text.str.to_lowercase().is_in(MISSING).fill_null(False), None)  # type: ignore[arg-type]
+    present = text.set(text.str.to_lowercase().is_in(MISSING).fill_null(False), None)
     if not surely and present.count() and not present.str.contains(r"^[^\pL]*\d").any():
         return present
     tidy = _respelled(present)

@@ -45,7 +45,8 @@ def find_time(table: Table, request: Request) -> tuple[pl.Series | None, list[st
 def kind_of(column: pl.Series) -> str | None:
     """`stamp`, `date` or `clock` for a column of dates with times, of dates, or of times of day."""
     if column.dtype == pl.Datetime:
-        return "stamp" if (column.head(5000).dt.time().cast(pl.Int64) != 0).any() else "date"
+        clocks = (column.head(count).dt.time().drop_nulls().to_physical().max() for count in (8, 5000))
+        return "stamp" if any(clocks) else "date"
     if column.dtype in (pl.Date, pl.Time):
         return "date" if column.dtype == pl.Date else "clock"
     if column.dtype.is_numeric() and plain(column.name) in ("date", "datum"):  # such as 20240301

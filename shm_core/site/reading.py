@@ -26,35 +26,41 @@ def fixed_offset(zone: str) -> timedelta | None:
 class ReadOptions(Settings):
     """What a reader needs to know beyond the file itself."""
 
-    time_column: str | None = Field(None, description="The column of time stamps; found by itself if clear.")
+    time_column: str | None = Field(
+        default=None, description="The column of time stamps; found by itself if clear."
+    )
     timezone: str | None = Field(
-        None,
+        default=None,
         description="The zone of times without an offset: `UTC`, a fixed `UTC+1`, or a name such as "
         "`Europe/Brussels` for a clock that follows summer time.",
     )
     date_format: str | None = Field(
-        None,
+        default=None,
         description="How dates are written, where the file leaves doubt: `day_first`, `month_first`, "
         "`year_first`, a pattern such as `%d/%m/%Y %H:%M`, or `excel`, `matlab` or `seconds` for numbers.",
     )
-    turbine_column: str | None = Field(None, description="The column that names each row's turbine.")
-    rate_hz: float | None = Field(None, gt=0, description="The sampling rate, where the file gives none.")
+    turbine_column: str | None = Field(default=None, description="The column that names each row's turbine.")
+    rate_hz: float | None = Field(
+        default=None, gt=0, description="The sampling rate, where the file gives none."
+    )
     name_format: str | None = Field(
-        None,
+        default=None,
         description="How the file's name spells its start, such as `%d%m%Y_%H%M`, for files that hold no "
         "date. Names such as `20240301_120000` need none.",
     )
     start_time: datetime | None = Field(
-        None, description="The time of the first sample, for a single file that holds no date at all."
+        default=None, description="The time of the first sample, for a single file that holds no date at all."
     )
     decimal: Literal[".", ","] | None = Field(
-        None, description="The decimal mark of text files, where the numbers leave doubt."
+        default=None, description="The decimal mark of text files, where the numbers leave doubt."
     )
     encoding: str | None = Field(
-        None, description="The code page of text that is neither Unicode nor `cp1252`, such as `cp1250`."
+        default=None,
+        description="The code page of text that is neither Unicode nor `cp1252`, such as `cp1250`.",
     )
     part: str | None = Field(
-        None, description="The sheet of a workbook, or the file in a zip archive, where there are several."
+        default=None,
+        description="The sheet of a workbook, or the file in a zip archive, where there are several.",
     )
 
     @field_validator("timezone")

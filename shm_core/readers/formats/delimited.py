@@ -1,9 +1,10 @@
 """Delimited text: commas, semicolons, tabs, bars or spaces, with or without titles, comments and units."""
 
+import re
 from dataclasses import replace
 
 from shm_core.readers import limits
-from shm_core.readers.names import distinct
+from shm_core.readers.names import distinct, split_unit
 from shm_core.readers.request import Request, Table
 from shm_core.readers.text import decoding
 from shm_core.readers.text.dialect import SPACES, find_separator, split
@@ -34,16 +35,22 @@ def load(request: Request) -> list[Table]:
             "it holds no rows of numbers or times", "Check the export, or leave the file out of `path`."
         )
     if not header.named:
-        header = _mismatched(header, rows, lines[header.first_row], separator, request)
+        header = _mismatched(header, rows, lines, separator, request)
     return [parse_rows(pieces, header, separator, rows, request)]
 
 
-def _mismatched(header: Header, rows: list[list[str]], line: str, separator: str, request: Request) -> Header:
+def _mismatched(
+    header: Header, rows: list[list[str]], lines: list[str], separator: str, request: Request
+) -> Header:
     """Use a row of names that lacks one for the clock or for row labels; refuse any other misfit."""
     names = next((row for row in reversed(rows[: header.first_row]) if any(row)), [])
-    first = rows[header.first_row]
+    first, line = rows[header.first_row], lines[header.first_row]
     if len(names) < 2 or names[0].startswith("#") or any(kind(cell) != "text" for cell in names):
         return header
+    if separator == SPACES and (spaced := _spaced_names(lines[: header.first_row], len(first))):
+        return replace(
+            header, names=spaced, units={name: split_unit(name)[1] or "" for name in spaced}, named=True
+        )
     if len(names) == len(first) - 1:
         if separator == SPACES and kind(first[0]) == kind(first[1]) == "time":
             return replace(header, names=distinct([names[0], "clock", *names[1:]]), named=True)
@@ -56,3 +63,10 @@ def _mismatched(header: Header, rows: list[list[str]], line: str, separator: str
         "Give each column a name; decimal commas need semicolons between the cells.",
         f"line {header.first_row + 1}",
     )
+
+
+def _spaced_names(above: list[str], width: int) -> list[str] | None:
+    """Names with spaces of their own, which wider gaps or their units in brackets tell apart."""
+    line = next(line for line in reversed(above) if line.strip()).strip("#% \t")
+    splits = (re.split(gap, line) for gap in (r"\s{2,}|\t", r"\s+(?![(\[])", r"(?<=[)\]])\s+"))
+    return next((distinct(names) for names in splits if len(names) == width), None)

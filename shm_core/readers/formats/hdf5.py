@@ -153,5 +153,6 @@ def _values(array: Any, facts: dict[str, Any], request: Request, field: str | No
         )
         zero = datetime.fromisoformat(f"{since[2]:0>4}-{since[3]:0>2}-{since[4]:0>2}T{clock}")
         zero = zero.astimezone(UTC).replace(tzinfo=None) if zero.tzinfo else zero
-        return np.datetime64(zero) + np.rint(values * _MICROSECONDS[since[1]]).astype("timedelta64[us]")
+        with np.errstate(invalid="ignore"):  # a missing value becomes no time
+            return np.datetime64(zero) + np.rint(values * _MICROSECONDS[since[1]]).astype("timedelta64[us]")
     return values

@@ -2,8 +2,6 @@
 
 import logging
 import struct
-from functools import partial
-from operator import getitem
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -62,7 +60,7 @@ def _channel(stored: Any) -> Channel:
     return Channel(
         stored.name,
         len(stored),
-        partial(getitem, stored, slice(None)),
+        stored.read_data,
         group=stored.group_name,
         unit=_mended(str(properties.get("unit_string") or properties.get("NI_UnitDescription") or "")),
         rate_hz=roundest(1 / step_s, 1e-7) if step_s > 0 else None,

@@ -31,20 +31,32 @@ def find_separator(lines: Sequence[str]) -> str:
     filled = [line for line in lines if line.strip()]
     tail = filled[len(filled) // 2 :][-14:]
     present = [mark for mark in "\t;,|" if 2 * sum(mark in line for line in tail) >= len(tail)]
-    return max([*present, NONE, SPACES], key=lambda mark: _merit(filled, tail, mark))
+    # Below the header `time,power`, the comma of `12:00:00,5` is no decimal mark.
+    single = (
+        []
+        if any(
+            _has_names(filled, body_of([split(line, mark) for line in tail * 2]), mark) for mark in present
+        )
+        else [NONE]
+    )
+    return max([*present, *single, SPACES], key=lambda mark: _merit(filled, tail, mark))
 
 
 def _merit(lines: Sequence[str], tail: Sequence[str], separator: str) -> float:
     rows = [split(line, separator) for line in tail]
     body = body_of(rows + rows)
-    if not body:
+    if not body or (separator == SPACES and len(body[0]) == 1):
         return -1.0
     cells = [cell.strip() for row in body for cell in row]
     valued = sum(len(cell) for cell in cells if kind(cell) != "text") / sum(map(len, cells))
     even = sum(len(row) == len(body[0]) for row in rows) / len(rows)
-    named = any(_names(split(line, separator), len(body[0])) for line in lines[: len(lines) // 2 + 1][:100])
     doubt = {SPACES: 0.3, NONE: 0.01 if valued > 0.9 else 1.0}.get(separator, 0.0)
-    return valued + 0.5 * even + 0.5 * named - doubt
+    return valued + 0.5 * even + 0.5 * _has_names(lines, body, separator) - doubt
+
+
+def _has_names(lines: Sequence[str], body: Sequence[Row], separator: str) -> bool:
+    top = lines[: len(lines) // 2 + 1][:100]
+    return bool(body) and any(_names(split(line, separator), len(body[0])) for line in top)
 
 
 def _names(row: Row, width: int) -> bool:

@@ -59,39 +59,27 @@ def body_of(rows: Sequence[Row]) -> list[Row]:
 def find_header(rows: Sequence[Row], asked: Sequence[str] = ()) -> Header | None:
     """The header of a table whose first rows are given, or None if they hold no number and no time."""
     body = body_of(rows)
-    if not body:
+    usual = [_usual_kind(cells) for cells in zip(*body, strict=True)]
+    data = _first_data_rows(rows, usual) if body else []
+    if not data:
         return None
-    kinds = [Counter(kind(row[place]) for row in body) for place in range(len(body[0]))]
-    usual = [
-        max(("time", "number", "text"), key=count.__getitem__) if set(count) != {"missing"} else ""
-        for count in kinds
-    ]
-    first = next((number for number, row in enumerate(rows) if _is_data(row, usual)), None)
-    if first is None:
-        return None
-    width = max((place + 1 for place, each in enumerate(usual) if each), default=1)
-    above = {number: _uncommented(row) for number, row in enumerate(rows[:first])}
-    fitting = [number for number, row in above.items() if _could_name(row, width, len(usual))]
+    above = {number: _uncommented(rows[number]) for number in range(data[-1]) if number not in data}
     zones = (_STATED_ZONE.search(" ".join(row)) for row in above.values())
     zone = next((match[1] for match in zones if match), None)
+    filled_width = max((place + 1 for place, each in enumerate(usual) if each), default=1)
+    fitting = [number for number, row in above.items() if _could_name(row, filled_width, len(usual))]
     if not fitting:
-        named = _is_numbered_header(rows[first], usual, body)
-        return Header(
-            distinct(rows[first] if named else [""] * len(usual)), first + named, zone=zone, named=named
-        )
-    chosen = max(fitting, key=lambda number: (*_merit(above[number], asked), number))
-    first = next((number for number in range(chosen + 1, first) if _is_poor_data(rows[number], usual)), first)
+        named = _is_numbered_header(rows[data[0]], usual, body)
+        names = distinct(rows[data[0]] if named else [""] * len(usual))
+        return Header(names, data[0] + named, zone=zone, named=named)
+    # Of equals, the last one above the data.
+    chosen = max(fitting, key=lambda number: (*_merit(above[number], asked), number < data[0], number))
+    first = next(n for n in range(chosen + 1, data[-1] + 1) if n in data or _is_poor_data(rows[n], usual))
     cells = [" ".join(cell.split()) for cell in above[chosen]]
     names = distinct(cells + [""] * (len(usual) - len(cells)))
     units = {name: split_unit(name)[1] or "" for name in names}
-    for number in range(chosen + 1, first):
-        if _is_units(above[number]):
-            units |= {
-                name: unit
-                for name, cell in zip(names, above[number], strict=False)
-                if (unit := bare_unit(cell))
-            }
-            break
+    stated = next((above[number] for number in range(chosen + 1, first) if _is_units(above[number])), [])
+    units |= {name: bare_unit(cell) for name, cell in zip(names, stated, strict=False) if bare_unit(cell)}
     return Header(names, first, units, zone)
 
 
@@ -99,6 +87,26 @@ def bare_unit(cell: str) -> str:
     """A unit without the brackets around it."""
     cell = cell.strip()
     return cell[1:-1].strip() if cell[:1] + cell[-1:] in ("()", "[]") else cell
+
+
+def _usual_kind(cells: Sequence[str]) -> str:
+    count = Counter(map(kind, cells))
+    return "" if set(count) == {"missing"} else max(("time", "number", "text"), key=count.__getitem__)
+
+
+def _first_data_rows(rows: Sequence[Row], usual: list[str]) -> list[int]:
+    """The rows that look like data, up to the first of three in a row; earlier ones may be a preamble's."""
+    found: list[int] = []
+    run = 0
+    for number, row in enumerate(rows):
+        if _is_data(row, usual):
+            found.append(number)
+            run += 1
+            if run == 3:
+                return found[:-2]
+        elif any(kind(cell) == "text" for cell in row):
+            run = 0
+    return found[:1]
 
 
 def _has_value(row: Row) -> bool:

@@ -22,6 +22,11 @@ from shm_core.readers.text.repair import Repair
 
 _LINE_END = ord("\n")
 _TAIL_BYTES = 200_000
+_TOTALS = re.compile(
+    rb'\n"?(total|sum|summe|gesamt|average|mean|mittelwert|min(?:imum)?|max(?:imum)?|count)\b[^\n]*'
+    rb'(?:\n(?:["a-z,;\t][^\n]*)?){0,12}\Z',
+    re.IGNORECASE,
+)
 
 
 def parse_rows(
@@ -35,6 +40,7 @@ def parse_rows(
         if skip:
             *skipped, piece = piece.split(b"\n", skip)
             skip -= len(skipped)
+        piece = parser.without_totals(piece)
         if piece and not skip and not piece.endswith(b"\n"):
             piece = _ended(piece, earlier, parser)
         if skip or not piece:
@@ -73,6 +79,7 @@ class _Parser:
             and not (patterned and is_time_name(name))
             and (self.decimal or separator != ";")
         }
+        self.labelled = any(kind(cell) == "text" for cell in cells[self.names[0]][:2])
         self.longest_name = max(self.names, key=len).encode()
 
     def place(self, row: int) -> str:
@@ -81,6 +88,14 @@ class _Parser:
                 return f"line {numbers[row]}"
             row -= len(numbers)
         return "its end"
+
+    def without_totals(self, piece: bytes) -> bytes:
+        """The piece without the rows of sums and means that a spreadsheet puts below a table."""
+        totals = None if self.labelled else _TOTALS.search(piece, max(0, len(piece) - 10_000))
+        if totals is None:
+            return piece
+        self.request.note("summary_row", f"the row '{totals[1].decode()}' below the table is left out")
+        return piece[: totals.start() + 1]
 
     def parse(self, piece: bytes, first_line: int) -> tuple[pl.DataFrame, int]:
         """The kept columns of a piece, and its number of lines."""

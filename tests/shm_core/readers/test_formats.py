@@ -226,7 +226,7 @@ def test_tdms_groups_keep_their_own_names_and_rates(path):
             ]
         )
     assert {trace.name: trace.rate_hz for trace in read_channels(path)} == {"top/x": 10, "base/x": 1}
-    with pytest.raises(InputError, match="'x' may mean '(top|base)/x' or"):
+    with pytest.raises(InputError, match=r"'x' may mean '(top|base)/x' or"):
         read_channels(path, channels=["x"])
 
 

@@ -81,6 +81,11 @@ def test_offsets_midnights_and_numbers(stamped, stamps, options):
     assert times(stamped(stamps, **options)) == grid("2024-03-14 23:00", 2, hours=1)
 
 
+@pytest.mark.parametrize("header", ["Timestamp (UTC)", "time_utc", "# Time zone: UTC\n# Date and time"])
+def test_a_zone_that_the_header_states_needs_no_setting(stamped, header):
+    assert times(stamped(["2024-07-01 12:00"], header=header)) == [datetime(2024, 7, 1, 12)]
+
+
 def test_an_ambiguous_date_is_never_guessed(stamped):
     stamps = ["03/04/2024 23:50", "04/04/2024 00:00"]
     with pytest.raises(InputError, match=r"line 2.*'03/04/2024'.*`date_format`"):
