@@ -7,9 +7,10 @@ from sklearn.base import BaseEstimator
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-_QUERIES = 64  # rows predicted in one step
+_QUERIES = 48  # rows predicted in one step
 _NEIGHBOURS = 4096  # rows that they are predicted from
-_FEWEST_STEPS = 130
+_NEAR = 96  # the nearest of those, which carry nearly all the probability once weights have grown
+_FEWEST_STEPS = 120
 _FIRST_RATE = 0.3
 
 
@@ -70,9 +71,11 @@ def neighbour_loss(
     features: np.ndarray, target: np.ndarray, weights: np.ndarray, queries: int
 ) -> tuple[float, np.ndarray]:
     """Mean expected error of the first `queries` rows, each left out in turn, and its gradient in the weights."""
-    distance = np.sqrt(_squared_distances(features, weights, queries))
+    distance = _squared_distances(features, weights, queries)
+    np.sqrt(distance, out=distance)
     chance = _chances(distance)
-    pull = np.abs(target[:queries, None] - target)
+    pull = target[:queries, None] - target
+    np.abs(pull, out=pull)
     expected = np.einsum("ij,ij->i", chance, pull)
     pull -= expected[:, None]
     pull *= chance
@@ -92,17 +95,18 @@ def _revived(features: np.ndarray, target: np.ndarray, weights: np.ndarray, pena
     Zero is a local minimum for a feature that acts only through a curve or together with others, so the gradient
     alone loses it.
     """
-    queries, trial = 2 * _QUERIES, max(0.5 * weights.max(), 1.0)
+    queries, trial = min(5 * _QUERIES, len(target)), max(0.5 * weights.max(), 1.0)
     squared = _squared_distances(features, weights, queries)
-    errors = np.abs(target[:queries, None] - target)
+    near = np.argpartition(squared, min(_NEAR, len(target) - 1), axis=1)[:, :_NEAR]
+    squared, errors = np.take_along_axis(squared, near, axis=1), np.abs(target[:queries, None] - target[near])
 
     def loss(squares: np.ndarray) -> float:
-        return float(np.vdot(_chances(np.sqrt(squares)), errors)) / len(errors)
+        return float(np.vdot(_chances(np.sqrt(squares)), errors)) / queries
 
     needed, revived = loss(squared) - penalty * trial**2, weights.copy()
     for index in np.flatnonzero(weights < trial / 2):
         column = features[:, index] * np.float32(trial)
-        if column.any() and loss(squared + (column[:queries, None] - column) ** 2) < needed:
+        if column.any() and loss(squared + (column[:queries, None] - column[near]) ** 2) < needed:
             revived[index] = trial
     return revived
 

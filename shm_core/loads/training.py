@@ -18,7 +18,7 @@ BLEND = "blend"
 _TIME_BLOCKS = 4
 _MOST_TURBINE_FOLDS = 3
 _NEARLY_AS_GOOD = 1.3
-_FEWEST_IN_STATE = 8
+_FEWEST_IN_STATE = 5
 
 
 @dataclass(frozen=True)

@@ -87,8 +87,7 @@ def write_demo(folder: str | PathLike[str], story: Story = DEMO) -> Path:
 
 def _write_inputs(folder: Path, story: Story) -> None:
     weather = simulate_weather(START, story.days, story.seed)
-    buoy = simulate_weather(START, story.days + 1, story.seed).head(len(weather) + 1).gather_every(3)
-    _write_csv(buoy, _BUOY_TAGS, folder / "weather" / "buoy.csv")
+    _write_csv(weather, _BUOY_TAGS, folder / "weather" / "buoy.csv")
     plant_with = functools.cache(lambda scour_m: fleet.plant(Adjustment(scour_m=scour_m)))
     step = RECORDS_PER_DAY // story.records_a_day
     for number, turbine in enumerate(story.turbines):

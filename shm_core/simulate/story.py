@@ -12,15 +12,15 @@ _SCOUR_DAYS = 3
 class Story:
     """Days count from `START`, which is day 0. A fault is its turbine and its first day."""
 
-    days: int = 60
-    baseline_days: int = 40
+    days: int = 45
+    baseline_days: int = 30
     records_a_day: int = 3  # of raw signals
     instrumented: tuple[str, ...] = ("T01", "T02")
     with_modes: tuple[str, ...] = ("T01", "T02", "T03", "T04")
     scada_only: tuple[str, ...] = ("T05", "T06")
-    scour: tuple[str, int] | None = ("T01", 46)
+    scour: tuple[str, int] | None = ("T01", 34)
     scour_m: float = 2.5
-    failing_sensor: tuple[str, int] | None = ("T02", 52)
+    failing_sensor: tuple[str, int] | None = ("T02", 39)
     seed: int = 0
 
     @property

@@ -1,0 +1,157 @@
+"""Accuracy of the load models: `python -m benchmarks.validation.loads`."""
+
+import os
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from shm_core.loads import LoadModel, fit_load_model
+from shm_core.loads.examples import examples_from, labels_of
+from shm_core.loads.scores import paper_scores, sum_bias_pct
+from shm_core.loads.study import run_study
+from shm_core.loads.training import train
+from shm_core.simulate.environment import RECORDS_PER_DAY, simulate_weather
+from shm_core.simulate.fleet import simulate_load_table
+
+TARGETS = ["del_4", "del_3", "del_5", "damage"]
+# Movsessian et al. (2021), Tables 2 and 3: features and test R by correlation, with PCA, stepwise and NCA.
+PAPER = {
+    "all": ((27, 0.995), (12, 0.994), (33, 0.995), (13, 0.996)),
+    "standstill": ((18, 0.970), (7, 0.953), (35, 0.971), (16, 0.979)),
+    "partial_load": ((28, 0.992), (12, 0.990), (37, 0.992), (11, 0.992)),
+    "full_load": ((28, 0.984), (12, 0.986), (23, 0.990), (8, 0.991)),
+}
+
+
+def five_fold(table: pl.DataFrame, target: str) -> pl.DataFrame:
+    """Each fifth of the rows, in order, as predicted by a model of the other four."""
+    fold = np.arange(len(table)) * 5 // len(table)
+    return pl.concat(
+        fit_load_model(table.filter(fold != k), target).predict(table.filter(fold == k)) for k in range(5)
+    )
+
+
+def measured() -> None:
+    folder = Path(os.environ.get("SHM_REFERENCE_DATA", Path(__file__).parents[3] / "shared" / "data"))
+    if not (path := folder / "load-statistics" / "records.csv").is_file():
+        print("The measured table is absent; set SHM_REFERENCE_DATA.")
+        return
+    table = pl.read_csv(path)
+    found, actual = five_fold(table, "tower_base_fa_std_knm"), table["tower_base_fa_std_knm"]
+    scores = paper_scores(actual.to_numpy(), found["prediction"].to_numpy())
+    _head("Measured land turbine", "records", "R", "mean absolute error", "in the 90 % interval", "flagged")
+    inside = np.mean(((found["low"] < actual) & (actual < found["high"])).to_numpy())
+    _row(
+        len(table),
+        f"{scores['r']:.3f}",
+        _pct(scores["mean_abs_error_pct"]),
+        _pct(100 * inside),
+        found["flag"].count(),
+    )
+
+
+def simulated() -> None:
+    weather, half = simulate_weather(date(2024, 1, 1), 366, seed=0), 182 * RECORDS_PER_DAY
+    tables = [simulate_load_table(weather[7 * n : half], n, every=23) for n in range(3)]
+    taught = pl.concat(one.with_columns(turbine=pl.lit(str(n))) for n, one in enumerate(tables)).sort("time")
+    later = {seed: simulate_load_table(weather[half + seed - 3 :], seed, every=13) for seed in (3, 4, 5)}
+    training = train(examples_from(taught, TARGETS))
+    _head(
+        f"Simulated: the learners on held-out time, {len(taught)} records",
+        "learner",
+        "R",
+        "mean absolute error",
+    )
+    for learner, scores in training.candidates.items():
+        _row(
+            learner + " (champion)" * (learner == training.champion),
+            f"{scores['r']:.4f}",
+            _pct(scores["mean_abs_error_pct"]),
+        )
+    columns = (
+        "R in production",
+        "mean absolute error in production",
+        "in the 90 % interval",
+        "summed damage",
+    )
+    _head("Simulated: left-out turbines in later months", "turbine", *columns, "uncorrected", "flagged")
+    for seed, table in later.items():
+        _row(f"seed {seed}", *_abroad(training.model, table))
+    spreads = [name for name in taught.columns if name.startswith("acceleration")]
+    plain = train(examples_from(taught.drop(spreads), TARGETS)).model
+    _row("seed 3, no nacelle accelerometer", *_abroad(plain, later[3]))
+
+    examples = examples_from(taught.drop(TARGETS[0], *TARGETS[2:]), ["del_3"])
+    study = run_study(examples, labels_of(taught, "load_range")[examples.rows])
+    _head(
+        "Simulated: the paper's networks, m = 3",
+        "rows",
+        "selector",
+        "features",
+        "test R",
+        "mean error",
+        "paper: features",
+        "paper: test R",
+    )
+    for number, one in enumerate(study.table.iter_rows(named=True)):
+        _row(
+            one["subset"],
+            one["selector"],
+            one["features"],
+            f"{one['r_test']:.3f}",
+            _pct(one["mean_error_pct"]),
+            *PAPER[one["subset"]][number % 4],
+        )
+    _head(
+        "Simulated: partial load, the second half from the first",
+        "selector",
+        "records learnt",
+        "mean absolute error",
+        "spread of the error",
+    )
+    for one in pl.concat([study.halves.head(-1), study.learning_curve]).iter_rows(named=True):
+        _row(
+            one["selector"],
+            one["rows"],
+            _pct(one["later_mean_abs_error_pct"]),
+            _pct(one["later_std_error_pct"]),
+        )
+
+
+def _abroad(model: LoadModel, table: pl.DataFrame) -> list[str]:
+    """Flagged rows count too."""
+    found, actual = model.estimate(table), table.select(TARGETS).to_numpy()
+    producing = labels_of(table, "load_range") != "standstill"
+    scores = paper_scores(actual[producing, 0], found.value[producing, 0])
+    return [
+        f"{scores['r']:.4f}",
+        _pct(scores["mean_abs_error_pct"]),
+        _pct(100 * ((found.low < actual) & (actual < found.high))[:, 0].mean()),
+        *(f"{sum_bias_pct(actual[:, 3], damage[:, 3]):+.1f} %" for damage in (found.summable, found.value)),
+        f"{found.flags.count()} of {len(table)}",
+    ]
+
+
+def _head(title: str, *columns: str) -> None:
+    print(f"\n### {title}\n")
+    _row(*columns)
+    _row(*["---"] * len(columns))
+
+
+def _row(*cells: object) -> None:
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def _pct(value: float) -> str:
+    return f"{value:.1f} %"
+
+
+def main() -> None:
+    measured()
+    simulated()
+
+
+if __name__ == "__main__":
+    main()
