@@ -60,7 +60,7 @@ class TrackingModels(Stage):
         from tasks.tracking_training import train_baseline
 
         settings = [self.revision, self.settings(context, turbine)]
-        rows, runs, summary, notes = [], [], {}, []
+        rows, runs, summary, notes, in_use = [], [], {}, [], []
         for ready in inputs:
             baseline: Baseline = context.site.baselines_of(turbine)[ready["number"]]
             suffix = (f"from {baseline.start}",) if ready["number"] else ()
@@ -71,11 +71,11 @@ class TrackingModels(Stage):
             rows += [days | row for row in (*done.rows, *({"note": note} for note in done.notes))]
             runs += done.runs
             notes += done.notes
+            in_use += [one.name for one in done.champions.values()]
             summary[str(baseline.start)] = {
                 mode: {"name": list(one.name), "version": one.version, "inputs": one.inputs}
                 for mode, one in done.champions.items()
             }
-        in_use = [tuple(model["name"]) for models in summary.values() for model in models.values()]
         for champion in context.store.models.champions("tracking", turbine):
             if champion.name not in in_use:
                 context.store.models.retire(champion.name)

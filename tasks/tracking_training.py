@@ -17,6 +17,7 @@ from shm_core.tracking import study
 from shm_core.tracking.curation import replay
 from shm_core.tracking.evaluation import REMOVED_SHARES, held_out_scores, sparsification
 from shm_core.tracking.events import sensitivity_pct
+from shm_core.tracking.features import scarce
 from shm_core.tracking.initial import InitialMode
 from shm_core.tracking.model import ModeModel
 from shm_core.tracking.observations import Observations
@@ -28,6 +29,7 @@ from shm_core.tracking.training import (
     TrainingSet,
     fit_mode,
     held_out_errors,
+    judged_records,
     learn_baseline,
     quick_features,
     training_set,
@@ -66,7 +68,7 @@ def train_baseline(
     _check_features(seen, settings)
     edits = list(tracking_inputs.edits_of(context, turbine).values())
     initial = replay(seen, tracking_inputs.automatic_modes(context, turbine, seen), edits)
-    done = Trained(notes=list(initial.notes))
+    done = Trained(notes=[*initial.notes, *_wants(context, turbine, seen)])
     fits = []
     for mode in initial.modes:
         try:
@@ -94,6 +96,21 @@ def train_baseline(
         metrics["promoted"] = float(champion.version == version.version)
         done.runs.append(_run(turbine, seen, rows, model, version, metrics))
     return done
+
+
+def _wants(context: Context, turbine: str, seen: Observations) -> list[str]:
+    """What the models must do without."""
+    settings = context.site.tracking
+    notes = [
+        f"the models do without {name}: it is known in {100 * share:.0f} % of the baseline's records, "
+        f"and `min_availability` asks for {100 * settings.min_availability:.0f} %"
+        for name, share in scarce(judged_records(seen), settings.features, settings.min_availability).items()
+    ]
+    if context.site.type_of(turbine).rotor_speed_rpm and np.isnan(seen.rotor.speed_rpm).all():
+        notes.append(
+            "the rotor speed is unknown, so modes that blend with a harmonic are not told from true ones"
+        )
+    return notes
 
 
 def _check_features(seen: Observations, settings: TrackingSettings) -> None:

@@ -103,7 +103,7 @@ def daily_rows(seen: Observations, found: Track, healthy: Healthy) -> pl.DataFra
         )
     )
     record = seen.record[found.around]
-    borders = np.searchsorted(record, np.r_[0, days["records"].cum_sum().to_numpy()])
+    borders = np.searchsorted(record, [0, *days["records"].cum_sum()]).tolist()
     background = np.array(healthy.background)
     shift_pct, counts = np.full(len(days), np.nan), np.zeros(len(days), np.int64)
     for day, (count, expected, tracked) in enumerate(

@@ -19,14 +19,26 @@ _CIRCULAR = {"sin": np.sin, "cos": np.cos}
 
 
 def available(records: pl.DataFrame, wanted: Sequence[str] | None, least_share: float) -> tuple[str, ...]:
-    """The features that vary and are known in `least_share` of the records. An angle gives two."""
+    """The features that vary and are known in `least_share` of the records. An angle gives two.
+
+    A constant rotor speed stays, so that a model of a parked turbine refuses a running one.
+    """
     features: list[str] = []
     for name in _MEANS if wanted is None else dict.fromkeys(wanted):
         values = column(records, name)
         known = np.isfinite(values)
-        if known.any() and known.mean() >= least_share and np.ptp(values[known]) > 0:
+        if known.any() and known.mean() >= least_share and (name == ROTOR_SPEED or np.ptp(values[known]) > 0):
             features += [f"{part}({name})" for part in _CIRCULAR] if name in _ANGLES else [name]
     return tuple(features)
+
+
+def scarce(records: pl.DataFrame, wanted: Sequence[str] | None, least_share: float) -> dict[str, float]:
+    """The columns that are measured but fail the availability rule, with their shares of the records."""
+    shares = {
+        name: float(np.isfinite(column(records, name)).mean())
+        for name in (_MEANS if wanted is None else wanted)
+    }
+    return {name: share for name, share in shares.items() if 0 < share < least_share}
 
 
 def encode(records: pl.DataFrame, features: Sequence[str]) -> np.ndarray:

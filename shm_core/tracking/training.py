@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import polars as pl
 
 from shm_core.site.tracking import TrackingSettings
 from shm_core.tracking.daily import Healthy, learn_healthy
@@ -45,14 +46,18 @@ class Fitted:
     trusted: np.ndarray
 
 
+def judged_records(seen: Observations) -> pl.DataFrame:
+    """The records on which the availability of features is judged."""
+    has_speed = np.isfinite(seen.rotor.speed_rpm)
+    return seen.records.filter(has_speed) if has_speed.mean() >= _LEAST_ROTOR_SHARE else seen.records
+
+
 def training_set(
     seen: Observations, mode: InitialMode, settings: TrackingSettings, features: Sequence[str] | None = None
 ) -> TrainingSet:
     """A mode's rows with the given features, by default all that pass the availability rule."""
     if features is None:
-        has_speed = np.isfinite(seen.rotor.speed_rpm)
-        judged = seen.records.filter(has_speed) if has_speed.mean() >= _LEAST_ROTOR_SHARE else seen.records
-        features = available(judged, settings.features, settings.min_availability)
+        features = available(judged_records(seen), settings.features, settings.min_availability)
     inputs = encode(seen.records, features)[seen.record[mode.members]]
     complete = np.isfinite(inputs).all(axis=1)
     members = mode.members[complete]

@@ -8,7 +8,7 @@ from benchmarks.tracking_histories import SETTINGS, Watch
 from shm_core.errors import StoreError
 from shm_core.simulate.history import Shift, simulate_modes
 from shm_core.tracking.evaluation import sparsification
-from shm_core.tracking.features import available, encode
+from shm_core.tracking.features import available, encode, scarce
 from shm_core.tracking.gates import track, tracked_rows
 from shm_core.tracking.initial import initial_modes
 from shm_core.tracking.observations import observe
@@ -112,6 +112,14 @@ def test_refusals_say_why(watch, change, status):
     assert (statuses == status).mean() > 0.4 and "tracked" not in statuses
 
 
+def test_a_model_of_a_parked_turbine_refuses_a_running_one():
+    parked = before(CONDITIONS, 2).select("time", rotor_speed_rpm=0.0)
+    watch = Watch.train(simulate_modes(parked, 0, SIDE_TO_SIDE), parked, {"SS1": (0.208, 0.244)})
+    _, seen, (found,) = follow(watch)
+    standing = seen.rotor.speed_rpm < 2
+    assert found.tracked[standing].mean() > 0.7 and not found.tracked[~standing].any()
+
+
 def test_a_season_that_the_baseline_did_not_see_is_no_alarm():
     summer = LATER.with_columns(pl.col("sea_temperature_c") + 12)
     watch = Watch.train(BASELINE, CONDITIONS, SS2)
@@ -169,5 +177,6 @@ def test_angles_are_circular_and_scarce_or_constant_features_are_left_out():
     records = pl.DataFrame({"yaw_deg": [350.0, 10, 300], "tide_m": [1.0, None, 2], "pitch_deg": [0.0, 0, 0]})
     features = available(records, None, 0.9)
     assert features == ("sin(yaw_deg)", "cos(yaw_deg)")
+    assert scarce(records, None, 0.9) == {"tide_m": pytest.approx(2 / 3)}
     first, second, third = encode(records, features)
     assert np.linalg.norm(first - second) < np.linalg.norm(first - third)
