@@ -49,10 +49,12 @@ class LoadTraining(Stage):
                 stamps[name] = fingerprint([sensed, context.stamps("conditions", name, start, end)])
                 if sensed and context.stamps("conditions", name, start=end):
                     teachers.append(name)
-            for location in site.loads.locations or (kind.structure and list(kind.hot_spots)) or [None]:
-                if teachers:
-                    inputs = {"type": design, "location": location, "teachers": teachers, "stamps": stamps}
-                    periods[f"{location or 'gauges'} of {design}"] = inputs
+            if teachers:
+                inputs = {"type": design, "teachers": teachers, "stamps": stamps}
+                locations = site.loads.locations or tuple(kind.hot_spots if kind.structure else ())
+                periods |= {f"{one} of {design}": {**inputs, "location": one} for one in locations}
+                if not locations:
+                    periods[f"gauges of {design}"] = {**inputs, "location": None}
         if not periods:
             raise Skipped("no turbine with a type has measured or virtual DELs in a baseline that is in")
         return periods

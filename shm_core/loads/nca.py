@@ -36,7 +36,7 @@ class NcaSelector(SelectorMixin, BaseEstimator):
         count = len(target)
         penalty = 1 / min(count, _NEIGHBOURS) if self.penalty is None else self.penalty
         rng = np.random.default_rng(self.seed)
-        weights = features.any(axis=0).astype(np.float64)
+        weights = np.where(features.any(axis=0), 1.0, 0.0)
         mean, square = np.zeros_like(weights), np.zeros_like(weights)
         steps = max(_FEWEST_STEPS, count // _QUERIES)
         for step in range(1, steps + 1):

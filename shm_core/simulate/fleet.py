@@ -56,10 +56,10 @@ def simulate_load_table(
     gains = {"wind_speed": rng.normal(1, 0.02), "FA": rng.normal(1, 0.01), "SS": rng.normal(1, 0.01)}
     (spot,) = kind.hot_spots.values()
     diameter_m, wall_m = turbine.structure.tube_at(spot.elevation_m)
-    detail = Detail.of(spot, FatigueSettings(), diameter_m=diameter_m, wall_m=wall_m)
+    detail = Detail.of(spot, FatigueSettings.model_validate({}), diameter_m=diameter_m, wall_m=wall_m)
     conditions, rows = turbine_conditions(weather, seed).gather_every(every), []
     for number, record in enumerate(conditions.iter_rows(named=True)):
-        response, row = turbine.respond(record, [seed, 3, number]), {}
+        response, row = turbine.respond(record, [seed, 3, number]), dict[str, float]()
         for quantity, series in response.scada.items():
             statistics = describe(series * gains.get(quantity, 1.0))
             row |= {QUANTITIES[quantity].column(name): value for name, value in statistics.items()}

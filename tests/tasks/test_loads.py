@@ -117,7 +117,7 @@ def test_the_page_shows_each_source_the_flags_and_the_model(nights):
         sections(TurbineView(context.site, context.store, name)) for name in ("T01", "T02")
     )
     chart = next(block for block in taught.blocks if isinstance(block, Chart))
-    assert [trace["name"] for trace in chart.figure["data"]][:2] == ["scada", "virtual"]
+    assert [trace["name"] for trace in chart.figure["data"]][-2:] == ["scada", "virtual"]
     assert any(isinstance(block, Text) and "have a flag" in block.words for block in untaught.blocks)
     assert isinstance(grid := untaught.blocks[-1], Grid) and "144 records of T01" in grid.rows[0][2]
 

@@ -6,23 +6,25 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from shm_core.report.charts import BLUE, GREEN, GREY, ORANGE, VERMILION, Figure, figure, text, thin
+from shm_core.report.charts import BLUE, GREEN, GREY, ORANGE, Figure, figure, text, thin
 
 _SOURCES = {"scada": (BLUE, "circle"), "virtual": (ORANGE, "diamond"), "measured": (GREEN, "square")}
 
 
 def del_against_wind(rows: pl.DataFrame, title: str, unit: str) -> Figure:
     """`del` over `wind_speed_ms`, with a colour and symbol for each `source`; flagged rows are crosses."""
-    sound = rows.filter(pl.col("flag").is_null())
-    groups = {source: (sound.filter(source=source), *look) for source, look in _SOURCES.items()}
-    groups["flagged"] = (rows.filter(pl.col("flag").is_not_null()), VERMILION, "x")
-    traces = []
-    for name, (part, colour, symbol) in groups.items():
-        if len(shown := thin(part.drop_nulls(["del", "wind_speed_ms"]), 500)):
-            traces.append(_points(shown["wind_speed_ms"], shown["del"], name, colour, symbol))
-    return figure(
-        title, traces, x="Wind speed (m/s)", y=f"DEL ({unit})", showlegend=True, yaxis={"rangemode": "tozero"}
-    )
+    parts = rows.drop_nulls(["del", "wind_speed_ms"]).partition_by("source")
+    shown = pl.concat([rows.clear(), *(thin(part, 600) for part in parts)])
+    sound = shown.filter(pl.col("flag").is_null())
+    groups = {"flagged": (shown.drop_nulls("flag"), GREY, "x")}
+    groups |= {source: (sound.filter(source=source), *look) for source, look in _SOURCES.items()}
+    traces = [
+        _points(part["wind_speed_ms"], part["del"], name, colour, symbol)
+        for name, (part, colour, symbol) in groups.items()
+        if len(part)
+    ]
+    axis = {"rangemode": "tozero", "exponentformat": "none", "separatethousands": True}
+    return figure(title, traces, x="Wind speed (m/s)", y=f"DEL ({unit})", showlegend=True, yaxis=axis)
 
 
 def predicted_against_actual(actual: np.ndarray, predicted: np.ndarray, title: str, unit: str) -> Figure:

@@ -29,13 +29,14 @@ def sections(view: TurbineView) -> list[Section]:
 
 
 def _charts(view: TurbineView, fatigue: pl.DataFrame) -> list[Block]:
-    """Hot spots first."""
+    """Hot spots first, and then the channels that are turned to FA and SS."""
     days, spots = fatigue["time"].dt.date().sort(), view.site.type_of(view.turbine).hot_spots
     wind = view.store.read("conditions", view.turbine, days[0], days[-1], columns=["time", "wind_speed_ms"])
     rows = fatigue.join(wind.drop_nulls(), on="time").drop_nulls("del")
     groups = rows.partition_by("location", "direction", as_dict=True)
     charts: list[Block] = []
-    for location, direction in sorted(groups, key=lambda key: (key[0] not in spots, str(key)))[:_MOST_CHARTS]:
+    order = sorted(groups, key=lambda key: (key[0] not in spots, key[1] not in ("FA", "SS"), str(key)))
+    for location, direction in order[:_MOST_CHARTS]:
         part = groups[location, direction]
         title = f"DEL against wind: {location}" + (f", {direction}" if direction else "")
         caption = f"m = {part['m'][0]:g}, one cycle a second, {days[0]} to {days[-1]}."
