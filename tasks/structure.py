@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 _FIRST = "first"
 _FREQUENCY_ALARMS = ("frequency_shift", "mode_lost")
 _SCOUR_DAYS = 14
+_MEASURED = ("direction", "frequency_hz")
 
 
 def structure_settings(site: Site, turbine: str) -> Any:
@@ -94,17 +95,20 @@ class ModelUpdating(Stage):
     def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
         from shm_core.report.figures.sensing import frequency_figure
         from shm_core.structure import build_beam, structure_of
-        from shm_core.structure.beam import DIRECTIONS
         from shm_core.structure.measured import persistent_modes, tracked_modes
-        from shm_core.structure.updating import ORDERS, update_model
+        from shm_core.structure.updating import update_model
 
         structure, table, name = structure_of(context.site, turbine), inputs["table"], _name(turbine, period)
-        own = ["mode", "state"] if table == "tracked" else ["time", "harmonic", "damping_pct"]
         first, last = date.fromisoformat(inputs["from"]), date.fromisoformat(inputs["to"])
-        read = context.store.read(table, turbine, first, last, columns=["direction", "frequency_hz", *own])
-        update = update_model(
-            structure, tracked_modes(read) if table == "tracked" else persistent_modes(read)
-        )
+        update = None
+        if table == "tracked":
+            rows = context.store.read(table, turbine, first, last, columns=[*_MEASURED, "mode", "state"])
+            update = update_model(structure, tracked_modes(rows))
+            last = last if update.matches else min(last, first + timedelta(context.site.sensing.update_days))
+        if update is None or not update.matches:  # as where only the second modes are tracked
+            table, columns = "modes", [*_MEASURED, "time", "harmonic", "damping_pct"]
+            rows = context.store.read(table, turbine, first, last, columns=columns)
+            update = update_model(structure, persistent_modes(rows))
         if not update.matches:
             context.store.models.retire(name)
             raise Skipped(
@@ -115,25 +119,8 @@ class ModelUpdating(Stage):
         # Equal factors are the same version, so that more days which change nothing redo no fatigue.
         model = context.store.models.add(name, [settings, tuning.values], tuning.save, metrics=tuning.values)
         context.store.models.promote(model)
-        rows = []
-        for direction in DIRECTIONS:
-            design, updated = (build_beam(structure, direction, one) for one in (None, tuning.adjustment))
-            for index in range(ORDERS):
-                mode = update.matches.get((direction, index + 1))
-                rows.append(
-                    {
-                        "valid_from": _periods(context.site, turbine)[period],
-                        "direction": direction,
-                        "order": index + 1,
-                        "design_hz": design.frequencies_hz[index],
-                        "updated_hz": updated.frequencies_hz[index],
-                        "measured_hz": mode and mode.frequency_hz,
-                        "records": mode and mode.records,
-                        "measured_by": mode and table,
-                        "model_version": model.version,
-                    }
-                )
-        modes = MODEL_MODES.frame(rows)
+        labels = {"valid_from": _periods(context.site, turbine)[period], "model_version": model.version}
+        modes = MODEL_MODES.frame([row | labels for row in update.rows(structure, table)])
         errors = {
             f"{row['direction']}{row['order']}_{kind}_error_pct": 100
             * (row[f"{kind}_hz"] / row["measured_hz"] - 1)
@@ -143,7 +130,7 @@ class ModelUpdating(Stage):
         log = RunLog(
             "structure",
             f"{turbine} beam model",
-            params={"turbine": turbine, "measured_by": table, "from": inputs["from"], "to": inputs["to"]},
+            params={"turbine": turbine, "measured_by": table, "from": str(first), "to": str(last)},
             metrics=tuning.values | errors,
             figures={"frequencies": frequency_figure(modes)},
             tables={"modes": modes.drop("turbine")},

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from shm_core.sensing.inverses import invert_each
 from shm_core.sensing.transfer import Complexes
 from shm_core.signals.resampling import runs
 from shm_core.structure.elements import Floats
@@ -35,18 +36,6 @@ def fill_missing(
         residual = -_apply(precision, filled, count)[:, start:end]
         filled[:, start:end] += _solve(residual, missing[start:end], lags, tolerance)
     return np.roll(filled, turn, axis=1)
-
-
-def invert_each(matrices: Complexes) -> Complexes:
-    """Invert positive definite matrices that lie along the last axis; LAPACK is slow on many small ones."""
-    result = matrices.copy()
-    for index in range(len(result)):
-        pivot = 1 / result[index, index].real
-        row, column = result[index] * pivot, result[:, index].copy()
-        result -= column[:, None] * row
-        result[index], result[:, index] = row, -column * pivot
-        result[index, index] = pivot
-    return result
 
 
 def _solve(residual: Floats, missing: NDArray[np.bool_], lags: Floats, tolerance: float) -> Floats:

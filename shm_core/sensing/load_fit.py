@@ -48,7 +48,7 @@ def fit_loads(
     own = grid.binned(power)
     own += 1e-12 * own.mean(axis=0)  # made-up signals can be free of noise
     first_hz, ratio = fit_resonance(
-        frequencies, _first_mode_power(beam, probes, frequencies, lines), transfer.first_hz, damping
+        frequencies, _first_mode_power(beam, probes, frequencies, power), transfer.first_hz, damping
     )
     responses = transfer.tuned(first_hz, ratio)
     sensors, loads = responses[:channels], responses.shape[1]
@@ -86,12 +86,9 @@ def _binned_products(rows: Complexes, grid: Grid) -> Floats:
     return products
 
 
-def _first_mode_power(
-    beam: Beam, probes: Sequence[Probe], frequencies_hz: Floats, lines: Complexes
-) -> Floats:
+def _first_mode_power(beam: Beam, probes: Sequence[Probe], frequencies_hz: Floats, power: Floats) -> Floats:
     """The periodogram of the first modal coordinate, from the channel in which that mode stands out most."""
     direct, inertial = (np.array([probe.rows(beam) for probe in probes]) @ beam.shapes[:, 0]).T
-    power = lines.real**2 + lines.imag**2
     near = np.abs(frequencies_hz / beam.frequencies_hz[0] - 1) < 0.25
     best = np.argmax(power[:, near].sum(axis=1) / np.maximum(power[:, 1:].sum(axis=1), 1e-300))
     return power[best] / np.maximum(

@@ -20,6 +20,7 @@ MODEL_ERROR = 0.02  # of a channel's own amplitude at each frequency; the fit ma
 _DRIFT_CORNER_HZ = 0.003  # below this, a sensor's drift is expected to exceed its white noise
 _LEVER_SHARE = 0.1  # the rotor's moment over its thrust, as a share of the tower's height
 _TOWER_WIND_SHARE = 0.15
+_WAVE_BAND_HZ = (0.07, 0.35)
 _TYPICAL_WAVE_HEIGHT_M, _TYPICAL_PEAK_HZ = 1.0, 0.14
 
 
@@ -33,6 +34,8 @@ def load_prior(structure: Structure, centres_hz: Floats, loads: int, thrust: Flo
     mean[:, ROTOR_MOMENT] = mean[:, THRUST] + 2 * np.log(_lever_m(structure))
     mean[:, TOWER_WIND] = mean[:, THRUST] + 2 * np.log(_TOWER_WIND_SHARE)
     if loads > WAVES:
+        if len(noise) == 1:  # more sensors tell waves from thrust by themselves
+            mean[:, :WAVES] -= _swell(centres_hz, mean[:, THRUST])[:, None]
         mean[:, WAVES] = np.log(_wave_force_spectrum(structure, centres_hz))
     mean[:, loads] = 2 * np.log(MODEL_ERROR)
     mean[:, loads + 1 :] = np.log(noise * (1 + (_DRIFT_CORNER_HZ / centres_hz[:, None]) ** 2))
@@ -49,6 +52,17 @@ def thrust_bound(structure: Structure, gains: Floats, power: Floats) -> Floats:
     if not len(heard):
         raise CannotEstimate("no sensor responds to the loads within its band")
     return 1 / np.interp(np.arange(len(power)), heard, tightest[heard])
+
+
+def _swell(centres_hz: Floats, log_thrust: Floats) -> Floats:
+    """How far the band of the waves rises above the turbulence on either side of it. That is hardly thrust."""
+    places, (low, high) = np.log(centres_hz), np.log(_WAVE_BAND_HZ)
+    flat = log_thrust + 5 / 3 * places  # turbulence falls with this power of frequency
+    below, above = (flat[(places > start) & (places <= start + 0.7)] for start in (low - 0.7, high))
+    if not (len(below) and len(above)):
+        return np.zeros_like(places)
+    wind = np.interp(places, [low, high], [np.median(below), min(np.median(below), above.min())])
+    return np.clip(flat - wind, 0, 5) * ((places > low) & (places <= high))
 
 
 def _lever_m(structure: Structure) -> float:

@@ -93,9 +93,12 @@ def check_samples(samples: Floats, rate_hz: float, probes: int, first_hz: float)
         raise CannotEstimate(
             f"{rate_hz:g} samples a second are too few for a first mode at {first_hz:.2f} Hz"
         )
-    if np.isfinite(samples).sum(axis=0).min() / rate_hz * first_hz < _FEWEST_PERIODS:
+    if (
+        min(np.count_nonzero(np.isfinite(values)) for values in samples.T) / rate_hz * first_hz
+        < _FEWEST_PERIODS
+    ):
         raise CannotEstimate(f"a sensor has fewer than {_FEWEST_PERIODS} periods of the first mode")
-    if any(np.nanmin(values) == np.nanmax(values) for values in samples.T):
+    if any(np.fmin.reduce(values) == np.fmax.reduce(values) for values in samples.T):
         raise CannotEstimate("a sensor is constant")
 
 

@@ -7,7 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.fft
 
-from shm_core.sensing.gaps import fill_missing, invert_each
+from shm_core.sensing.agreement import Agreement, check_agreement
+from shm_core.sensing.gaps import fill_missing
+from shm_core.sensing.inverses import invert_each
 from shm_core.sensing.load_fit import LoadFit, fit_loads
 from shm_core.sensing.model import SensingModel
 from shm_core.sensing.problem import CannotEstimate, Damping, Estimate, Load, Probe, anchor_of, check_samples
@@ -16,6 +18,7 @@ from shm_core.sensing.transfer import LOADS, THRUST, Complexes, Transfer, transf
 from shm_core.sensing.uncertainty import (
     CALIBRATION,
     Posterior,
+    attribution_error,
     del_factors,
     high_pass,
     model_errors,
@@ -27,7 +30,7 @@ _BLIND_BELOW_HZ = 0.05  # accelerometers that do not read gravity are not truste
 _PADDING_PERIODS = 7  # of the first mode, between the record's end and its start on the circle
 _DRAWS = 60
 _USUAL_SHIFT = 0.02  # of a record's first frequency from the model's
-_DOUBTFUL_SHIFT, _DOUBTFUL_MISFIT = 0.15, 0.2
+_SHAPE_ERROR_SHARE = 0.6  # of an error in the first mode's shape, which goes into the moments
 
 
 def estimate_moments(
@@ -80,8 +83,9 @@ def estimate_moments(
     def error_std(rows: Complexes) -> Floats:
         return np.sqrt(posterior.error_spectrum(rows) @ (posterior.widths_hz * passed[grid.sampled] ** 2))
 
-    misfit = _misfit(fit, posterior, grid, low_hz)
-    spread = _model_spread(model, fit, posterior, neighbours, low_hz, misfit)
+    damage = (np.abs(posterior.moments) ** 2 * posterior.loads).sum(axis=(0, 1)) * posterior.weights(low_hz)
+    agreement = check_agreement(beam, probes, fit, grid, lines, damage)
+    spread = _model_spread(model, fit, posterior, neighbours, low_hz, agreement)
     moments = series(np.einsum("elf,lf->ef", fit.moments, loads))
     std = np.sqrt(error_std(posterior.moments)[:, None] ** 2 + (spread[:, None] * moments) ** 2)
     anchor = anchor_of(probes, beam.structure) if low_hz == 0 else None
@@ -101,9 +105,13 @@ def estimate_moments(
         band_hz=(low_hz, USABLE_SHARE * grid.rate_hz / 2),
         del_factors=del_factors(posterior, draws, spread, low_hz),
         mean_from=anchor,
-        doubt=_doubt(fit.first_hz, own.first_hz, misfit),
+        doubt=agreement.doubt,
         loads=named,
-        fitted={"first_hz": fit.first_hz, "damping_pct": 100 * fit.damping, "misfit_pct": 100 * misfit},
+        fitted={
+            "first_hz": fit.first_hz,
+            "damping_pct": 100 * fit.damping,
+            "misfit_pct": 100 * agreement.misfit,
+        },
     )
 
 
@@ -142,19 +150,13 @@ def _condition(
     return loads, Posterior(frequencies, np.gradient(frequencies), sensors, moments, spectra, noise, gain)
 
 
-def _misfit(fit: LoadFit, posterior: Posterior, grid: Grid, low_hz: float) -> float:
-    """The share of the channels' amplitude that the model cannot explain, at the frequencies that do damage."""
-    damage = (np.abs(posterior.moments) ** 2 * posterior.loads).sum(axis=(0, 1)) * posterior.weights(low_hz)
-    return float(np.average(np.minimum(fit.model_error[grid.sampled], 1), weights=damage))
-
-
 def _model_spread(
     model: SensingModel,
     fit: LoadFit,
     posterior: Posterior,
     neighbours: Sequence[Transfer],
     low_hz: float,
-    misfit: float,
+    agreement: Agreement,
 ) -> Floats:
     """The relative standard deviation of each moment that comes from the model and from calibration."""
     errors = model_errors(posterior, [one.tuned(fit.first_hz, fit.damping) for one in neighbours], low_hz)
@@ -162,12 +164,6 @@ def _model_spread(
         model_hz = model.beam.frequencies_hz[0]
         beyond = abs(fit.first_hz / model_hz - 1) - _USUAL_SHIFT
         errors[-1] *= np.clip(beyond / max(1 - neighbours[-1].first_hz / model_hz, 1e-6), 1, 4)
-    return np.sqrt((errors**2).sum(axis=0) + CALIBRATION**2 + misfit**2)
-
-
-def _doubt(first_hz: float, model_hz: float, misfit: float) -> str | None:
-    if misfit > _DOUBTFUL_MISFIT:
-        return f"the sensors disagree with the model by {100 * misfit:.0f} %; check their signs, units and elevations"
-    if abs(first_hz / model_hz - 1) > _DOUBTFUL_SHIFT:
-        return f"the first mode is at {first_hz:.3f} Hz, but the model's at {model_hz:.3f} Hz; check the structure"
-    return None
+    variance = (errors**2).sum(axis=0) + attribution_error(posterior, low_hz) ** 2
+    variance = np.maximum(variance, (_SHAPE_ERROR_SHARE * agreement.shape_error) ** 2)
+    return np.sqrt(variance + CALIBRATION**2 + agreement.misfit**2)

@@ -12,12 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shm_core.jit import kernel
+from shm_core.sensing.inverses import invert_in_place
 from shm_core.structure.elements import Floats
 
 Indices = NDArray[np.int64]
-_SETTLED = (
-    1e-9  # a change per step, relative to the standard deviations, below which a covariance stands still
-)
+_SETTLED = 1e-7  # a covariance stands still below this change per step, relative to its diagonal
 _VECTOR = 4  # sizes are padded to a multiple of this, and a kernel is compiled for each padded size
 
 
@@ -63,9 +62,9 @@ def smooth(model: StateSpace, samples: Floats) -> Smoothed:
     )
     observation = _padded(model.observation, tall, wide)
     samples = np.ascontiguousarray(samples, dtype=np.float64)
-    noise = np.asarray(model.noise, dtype=np.float64)
-    regimes = _covariances(transition, process, observation, noise, initial, samples)
-    means = _means(transition, observation, *regimes, samples, (0,) * wide, (0,) * tall)
+    noise, markers = np.concatenate([model.noise, np.ones(tall - outputs)]), ((0,) * wide, (0,) * tall)
+    regimes = _covariances(transition, process, observation, noise, initial, samples, *markers)
+    means = _means(transition, observation, *regimes, samples, *markers)
     return Smoothed(means[:, :states], transition, observation, regimes)
 
 
@@ -78,7 +77,10 @@ def _padded(matrix: Floats, rows: int, columns: int) -> Floats:
 @kernel
 def _stands_still(new: Floats, old: Floats) -> bool:
     for row in range(len(new)):
-        for column in range(row + 1):
+        if abs(new[row, row] - old[row, row]) > _SETTLED * new[row, row]:
+            return False
+    for row in range(len(new)):
+        for column in range(row):
             if (new[row, column] - old[row, column]) ** 2 > _SETTLED**2 * new[row, row] * new[column, column]:
                 return False
     return True
@@ -86,78 +88,71 @@ def _stands_still(new: Floats, old: Floats) -> bool:
 
 @kernel(fastmath={"reassoc", "contract"})
 def _covariances(
-    transition: Floats, process: Floats, observation: Floats, noise: Floats, initial: Floats, samples: Floats
+    transition: Floats,
+    process: Floats,
+    observation: Floats,
+    noise: Floats,
+    initial: Floats,
+    samples: Floats,
+    wide_marker: tuple[int, ...],
+    tall_marker: tuple[int, ...],
 ) -> tuple[Indices, Floats, Floats, Floats]:
     """Each step's regime, and each regime's predicted covariance, transposed gain and innovation precision.
 
-    Outputs are taken in one at a time, so that a missing one is simply passed over.
+    The markers' lengths are the sizes: as types they let the compiler unroll every loop.
     """
-    (steps, outputs), (tall, wide) = samples.shape, observation.shape
+    wide, tall, (steps, outputs) = len(wide_marker), len(tall_marker), samples.shape
     regime = np.empty(steps, np.int64)
-    predicted = np.empty((steps, wide, wide))  # memory is touched only for the regimes that occur
-    gains, precisions = np.empty((steps, tall, wide)), np.empty((steps, tall, tall))
-    covariance, half, turned = initial.copy(), np.empty((wide, wide)), transition.T.copy()
-    spread, mix = np.empty(wide), np.empty(tall)
+    predicted = np.empty(steps * wide * wide)  # memory is touched only for the regimes that occur
+    gains, precisions = np.empty(steps * tall * wide), np.empty((steps, tall, tall))
+    covariance, before, turned = initial.copy(), np.empty((wide, wide)), transition.T.copy()
+    updated, moved = np.empty((wide, wide)), np.empty((wide, wide))
+    flat, flat_before, flat_updated = covariance.ravel(), before.ravel(), updated.ravel()
+    spread, gain, inverse = np.zeros(tall * wide), np.empty(tall * wide), np.empty((tall, tall))
+    seen, row, mix = np.zeros((tall, wide)), np.empty(wide), np.empty(tall)
     count, settled = 0, False
     for step in range(steps):
         for output in range(outputs):
             settled = settled and np.isfinite(samples[step, output]) == np.isfinite(samples[step - 1, output])
         if not settled:
-            gain, precision = gains[count], precisions[count]
-            gain.fill(0.0)
-            precision.fill(0.0)
-            for row in range(wide):
-                for column in range(wide):
-                    half[row, column] = (covariance[row, column] + covariance[column, row]) / 2
-                    predicted[count, row, column] = half[row, column]
-            for output in range(outputs):
-                if np.isfinite(samples[step, output]):
-                    _take_in(half, gain, precision, observation[output], noise[output], output, spread, mix)
-            np.dot(transition, half, covariance)
-            np.dot(covariance, turned, half)
-            for row in range(wide):
-                for column in range(wide):
-                    covariance[row, column] = half[row, column] + process[row, column]
-            settled = _stands_still(covariance, predicted[count])
+            for i in range(outputs):  # a missing output observes nothing
+                weight = 1.0 if np.isfinite(samples[step, i]) else 0.0
+                for j in range(wide):
+                    seen[i, j] = row[j] = weight * observation[i, j]
+                for j in range(wide):
+                    spread[np.uint64(i * wide + j)] = _column(flat, j, row, wide, wide)
+            for i in range(tall):
+                for k in range(tall):
+                    inverse[i, k] = _column(spread, i * wide, seen[k], wide, 1) + noise[i] * (i == k)
+            invert_in_place(inverse)
+            for i in range(tall):
+                for k in range(tall):
+                    precisions[count, i, k] = mix[k] = inverse[i, k]
+                for j in range(wide):
+                    gain[np.uint64(i * wide + j)] = _column(spread, j, mix, tall, wide)
+            for j in range(tall * wide):
+                gains[np.uint64(count * tall * wide + j)] = gain[j]
+            for j in range(wide * wide):
+                predicted[np.uint64(count * wide * wide + j)] = flat_before[j] = flat[j]
+            for i in range(outputs):
+                precisions[count, i, i] *= np.isfinite(samples[step, i])
+            np.dot(spread.reshape(tall, wide).T, gain.reshape(tall, wide), updated)
+            for j in range(wide * wide):
+                flat_updated[j] = flat[j] - flat_updated[j]
+            np.dot(transition, updated, moved)
+            np.dot(moved, turned, updated)
+            for i in range(wide):
+                for j in range(i + 1):
+                    covariance[i, j] = covariance[j, i] = updated[i, j] + process[i, j]
+            settled = _stands_still(covariance, before)
             count += 1
         regime[step] = count - 1
-    return regime, predicted[:count], gains[:count], precisions[:count]
-
-
-@kernel(fastmath={"reassoc", "contract"})
-def _take_in(
-    covariance: Floats,
-    gain: Floats,
-    precision: Floats,
-    row: Floats,
-    noise: float,
-    output: int,
-    spread: Floats,
-    mix: Floats,
-) -> None:
-    """Update for one more output. Its own innovation is `mix` times the innovations of the outputs so far."""
-    variance = noise
-    for i in range(len(row)):
-        total = 0.0
-        for j in range(len(row)):
-            total += covariance[i, j] * row[j]
-        spread[i] = total
-        variance += total * row[i]
-    for other in range(output + 1):
-        total = 1.0 if other == output else 0.0
-        for j in range(len(row)):
-            total -= gain[other, j] * row[j]
-        mix[other] = total
-    weight = 1 / variance
-    for other in range(output + 1):
-        for j in range(len(row)):
-            gain[other, j] += mix[other] * weight * spread[j]
-        for j in range(output + 1):
-            precision[other, j] += mix[other] * weight * mix[j]
-    for i in range(len(row)):
-        share = spread[i] * weight
-        for j in range(len(row)):
-            covariance[i, j] -= share * spread[j]
+    return (
+        regime,
+        predicted[: count * wide * wide].reshape(count, wide, wide),
+        gains[: count * tall * wide].reshape(count, tall, wide),
+        precisions[:count],
+    )
 
 
 @kernel(fastmath={"reassoc", "contract"})
@@ -172,54 +167,50 @@ def _means(
     wide_marker: tuple[int, ...],
     tall_marker: tuple[int, ...],
 ) -> Floats:
-    """Both passes. The markers' lengths are the sizes: as types they let the compiler unroll every loop."""
+    """The forward and the backward pass."""
     wide, tall, (steps, outputs) = len(wide_marker), len(tall_marker), samples.shape
-    means, innovations = np.empty((steps, wide)), np.zeros((steps, tall))
-    turned = transition.T.copy()
+    means, innovations = np.empty(steps * wide), np.zeros(steps * tall)
+    forward, backward = transition.T.copy().ravel(), transition.copy().ravel()
+    sees, all_predicted, all_gains = observation.copy().ravel(), predicted.ravel(), gains.ravel()
     state, moved, mixed = np.zeros(wide), np.zeros(wide), np.zeros(tall)
     for step in range(steps):
-        now = regime[step]
-        for i in range(wide):
-            means[step, i] = moved[i] = state[i]
+        gain = regime[step] * tall * wide
         for output in range(outputs):
-            if np.isfinite(samples[step, output]):
-                error = samples[step, output]
-                for j in range(wide):
-                    error -= observation[output, j] * state[j]
-                innovations[step, output] = error
-                for j in range(wide):
-                    moved[j] += gains[now, output, j] * error
-        for i in range(wide):
-            total = 0.0
+            error = samples[step, output]
             for j in range(wide):
-                total += transition[i, j] * moved[j]
-            state[i] = total
+                error -= sees[np.uint64(output * wide + j)] * state[j]
+            mixed[output] = innovations[step * tall + output] = error if np.isfinite(error) else 0.0
+        for i in range(wide):
+            means[np.uint64(step * wide + i)] = state[i]
+            moved[i] = state[i] + _column(all_gains, gain + i, mixed, tall, wide)
+        for i in range(wide):
+            state[i] = _column(forward, i, moved, wide, wide)
     state[:] = 0.0  # from here on it is the adjoint
     for step in range(steps - 1, -1, -1):
         now = regime[step]
         for i in range(wide):
-            total = 0.0
-            for j in range(wide):
-                total += turned[i, j] * state[j]
-            moved[i] = total
+            moved[i] = _column(backward, i, state, wide, wide)
         for output in range(tall):
             total = 0.0
             for j in range(tall):
-                total += precisions[now, output, j] * innovations[step, j]
-            for j in range(wide):
-                total -= gains[now, output, j] * moved[j]
-            mixed[output] = total
-        for j in range(wide):
-            total = moved[j]
-            for output in range(tall):
-                total += observation[output, j] * mixed[output]
-            state[j] = total
+                total += precisions[now, output, j] * innovations[np.uint64(step * tall + j)]
+            mixed[output] = total - _column(all_gains, (now * tall + output) * wide, moved, wide, 1)
         for i in range(wide):
-            total = 0.0
-            for j in range(wide):
-                total += predicted[now, i, j] * state[j]
-            means[step, i] += total
-    return means
+            state[i] = moved[i] + _column(sees, i, mixed, tall, wide)
+        for i in range(wide):
+            moved[i] = _column(all_predicted, now * wide * wide + i, state, wide, wide)
+        for i in range(wide):
+            means[np.uint64(step * wide + i)] += moved[i]
+    return means.reshape(steps, wide)
+
+
+@kernel(inline="always")
+def _column(flat: Floats, first: int, vector: Floats, count: int, stride: int) -> float:
+    """A vector times a column of a flattened matrix. An unsigned index spares the test that would stop SIMD."""
+    total = 0.0
+    for index in range(count):
+        total += flat[np.uint64(first + index * stride)] * vector[index]
+    return total
 
 
 @kernel

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shm_core.sensing.problem import NORMAL_95
-from shm_core.sensing.transfer import Complexes
+from shm_core.sensing.transfer import THRUST, WAVES, Complexes
 from shm_core.structure.elements import Floats
 
 CALIBRATION = 0.03  # the accuracy of a gauge (Zou et al. 2023, appendix A.6), taken for every sensor set
@@ -80,6 +80,20 @@ def model_errors(posterior: Posterior, neighbours: Sequence[Complexes], band_low
 
     own = bias(posterior.sensors, posterior.moments)
     return np.array([bias(rows[:channels], rows[channels:]) - own for rows in neighbours])
+
+
+def attribution_error(posterior: Posterior, band_low_hz: float) -> Floats:
+    """With a lone sensor, only the prior tells waves from thrust: half the way to a DEL by thrust alone."""
+    if len(posterior.sensors) > 1 or len(posterior.loads) <= WAVES:
+        return np.zeros(len(posterior.moments))
+    sensed, moments = _power(posterior.sensors[0]), _power(posterior.moments)
+    moved = posterior.loads.copy()
+    thrust_alike = posterior.loads[WAVES] * sensed[WAVES] / np.maximum(sensed[THRUST], 1e-300)
+    moved[THRUST], moved[WAVES] = moved[THRUST] + thrust_alike, 0
+    own, other = (
+        (moments * loads).sum(axis=1) @ posterior.weights(band_low_hz) for loads in (posterior.loads, moved)
+    )
+    return np.abs(np.log(other / own)) / 4
 
 
 def del_factors(posterior: Posterior, load_draws: Floats, spread: Floats, band_low_hz: float) -> Floats:

@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
+from shm_core.jit import kernel
+from shm_core.sensing.inverses import invert_in_place
+from shm_core.sensing.problem import CannotEstimate
 from shm_core.structure.elements import Floats
 
 _LARGEST_STEP = 2.5
@@ -40,7 +43,7 @@ class Levels:
         normal = np.random.default_rng(0).standard_normal((len(self.factor), count // 2))
         weights = scipy.linalg.solve_triangular(self.factor, normal, lower=True, trans="T")
         moves = self.basis[:, :components] @ weights
-        most = np.log1p(3 / np.sqrt(self.information + 1e-12))[:, :components, None]
+        most = np.log1p(3 / np.sqrt(np.abs(self.information) + 1e-12))[:, :components, None]
         return np.exp(np.minimum(np.concatenate([moves, -moves], axis=2), most))
 
 
@@ -51,34 +54,24 @@ def fit_levels(observed: Floats, counts: Floats, patterns: Floats, prior: Prior)
     `patterns` has the shape (bins, components, channels, channels). Both are real parts: with light damping, the
     imaginary parts say little more. Fisher scoring with step halving.
     """
-    bins, components, channels, _ = patterns.shape
-    flat = patterns.reshape(bins, components, -1)
+    bins, components = prior.mean.shape
     basis = prior.basis.reshape(bins * components, -1)
+    observed, patterns = np.ascontiguousarray(observed), np.ascontiguousarray(patterns)
 
-    def evaluate(weights: Floats) -> tuple[float, Floats, Floats]:
+    def evaluate(weights: Floats) -> tuple[float, Floats, Floats, Floats]:
         levels = np.exp(prior.mean + (basis @ weights).reshape(bins, components))
-        factor = np.linalg.cholesky((levels[:, None] @ flat).reshape(observed.shape))
-        whitener = np.linalg.inv(factor)
-        spread = 2 * np.log(np.diagonal(factor, axis1=1, axis2=2)).sum(axis=1)
-        misfit = (whitener @ observed * whitener).sum(axis=(1, 2))
-        return float(counts @ (spread + misfit) + weights @ weights / 2), levels, whitener
+        cost, score, information = _likelihood(observed, counts, patterns, levels)
+        return cost + weights @ weights / 2, levels, score, information
 
-    weights = np.zeros(basis.shape[1])
-    cost, levels, whitener = evaluate(weights)
+    weights, unit = np.zeros(basis.shape[1]), np.eye(basis.shape[1])
+    cost, levels, score, information = evaluate(weights)
     for _ in range(_ITERATIONS):
-        both_sides = (whitener[:, :, None, :, None] * whitener[:, None, :, None, :]).reshape(
-            bins, channels**2, channels**2
-        )
-        whitened = (flat @ both_sides.transpose(0, 2, 1)) * levels[:, :, None]
-        excess = (both_sides @ observed.reshape(bins, -1, 1))[:, :, 0] - np.eye(channels).ravel()
-        score = counts[:, None] * (whitened @ excess[:, :, None])[:, :, 0]
-        information = counts[:, None, None] * (whitened @ whitened.transpose(0, 2, 1))
-        own = np.einsum("bii->bi", information)
         # Fisher's matrix understates the curvature of a level that is far too low, and would overshoot.
         curvature = information + np.maximum(score, 0)[:, :, None] * np.eye(components) / 2
-        hessian = basis.T @ (curvature @ prior.basis).reshape(basis.shape) + np.eye(len(weights))
-        factor = scipy.linalg.cholesky(hessian, lower=True, check_finite=False)
-        step = scipy.linalg.cho_solve((factor, True), score.ravel() @ basis - weights, check_finite=False)
+        hessian = basis.T @ (curvature @ prior.basis).reshape(basis.shape) + unit
+        factor, step, failed = scipy.linalg.lapack.dposv(hessian, score.ravel() @ basis - weights, lower=True)
+        if failed or not np.isfinite(cost):
+            raise CannotEstimate("the spectra of the loads could not be fitted")
         step *= min(1.0, _LARGEST_STEP / np.abs(basis @ step).max())
         for _ in range(6):
             if (trial := evaluate(weights + step))[0] < cost:
@@ -87,7 +80,48 @@ def fit_levels(observed: Floats, counts: Floats, patterns: Floats, prior: Prior)
         else:
             break
         gain, weights = cost - trial[0], weights + step
-        cost, levels, whitener = trial
+        cost, levels, score, information = trial
         if gain < _ENOUGH:
             break
-    return Levels(levels, prior.basis, factor, own)
+    return Levels(levels, prior.basis, factor, np.einsum("bii->bi", information))
+
+
+@kernel
+def _likelihood(
+    observed: Floats, counts: Floats, patterns: Floats, levels: Floats
+) -> tuple[float, Floats, Floats]:
+    """The negative log-likelihood, and in each bin its score and Fisher's information for the log-levels."""
+    bins, components, channels, _ = patterns.shape
+    cost, score, information = 0.0, np.zeros((bins, components)), np.zeros((bins, components, components))
+    inverse, shares = np.empty((channels, channels)), np.empty((components + 1, channels, channels))
+    for index in range(bins):
+        for row in range(channels):
+            for column in range(channels):
+                total = 0.0
+                for one in range(components):
+                    total += levels[index, one] * patterns[index, one, row, column]
+                inverse[row, column] = total
+        cost += counts[index] * invert_in_place(inverse)
+        for one in range(components + 1):  # the inverse times each component, and last times the observation
+            matrix = patterns[index, one] if one < components else observed[index]
+            level = levels[index, one] if one < components else 1.0
+            for row in range(channels):
+                for column in range(channels):
+                    total = 0.0
+                    for inner in range(channels):
+                        total += inverse[row, inner] * matrix[inner, column]
+                    shares[one, row, column] = level * total
+        for row in range(channels):
+            cost += counts[index] * shares[components, row, row]
+            shares[components, row, row] -= 1
+        for one in range(components):
+            for other in range(one, components + 1):
+                total = 0.0
+                for row in range(channels):
+                    for column in range(channels):
+                        total += shares[one, row, column] * shares[other, column, row]
+                if other == components:
+                    score[index, one] = counts[index] * total
+                else:
+                    information[index, one, other] = information[index, other, one] = counts[index] * total
+    return cost, score, information

@@ -55,7 +55,8 @@ class Beam:
         share = _between((nodes[1:] + nodes[:-1]) / 2, elevation_m)
         share *= self.assembly.bending_stiffness / np.diff(nodes) / 1e3
         row = np.zeros(len(self.shapes))
-        row[1::2] = -np.diff(share, prepend=0, append=0)
+        row[3::2] = share
+        row[1:-2:2] -= share
         return row
 
     def strain(self, elevation_m: float) -> Floats:
@@ -127,7 +128,7 @@ def _held(structure: Structure) -> int:
 
 def _between(places: Floats, place: float) -> Floats:
     """The weights of linear interpolation, which go on straight beyond the ends."""
-    lower = int(np.clip(np.searchsorted(places, place) - 1, 0, len(places) - 2))
+    lower = min(max(int(places.searchsorted(place)) - 1, 0), len(places) - 2)
     share = (place - places[lower]) / (places[lower + 1] - places[lower])
     weights = np.zeros(len(places))
     weights[lower : lower + 2] = 1 - share, share

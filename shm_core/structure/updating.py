@@ -8,9 +8,10 @@ a blade mode which is taken for a tower mode does no harm.
 import dataclasses
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -71,6 +72,22 @@ class Update:
 
     tuning: Tuning
     matches: dict[tuple[str, int], MeasuredMode]
+
+    def rows(self, structure: Structure, measured_by: str) -> Iterator[dict[str, Any]]:
+        """Each mode as the site file gives it, as tuned and as measured: rows of `model_modes`."""
+        for direction in DIRECTIONS:
+            design, tuned = (build_beam(structure, direction, one) for one in (None, self.tuning.adjustment))
+            for index in range(ORDERS):
+                mode = self.matches.get((direction, index + 1))
+                yield {
+                    "direction": direction,
+                    "order": index + 1,
+                    "design_hz": design.frequencies_hz[index],
+                    "updated_hz": tuned.frequencies_hz[index],
+                    "measured_hz": mode and mode.frequency_hz,
+                    "records": mode and mode.records,
+                    "measured_by": mode and measured_by,
+                }
 
 
 def frequencies_hz(structure: Structure, direction: str, adjustment: Adjustment) -> Floats:

@@ -46,7 +46,11 @@ def profile_figure(profile: pl.DataFrame, design: TurbineType) -> Figure:
             _band(np.r_[low, high[::-1]] / 1e3, np.r_[z, z[::-1]], colour),
             {"x": middle / 1e3, "y": z, "mode": "lines", "name": text(direction), "line": {"color": colour}},
         ]
-    return _along("Moment along the pile and tower", traces, "DEL of the bending moment, m = 4 (MNm)", design)
+    chart = _along("Moment along the pile", traces, "DEL of the bending moment, m = 4 (MNm)", design)
+    if design.structure:  # the tower is there too, a double click away
+        foot_m, spots = design.structure.foot_m, [spot.elevation_m for spot in design.hot_spots.values()]
+        chart["layout"]["yaxis"]["range"] = [foot_m - 1, max(design.structure.bed_m, 0, *spots) + 15]
+    return chart
 
 
 def frequency_figure(modes: pl.DataFrame) -> Figure:

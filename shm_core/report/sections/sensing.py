@@ -88,7 +88,9 @@ def _model(view: TurbineView, design: TurbineType) -> list[Block]:
         )
         factors = {label: model.metrics.get(name, 1) for name, label in _FACTORS.items()} if model else {}
         if changed := {
-            f"{label}, against the site file": f"× {x:.3g}" for label, x in factors.items() if x != 1
+            f"{label}, against the site file": f"× {x:.3g}"
+            for label, x in factors.items()
+            if abs(x - 1) >= 0.005
         }:
             blocks += [
                 Text("The measured frequencies disagree with the site file, so the model was tuned."),
