@@ -29,3 +29,16 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+reference: install
+	$(BIN)/python docs/reference.py
+
+# The peers have an environment of their own, for they need older libraries than windshm is tested with.
+$(VENV)-bench/installed: benchmarks/peers/requirements.txt benchmarks/peers/requirements-no-deps.txt
+	$(PYTHON) -m venv $(VENV)-bench
+	$(VENV)-bench/bin/pip install --quiet --requirement benchmarks/peers/requirements.txt
+	$(VENV)-bench/bin/pip install --quiet --no-deps --requirement benchmarks/peers/requirements-no-deps.txt
+	touch $@
+
+bench: install $(VENV)-bench/installed
+	SHM_COMMAND=$(abspath $(BIN)/shm) $(VENV)-bench/bin/python -m benchmarks.peers

@@ -25,7 +25,7 @@ def deployments(context: Context) -> list[Any]:
     schedule = Cron(context.site.schedule.cron, timezone=context.site.schedule.timezone)
     return [
         flow.to_deployment(
-            name=key_of(context.site.name),
+            name=f"{flow.name}-{key_of(context.site.name)}",
             description=flow.description.partition("\n")[0],
             parameters={"site": str(context.site_file), "store": str(context.store.folder)},
             schedule=schedule if flow is nightly.nightly else None,

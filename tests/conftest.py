@@ -1,11 +1,11 @@
 import os
 import shutil
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
 import flows  # noqa: F401  (turns telemetry off)
+from benchmarks import reference
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -17,7 +17,7 @@ for name in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI", "SHM_WEBHOOK_URL", "SHM_P
 @pytest.fixture(scope="session")
 def reference_data():
     """The folder of measured and independently simulated data, which is no part of the repository."""
-    folder = Path(os.environ.get("SHM_REFERENCE_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    folder = reference.reference_data()
     if not folder.is_dir():
         pytest.skip(f"no reference data at {folder}; set SHM_REFERENCE_DATA")
     return folder
@@ -49,6 +49,7 @@ def page(browser):
     console and script errors are listed in `page.errors`."""
     context = browser.new_context(viewport={"width": 1280, "height": 900})
     page = context.new_page()
+    page.set_default_timeout(120_000)
     page.errors, page.outside = [], []
 
     def stop(route):

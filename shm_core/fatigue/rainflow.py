@@ -31,7 +31,8 @@ def count_cycles(signal: ArrayLike) -> Cycles:
     samples = np.ascontiguousarray(signal, dtype=np.float64)
     if samples.ndim != 1:
         raise ValueError(f"the signal must have one dimension, not the shape {samples.shape}")
-    return Cycles(*_count(samples))
+    is_finite = np.isfinite(samples)
+    return Cycles(*_count(samples, np.empty(0, np.intp) if is_finite.all() else np.flatnonzero(~is_finite)))
 
 
 def join_residues(residues: Iterable[Floats]) -> Cycles:
@@ -53,7 +54,7 @@ def equivalent_load(cycles: Cycles, *, slope: float, equivalent_cycles: float) -
     return float(largest * (relative / equivalent_cycles) ** (1 / slope))
 
 
-@kernel
+@kernel(fastmath=True)
 def _relative_sum(ranges: Floats, counts: Floats, slope: float) -> tuple[float, float]:
     """The largest range, and the sum of count x (range / largest)^slope, which cannot overflow."""
     largest = 0.0
@@ -80,65 +81,92 @@ def power(base: float, exponent: float) -> float:
     return base**exponent
 
 
-@kernel
-def _turning_points(samples: Floats, start: int, points: Floats) -> tuple[int, int]:
-    """Fill `points` from `start` up to the next gap; return their number and where the stretch ends."""
-    previous = points[0] = samples[start]
-    end = start + 1
-    while end < len(samples) and samples[end] == previous:
-        end += 1
-    if end == len(samples) or not np.isfinite(samples[end]):
-        return 1, end
-    last, rising = 1, samples[end] > previous
-    while end < len(samples):
-        value = samples[end]
-        if not np.isfinite(value):
-            break
-        if value != previous:
-            rises = value > previous
-            last += rises != rising  # without a branch, which noise would defeat
-            points[last] = previous = value
-            rising = rises
-        end += 1
-    return last + 1, end
+# Noise defeats the processor's guesses at branches, so the two kernels that see most points have none: they write
+# every candidate, and move on only past the ones that count.
 
 
 @kernel
-def _count(samples: Floats) -> tuple[Floats, Floats, Floats, Floats, int]:
+def _turning_points(samples: Floats, points: Floats) -> int:
+    """Fill `points` with the turning points of finite samples, both ends included, and return their number."""
+    repeats = 0
+    for index in range(len(samples) - 1):
+        repeats += samples[index] == samples[index + 1]
+    if repeats:
+        distinct, last = samples.copy(), np.uint64(0)
+        for index in range(len(samples) - 1):
+            last += np.uint64(samples[index] != samples[index + 1])
+            distinct[last] = samples[index + 1]
+        samples = distinct[: len(samples) - repeats]
+    turns = np.ones(len(samples), np.uint8)
+    for index in range(len(samples) - 2):
+        turns[index + 1] = (samples[index + 1] > samples[index]) != (samples[index + 2] > samples[index + 1])
+    found = np.uint64(0)
+    for index in range(len(samples)):
+        points[found] = samples[index]
+        found += turns[index]
+    return int(np.int64(found))
+
+
+@kernel
+def _close_innermost(points: Floats, ranges: Floats, means: Floats) -> tuple[int, int]:
+    """Take out each pair whose range lies within both its neighbours'. Returns the points left and the cycles."""
+    kept, full = np.uint64(1), np.uint64(0)
+    first, second = points[1], points[2]
+    before, inner = abs(first - points[0]), abs(second - first)
+    closed = np.False_
+    for following in points[3:]:
+        after = abs(following - second)
+        closes = (inner <= before) & (
+            inner < after
+        )  # strict on one side, so that no two such pairs share a point
+        ranges[full], means[full], points[kept] = inner, 0.5 * (first + second), first
+        full += np.uint64(closes)
+        kept += np.uint64(~(closes | closed))
+        first, second, before, inner, closed = second, following, inner, after, closes
+    points[kept] = first
+    kept += np.uint64(~closed)
+    points[kept] = second
+    return int(np.int64(kept)) + 1, int(np.int64(full))
+
+
+@kernel
+def _count(samples: Floats, missing: NDArray[np.intp]) -> tuple[Floats, Floats, Floats, Floats, int]:
     """The four-point rule, which closes the same cycles as the standard's three-point rule."""
     size = len(samples)
-    points = np.empty(size)
-    ranges, means = np.empty(size), np.empty(size)
-    residue = np.empty(size)
-    full = kept = gaps = position = 0
-    while position < size:
-        if not np.isfinite(samples[position]):
-            while position < size and not np.isfinite(samples[position]):
-                position += 1
-            gaps += 1
-            residue[kept] = np.nan
-            kept += 1
-            continue
-        found, position = _turning_points(samples, position, points)
-        floor = kept
-        for index in range(found):
-            point = points[index]
-            while kept - floor >= 3:
-                first, second = residue[kept - 2], residue[kept - 1]
-                inner = abs(second - first)
-                if inner > abs(point - second) or inner > abs(first - residue[kept - 3]):
+    points, ranges, means = np.empty(size), np.empty(size), np.empty(size)
+    full = kept = gaps = start = 0  # the residue so far stands in points[:kept]
+    for number in range(len(missing) + 1):
+        end = missing[number] if number < len(missing) else size
+        if end > start:
+            floor = kept
+            found = _turning_points(samples[start:end], points[floor:])
+            while found >= 4:
+                found, closed = _close_innermost(points[floor : floor + found], ranges[full:], means[full:])
+                full += closed
+                if 8 * closed < found:
                     break
-                ranges[full], means[full] = inner, 0.5 * (first + second)
-                full += 1
-                kept -= 2
-            residue[kept] = point
+            for point in points[floor : floor + found]:
+                while kept - floor >= 3:
+                    first, second = points[kept - 2], points[kept - 1]
+                    inner = abs(second - first)
+                    if inner > abs(point - second) or inner > abs(first - points[kept - 3]):
+                        break
+                    ranges[full], means[full] = inner, 0.5 * (first + second)
+                    full += 1
+                    kept -= 2
+                points[kept] = point
+                kept += 1
+        if end < size and (end > start or end == 0):
+            points[kept] = np.nan
             kept += 1
+            gaps += 1
+        start = end + 1
     total = full
     for index in range(kept - 1):
-        step = abs(residue[index + 1] - residue[index])
+        step = abs(points[index + 1] - points[index])
         if not np.isnan(step):
-            ranges[total], means[total] = step, 0.5 * (residue[index] + residue[index + 1])
+            ranges[total], means[total] = step, 0.5 * (points[index] + points[index + 1])
             total += 1
     counts = np.ones(total)
     counts[full:] = 0.5
-    return ranges[:total].copy(), means[:total].copy(), counts, residue[:kept].copy(), gaps
+    return ranges[:total].copy(), means[:total].copy(), counts, points[:kept].copy(), gaps

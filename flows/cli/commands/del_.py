@@ -38,7 +38,9 @@ def command(
         if value is not None and not 0 < value < math.inf:
             raise SiteError(f"{name} must be a positive number, not {value:g}.")
     rows, counted = [], {}
-    for trace in read_channels(file, rate_hz=rate_hz, channels=channels):
+    for trace in read_channels(
+        file, rate_hz=rate_hz, channels=channels, on_note=lambda note: say(f"warning: {note.detail}")
+    ):
         cycles = counted[trace.name] = count_cycles(trace.values)
         samples = int(np.isfinite(trace.values).sum())
         if cycles.gaps:

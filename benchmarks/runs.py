@@ -1,0 +1,81 @@
+"""Measuring a whole `shm` command, with the servers and workers that it starts."""
+
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+import psutil
+
+from benchmarks.reference import reference_data
+
+
+@dataclass(frozen=True)
+class Cost:
+    """`worker_cpu_s` is the part of `cpu_s` spent in Dask's workers; `stages_s` is wall time by stage."""
+
+    wall_s: float
+    cpu_s: float
+    worker_cpu_s: float
+    largest_mb: float
+    stages_s: dict[str, float]
+
+
+def measure(*arguments: object) -> Cost:
+    """Run `shm`, which must succeed, and sample its family of processes."""
+    cpu, is_worker, largest = {}, {}, 0
+    with tempfile.TemporaryFile("w+") as log:
+        started = time.perf_counter()
+        run = psutil.Popen(
+            [Path(sys.executable).with_name("shm"), *map(str, arguments)],
+            stderr=log,
+            stdout=subprocess.DEVNULL,
+        )
+        while run.poll() is None:
+            with suppress(psutil.Error):
+                for one in (run, *run.children(recursive=True)):
+                    cpu[one.pid] = max(cpu.get(one.pid, 0), sum(one.cpu_times()[:2]))
+                    is_worker[one.pid] = is_worker.get(one.pid) or "spawn_main" in " ".join(one.cmdline())
+                    largest = max(largest, one.memory_info().rss)
+            time.sleep(0.2)
+        wall_s = time.perf_counter() - started
+        log.seek(0)
+        said = log.read()
+    assert run.returncode == 0, said
+    stages = {
+        title: float(seconds)
+        for title, seconds in re.findall(r"^(.+): \d+ of \d+ in ([\d.]+) s$", said, re.M)
+    }
+    return Cost(
+        wall_s, sum(cpu.values()), sum(cpu[pid] for pid in cpu if is_worker[pid]), largest / 1e6, stages
+    )
+
+
+def subsoil_fleet(folder: Path, turbines: int, *, workers: int | None = None) -> Path:
+    """A site in which each turbine has one whole day: the three `subsoil` records in turn, 144 in all."""
+    source, day = reference_data() / "subsoil", folder / "day"
+    day.mkdir(parents=True)
+    records = [pl.read_parquet(path) for path in sorted(source.glob("*.parquet"))]
+    for number in range(144):
+        record = records[number % len(records)]
+        start = pl.datetime(2024, 6, 1, time_zone="UTC") + pl.duration(minutes=10 * number)
+        record.with_columns(time=pl.col("time") - pl.col("time").first() + start).write_parquet(
+            day / f"{number:03}.parquet"
+        )
+    names = [f"W{number:03}" for number in range(turbines)]
+    for name in names:
+        (folder / "signals" / name).mkdir(parents=True)
+        for path in day.iterdir():
+            (folder / "signals" / name / path.name).hardlink_to(path)
+    text = (source / "site.toml").read_text().replace('turbine = "W1"\n', "")
+    text = text.replace(
+        'W1 = { type = "monopile" }', "\n".join(f'{name} = {{ type = "monopile" }}' for name in names)
+    )
+    text = text.replace('path = "*.parquet"', 'path = "signals/{turbine}/*.parquet"')
+    (folder / "site.toml").write_text(text + (f"\n[compute]\nworkers = {workers}\n" if workers else ""))
+    return folder
