@@ -41,11 +41,6 @@ def del_of(series: np.ndarray) -> float:
     return equivalent_load(count_cycles(series), slope=4, equivalent_cycles=600)
 
 
-def true_dels(moments: np.ndarray, rate_hz: float, band_low_hz: float) -> np.ndarray:
-    """The DEL of each true moment within an estimate's band."""
-    return np.array([del_of(above(moment, rate_hz, band_low_hz)) for moment in moments])
-
-
 @dataclass(frozen=True)
 class Simulated:
     """One direction of one record: samples (samples, probes), true moments (elevations, samples)."""
@@ -93,10 +88,10 @@ def _conditions() -> pl.DataFrame:
 
 
 def reference_site(
-    data: Path, name: str, folder: Path, *, without: Sequence[str] = (), soil: float = 1.0
+    data: Path, name: str, folder: Path, *, without: Sequence[str] = (), soil: float = 1.0, sensing: str = ""
 ) -> Path:
     """A copy of a reference site in `folder`, less the channels that start with one of `without`, and with its
-    soil's stiffness multiplied."""
+    soil's stiffness multiplied. `sensing` is a line for its [sensing] table."""
     target = Path(tempfile.mkdtemp(dir=folder))
     for file in (data / name).glob("*.parquet"):
         shutil.copyfile(file, target / file.name)
@@ -110,7 +105,7 @@ def reference_site(
         text = text.replace(
             f"stiffness_n_per_m2 = {stiffness}", f"stiffness_n_per_m2 = {float(stiffness) * soil}"
         )
-    (target / "site.toml").write_text(text + "\n")
+    (target / "site.toml").write_text(f"{text}\n[sensing]\n{sensing}\n")
     return target
 
 
@@ -128,9 +123,10 @@ def reference_errors(context, turbine: str) -> Iterator[dict]:
                 moment = table[f"true_strain_{row['location'][-1]}"].to_numpy() / scale
             else:
                 moment = table[f"true_moment_{row['direction'].lower()}_{row['location']}"].to_numpy()
-            true = true_dels(moment[None].astype(float), len(table) / 600, row["band_low_hz"])[0]
+            true = del_of(above(moment.astype(float), len(table) / 600, row["band_low_hz"]))
             yield row | {
                 "error_pct": 100 * (row["del"] / true - 1),
+                "whole_error_pct": 100 * (row["del"] / del_of(moment) - 1),
                 "held": row["del_low"] <= true <= row["del_high"],
             }
 

@@ -56,17 +56,19 @@ def fit_loads(
     for response, count in zip(sensors, deaf.sum(axis=0), strict=True):
         response[:, : grid.edges[count] if count else 0] = 0
 
-    floor = np.where(deaf, own.max(axis=0), own).min(axis=0)
+    counts = np.diff(grid.edges) * independent_share
+    chance = 1 + 2 / np.sqrt(counts[:, None])  # how far a bin's mean strays
+    floor = (chance * np.where(deaf, own.max(axis=0), own)).min(axis=0)
     heard = ~(deaf[:, :, None] | deaf[:, None, :])
     eye = np.eye(channels)
     observed = np.where(heard, _binned_products(lines, grid), eye * floor)
     of_loads = _binned_products(sensors, grid).transpose(0, 3, 1, 2)
     of_noise = np.broadcast_to(eye[:, :, None] * eye[:, None], (len(own), channels, channels, channels))
     patterns = np.concatenate([of_loads, ((own * ~deaf)[:, :, None] * eye)[:, None], of_noise], axis=1)
-    thrust = thrust_bound(beam.structure, np.einsum("blii->bli", of_loads), own)
+    above_floor = np.maximum(own - chance * floor, 0.03 * own)
+    thrust = thrust_bound(beam.structure, np.einsum("blii->bli", of_loads), above_floor)
     prior = load_prior(beam.structure, grid.centres_hz, loads, thrust, floor)
     scale = 1 / np.sqrt(own[:, :, None] * own[:, None, :])
-    counts = np.diff(grid.edges) * independent_share
     levels = fit_levels(observed * scale, counts, patterns * scale[:, None], prior)
 
     error = levels.values[:, loads, None]

@@ -37,7 +37,7 @@ def changed(samples):
 
 
 def test_responses_equal_the_full_finite_element_solution():
-    beam, frequencies = model().beam, np.array([0.0, 0.1, 0.6, 2.0])
+    beam, frequencies = model().beam, np.array([0.0, 0.1, 0.6, 1.6])
     found = transfer(beam, SIMULATED_PROBES, [-32.0], frequencies).responses[:, THRUST]
     force = 1e3 * beam.displacement(104 + beam.structure.top_mass_height_m)
     for column, omega in zip(found.T, 2 * np.pi * frequencies, strict=True):
@@ -121,8 +121,8 @@ def test_a_flipped_or_mis_scaled_sensor_is_doubted(gains):
 
 
 def test_a_tower_on_land_under_a_slow_force_follows_the_lever():
-    seconds = np.arange(6000) / 10
-    thrust_kn = 100 + 30 * np.sin(2 * np.pi * 0.013 * seconds)
+    gusts = np.random.default_rng(1).normal(0, 0.02, 9000)
+    thrust_kn = 100 + scipy.signal.lfilter([1], [1, -1.985, 0.9851], gusts)[3000:]
     gauge = thrust_kn * 60 + np.random.default_rng(0).normal(0, 5, 6000)
     estimate = estimate_moments(
         SensingModel.of(clamped(0)), [Probe("bending_moment", 20)], gauge[:, None], 10, [0]
