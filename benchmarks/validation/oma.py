@@ -1,12 +1,16 @@
-"""How well modal analysis finds known modes, and tells them from harmonics and noise (simulated)."""
+"""How well modal analysis finds known modes, and tells them from harmonics and noise."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
 from benchmarks.oscillators import TOWER, ambient_record, rotor_lines
+from benchmarks.reference import reference_data
 from shm_core.oma import Mode, Rotor, analyse_record, identify_modes
+from shm_core.oma.traces import sensors_of
+from shm_core.readers import read_channels
 from shm_core.signals import Sensor
 from shm_core.site.sources import Channel
 
@@ -29,6 +33,26 @@ STRUCTURES = {
     "one sensor": (((0.17, 1.0, (1,)), (1.5, 1.0, (0.2,))), {"noise": 0.02}),
     "a close pair in tower-fixed axes": (CLOSE_PAIR, {}),
 }
+_NACELLE = {"SS1": 0.226, "3P": 0.494}
+REFERENCES = (  # name, file, first minute, expected peaks
+    (
+        "offshore tower (measured)",
+        "offshore-tower/*.tdms",
+        0,
+        {"first mode": 0.375, "3P": 0.803, "second mode": 1.5},
+    ),
+    *(
+        (f"offshore nacelle, minute {start} on (measured)", "offshore-nacelle/*.gzip", start, _NACELLE)
+        for start in (0, 10, 20)
+    ),
+    (
+        "OpenSees monopile in production (simulated)",
+        "subsoil/production.parquet",
+        0,
+        {"first mode": 0.313, "second mode": 1.882, "third mode": 5.26},
+    ),
+    ("OpenFAST 5 MW, idling (simulated)", "aeroelastic/idle_10ms.parquet", 0, {"first mode": 0.273}),
+)
 
 
 @dataclass(frozen=True)
@@ -163,10 +187,36 @@ def white_noise() -> None:
         )
 
 
+def reference_records(folder: Path) -> None:
+    _head("record", "expected", *METHODS)
+    for name, pattern, minutes, expected in REFERENCES:
+        traces = read_channels(next(folder.glob(pattern)))
+        size = round(600 * traces[0].rate_hz)
+        cut = [replace(trace, values=trace.values[minutes // 10 * size :][:size]) for trace in traces]
+        rows = analyse_record(sensors_of(cut, choose=True)[0]).rows()
+        for label, hz in expected.items():
+            cells = []
+            for method in METHODS:
+                near = [
+                    row
+                    for row in rows
+                    if row["method"] == method and abs(row["frequency_hz"] / hz - 1) < 0.02
+                ]
+                best = max(near, key=lambda row: row["cluster_size"], default=None)
+                flag = f", flagged {best['harmonic_order']}P" if best and best["harmonic"] else ""
+                cells.append(
+                    f"{best['frequency_hz']:.4f} Hz, {best['damping_pct']:.1f} %{flag}" if best else "missed"
+                )
+            _row(name, f"{label} {hz:g} Hz", *cells)
+
+
 def main() -> None:
     known_modes()
     harmonics()
     white_noise()
+    folder = reference_data()
+    if folder.is_dir():
+        reference_records(folder)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from shm_core.oma.spectrum import Spectrum, power, row_lengths
 from shm_core.site.oma import OmaSettings
 
 _FEWEST_LINES = 5  # on each side of a peak
+_PEAK_LINES = 7  # hold most of a lightly damped first mode
 _NEAR = 1.25  # the ratio of frequencies within which a leaking peak disturbs another
 
 
@@ -38,15 +39,15 @@ def part_directions(
 
 def _shared_peak_hz(pair: Spectrum, settings: OmaSettings) -> float | None:
     """The largest peak of two sensors if they share it, as the axes of one that is mounted askew do."""
-    lines, size = pair.between(settings.lowest_hz, settings.highest_hz), 2 * _FEWEST_LINES + 1
+    lines, size = pair.between(settings.lowest_hz, settings.highest_hz), _PEAK_LINES
     if lines.shape[1] < size:
         return None
     own = np.array([np.convolve(line, np.ones(size), "valid") for line in power(lines)])
     start = int(own.sum(axis=0).argmax())
     first, second = lines[:, start : start + size]
-    if abs(np.vdot(first, second)) ** 2 <= 0.4 * own[0, start] * own[1, start]:
+    if abs(np.vdot(first, second)) ** 2 <= 0.6 * own[0, start] * own[1, start]:
         return None
-    return settings.lowest_hz + (start + _FEWEST_LINES) * pair.spacing_hz
+    return settings.lowest_hz + (start + size // 2) * pair.spacing_hz
 
 
 def _around(peak_hz: float, settings: OmaSettings) -> OmaSettings:

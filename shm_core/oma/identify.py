@@ -1,12 +1,12 @@
 """From the spectrum of a group of sensors to its stabilisation diagrams and modes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from shm_core.oma import lscf
-from shm_core.oma.bands import Band, correlate, split_band
+from shm_core.oma.bands import Band, Correlations, correlate, split_band
 from shm_core.oma.mode import Mode
 from shm_core.oma.poles import Poles
 from shm_core.oma.significance import significant
@@ -20,7 +20,7 @@ _FASTEST_GROWTH = 3.0  # e-foldings in a record: a steady tone's pole falls on e
 
 @dataclass(frozen=True)
 class Diagram:
-    """One method's modes by rising frequency, and for each band its poles and which of them are stable."""
+    """One method's modes by rising frequency, and for each fit its poles and which of them are stable."""
 
     method: Method
     modes: tuple[Mode, ...]
@@ -38,16 +38,25 @@ def identify(spectrum: Spectrum, settings: OmaSettings) -> list[Diagram]:
     for method in settings.methods:
         clusters, points = [], []
         for band, correlations in zip(bands, correlated, strict=True):
-            if method == "ssi":
-                poles = ssi_poles(correlations, settings.orders, block_rows)
-            else:
-                poles = lscf.lscf_poles(correlations, settings.orders)
-            poles = poles.where(_plausible(poles, band, spectrum.duration_s, settings.max_damping_pct))
-            stable, found = stabilise(poles, settings.orders, correlations.scales)
-            clusters += found
-            points.append((poles, stable))
+            for fitted in _fits(method, correlations, settings.orders, block_rows):
+                poles = fitted.where(_plausible(fitted, band, spectrum.duration_s, settings.max_damping_pct))
+                stable, found = stabilise(poles, settings.orders, correlations.scales)
+                clusters += found
+                points.append((poles, stable))
         diagrams.append(Diagram(method, significant(clusters, spectrum, bands[0].high_hz), tuple(points)))
     return diagrams
+
+
+def _fits(method: Method, correlations: Correlations, orders: range, block_rows: int) -> list[Poles]:
+    if method == "ssi":
+        return [ssi_poles(correlations, orders, block_rows)]
+    fits = [lscf.lscf_poles(correlations, orders)]
+    channels, references, _ = correlations.values.shape
+    if channels > references:
+        # One denominator wavers between two modes of one frequency, as sensors in both axes of a tower see
+        # them. The first principal component, which comes last, sees mostly one of the two.
+        fits.append(lscf.lscf_poles(replace(correlations, values=correlations.values[:, -1:]), orders))
+    return fits
 
 
 def _plausible(poles: Poles, band: Band, duration_s: float, max_damping_pct: float) -> NDArray[np.bool_]:

@@ -60,7 +60,7 @@ class RecordModes:
 
     def diagnostic_rows(self, **shared: Any) -> list[dict[str, Any]]:
         """Rows of the `mode_diagnostics` table: each sensor's spectrum and each method's poles."""
-        curves = []
+        curves: list[tuple[Any, ...]] = []
         for group in self.groups:
             if group.diagrams:
                 frequency_hz, densities = _smoothed(group.spectrum, self.highest_hz)

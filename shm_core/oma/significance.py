@@ -24,7 +24,7 @@ def significant(clusters: list[Mode], spectrum: Spectrum, highest_hz: float) -> 
     clusters = sorted(clusters, key=lambda mode: (mode.cluster_size, -mode.frequency_std_hz))
     lines = spectrum.between(0, 2 * highest_hz)
     scales = row_lengths(lines)
-    shapes = unit_rows(np.array([mode.shape for mode in clusters]) / scales)
+    shapes = unit_rows(np.array([mode.shape for mode in clusters], np.complex128) / scales)
     centres = np.array([mode.frequency_hz for mode in clusters]) / spectrum.spacing_hz
     widths = np.maximum([mode.half_width_hz / spectrum.spacing_hz for mode in clusters], _NARROWEST_LINES)
     # Gaps leave fewer independent lines than there are lines.

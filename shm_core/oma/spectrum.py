@@ -67,7 +67,7 @@ def row_lengths(vectors: Complexes) -> Floats:
 def transform(samples: Floats, rate_hz: float) -> Spectrum:
     """The spectrum of `samples` (channels, samples). Where any channel is not finite, all have a gap."""
     size = samples.shape[1]
-    present = np.isfinite(samples).all(axis=0)
+    present = np.asarray(np.isfinite(samples).all(axis=0))
     window = np.zeros(fast_length(size))
     if not present.all():
         samples, present = _bridge(samples, present)

@@ -36,4 +36,5 @@ def ssi_poles(correlations: Correlations, orders: Sequence[int], block_rows: int
     shapes = np.empty((most, channels), np.complex128)
     dynamics, outputs = np.ascontiguousarray(dynamics), np.ascontiguousarray(orthogonal[:channels])
     count = nested_eigenpairs(dynamics, outputs, np.asarray(orders), pole_orders, poles, shapes)
-    return Poles(pole_orders[:count], np.log(poles[:count]) * correlations.rate_hz, shapes[:count])
+    values = np.asarray(np.log(poles[:count]) * correlations.rate_hz, np.complex128)
+    return Poles(pole_orders[:count], values, shapes[:count])

@@ -27,7 +27,7 @@ def stabilise(poles: Poles, orders: range, scales: Floats) -> tuple[NDArray[np.b
     shapes = unit_rows(poles.shapes)
     likeness = _likeness(poles.values, shapes)
     gap = poles.orders[:, None] - poles.orders
-    stable = ((likeness > 0) & (gap > 0) & (gap <= 2 * orders.step)).any(axis=1)
+    stable = np.count_nonzero((likeness > 0) & (gap > 0) & (gap <= 2 * orders.step), axis=1) > 0
     labels = np.full(len(stable), -1)
     _cluster(
         likeness,
@@ -42,16 +42,17 @@ def stabilise(poles: Poles, orders: range, scales: Floats) -> tuple[NDArray[np.b
         members = labels == label
         own = shapes[members]
         shape = (own.conj() @ own[len(own) // 2]) @ own * scales  # the mean, once the phases agree
-        frequency, frequency_std = _centre_and_spread(frequency_hz[members])
-        damping, damping_std = _centre_and_spread(damping_pct[members])
         shape /= shape[np.abs(shape).argmax()]
-        clusters.append(Mode(frequency, abs(damping), shape, len(own), frequency_std, damping_std))
+        frequencies, dampings = frequency_hz[members].tolist(), damping_pct[members].tolist()
+        # High orders start to split a peak along its random ripples, and the cluster follows one branch.
+        frequency = median(frequencies[: max(3, (len(own) + 1) // 2)])
+        spreads = _spread(frequencies), _spread(dampings)
+        clusters.append(Mode(frequency, abs(median(dampings)), shape, len(own), *spreads))
     return stable, clusters
 
 
-def _centre_and_spread(values: Floats) -> tuple[float, float]:
-    deviations = values - values.sum() / len(values)
-    return median(values.tolist()), math.sqrt(deviations @ deviations / (len(values) - 1))
+def _spread(values: list[float]) -> float:
+    return math.dist(values, [sum(values) / len(values)] * len(values)) / math.sqrt(len(values) - 1)
 
 
 @kernel

@@ -26,7 +26,8 @@ def sensors_of(
     if choose:
         traces = [trace for trace in traces if _is_acceleration(trace)] or traces
     start = min((trace.start for trace in traces if trace.start is not None), default=None)
-    sensors, findings = [], []
+    sensors: list[Sensor] = []
+    findings: list[Finding] = []
     for base in dict.fromkeys(_time_base(trace) for trace in traces):
         rate_hz, _, own_start = base
         good, found = check_channels({t.name: t.values for t in traces if _time_base(t) == base}, rate_hz)

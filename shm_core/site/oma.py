@@ -13,20 +13,25 @@ class OmaSettings(Settings):
     """Settings of modal analysis."""
 
     methods: tuple[Method, ...] = Field(
-        ("lscf", "ssi"), min_length=1, description="The methods whose modes are stored."
+        default=("lscf", "ssi"), min_length=1, description="The methods whose modes are stored."
     )
-    lowest_hz: float = Field(0.05, gt=0, description="The lower end of the band searched for modes.")
+    lowest_hz: float = Field(default=0.05, gt=0, description="The lower end of the band searched for modes.")
     highest_hz: float = Field(
-        6.0, gt=0, description="Its upper end; at most 90 % of the Nyquist frequency is used."
+        default=6.0, gt=0, description="Its upper end; at most 90 % of the Nyquist frequency is used."
     )
     max_order: int = Field(
-        40, ge=10, le=100, description="The highest model order; a mode or harmonic takes two."
+        default=40, ge=10, le=100, description="The highest model order; a mode or harmonic takes two."
     )
-    order_step: int = Field(2, ge=1, description="The step between model orders, which start at 2.")
+    order_step: int = Field(default=2, ge=1, description="The step between model orders, which start at 2.")
     block_rows: int = Field(
-        30, ge=5, le=200, description="SSI-COV's block rows; more are used where the sensors are too few."
+        default=30,
+        ge=5,
+        le=200,
+        description="SSI-COV's block rows; more are used where the sensors are too few.",
     )
-    max_damping_pct: float = Field(20.0, gt=0, le=50, description="Poles with more damping are no modes.")
+    max_damping_pct: float = Field(
+        default=20.0, gt=0, le=50, description="Poles with more damping are no modes."
+    )
 
     @property
     def orders(self) -> range:

@@ -9,9 +9,11 @@ from shm_core.report import charts
 from shm_core.report.charts import Figure, text
 
 METHOD_NAMES = {"lscf": "LSCF", "ssi": "SSI-COV"}
-_COLOURS = {"FA": charts.ORANGE, "SS": charts.BLUE}
+_COLOURS = {"FA": charts.BLUE, "SS": charts.ORANGE}
 _SYMBOLS = {"FA": "circle", "SS": "diamond"}
 _MOST_SPECTRA = 16
+_TICKS = [digit * 10.0**exponent for exponent in range(-3, 6) for digit in (1, 2, 3, 5)]
+_HERTZ_AXIS = {"type": "log", "tickvals": _TICKS, "ticktext": [f"{tick:g}" for tick in _TICKS]}
 
 
 def diagnostic_figures(diagnostics: pl.DataFrame, modes: pl.DataFrame, unit: str = "m/s²") -> list[Figure]:
@@ -40,9 +42,9 @@ def spectra(diagnostics: pl.DataFrame, unit: str) -> Figure:
         "Spectra",
         traces,
         x="Frequency (Hz)",
-        y=f"Spectral density (({unit})²/Hz)",
+        y=f"Density, ({unit})²/Hz",
         xaxis=_frequency_axis(diagnostics),
-        yaxis={"type": "log"},
+        yaxis={"type": "log", "dtick": 1},
         showlegend=True,
     )
 
@@ -98,9 +100,8 @@ def frequency_history(modes: pl.DataFrame) -> Figure:
     ):
         marker = _marker(direction) | {"size": 4 if len(shown) > 200 else 7}
         traces.append(_points(direction or "mode", rows["time"], rows["frequency_hz"], **marker))
-    axis = {"type": "log", "dtick": "D2", "minorloglabels": "complete"}
     return charts.figure(
-        "Peaks against time", traces, x="Time (UTC)", y="Frequency (Hz)", yaxis=axis, showlegend=True
+        "Peaks against time", traces, x="Time (UTC)", y="Frequency (Hz)", yaxis=_HERTZ_AXIS, showlegend=True
     )
 
 
@@ -112,8 +113,7 @@ def _frequency_axis(diagnostics: pl.DataFrame) -> dict[str, Any]:
     """One logarithmic axis for all figures of a record: the band of its poles."""
     poles = diagnostics.filter(pl.col("kind") != "spectrum")["frequency_hz"].to_list()
     frequency_hz = np.concatenate([np.empty(0), *poles])
-    axis = {"type": "log", "dtick": "D2", "minorloglabels": "complete"}
-    return axis | (
+    return _HERTZ_AXIS | (
         {"range": np.log10([0.6 * frequency_hz.min(), 1.05 * frequency_hz.max()])}
         if len(frequency_hz)
         else {}

@@ -35,7 +35,7 @@ def sections(view: TurbineView) -> list[Section]:
     blocks: list[Block] = [Text(f"The record of {time:%Y-%m-%d %H:%M} UTC.")]  # type: ignore[str-bytes-safe]
     for index, chart in enumerate(diagnostic_figures(diagnostics.filter(time=time), record)):
         caption = "A mode is a column of poles that stay in place as the order rises." if index == 1 else ""
-        blocks.append(Chart(chart, caption, wide=index == 0))
+        blocks.append(Chart(chart, caption, wide=True))
     blocks.append(_table("Modes of this record", record.filter(~pl.col("harmonic").fill_null(False))))
     if record["harmonic"].any():
         blocks.append(Text(_harmonics(record.filter("harmonic"))))

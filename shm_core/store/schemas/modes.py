@@ -11,7 +11,7 @@ MODES = Table(
         "time": (TIME, "The record's start."),
         "method": (pl.String, "`lscf` or `ssi`; for modes computed elsewhere, what the source says."),
         "direction": (pl.String, "`FA`, `SS` or `Z`; empty where sensors were analysed in their own axes."),
-        "frequency_hz": (pl.Float64, "The undamped natural frequency: the median of the cluster."),
+        "frequency_hz": (pl.Float64, "The undamped natural frequency."),
         "damping_pct": (pl.Float64, "The damping ratio, in per cent of critical."),
         "cluster_size": (pl.Int32, "The number of model orders at which the pole is stable."),
         "harmonic": (pl.Boolean, "True where the rotor, or another steady tone, explains the peak."),

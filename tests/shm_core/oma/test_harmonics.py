@@ -64,3 +64,10 @@ def test_a_rotor_resting_at_rated_speed_draws_a_line_there():
     samples = running(0, 12.1, {3: 1}, 0)
     found = identify_modes(samples, 10, rotor=Rotor(11.0, 1.2, running_rpm=(6.9, 12.1)))
     assert [peak.harmonic_order for peak in found[:2]] == [None, 3]
+
+
+@pytest.mark.parametrize("rotor", [Rotor(12, 0.12), None])
+def test_a_damped_mode_on_a_high_order_is_no_harmonic(rotor):
+    third = identify_modes(running(0, 12, {3: 1, 6: 0.5}, 0.01), 10, rotor=rotor)[-1]
+    assert third.frequency_hz == pytest.approx(18 * 12 / 60, rel=0.01)
+    assert not third.harmonic

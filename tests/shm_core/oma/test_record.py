@@ -101,8 +101,10 @@ def test_a_files_accelerometers_are_told_by_name_or_unit():
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_measured_tower(reference_data, method):
+@pytest.mark.parametrize("without", ["", "TW_ACC_LAT27_031deg_X"])
+def test_measured_tower(reference_data, method, without):
     traces = read_channels(next((reference_data / "offshore-tower").glob("*.tdms")))
+    traces = [trace for trace in traces if trace.name != without]
     modes = table(sensors_of(traces, choose=True)[0]).filter(method=method)
     assert len(near(modes, 0.375, 0.015, harmonic=False)) and len(near(modes, 1.5, 0.02, harmonic=False))
     for order in (3, 6, 9, 12, 15):
