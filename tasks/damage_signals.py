@@ -12,6 +12,7 @@ from shm_core.damage.persistence import Evidence, pooled
 from shm_core.damage.signal_baseline import SignalBaseline
 from shm_core.damage.signal_model import SignalModel, WindowVerdict
 from shm_core.damage.states import UNKNOWN_STATE
+from shm_core.damage.suspects import Layout
 from shm_core.signals import Record
 from shm_core.site import Site
 from shm_core.store.models import ModelVersion
@@ -95,7 +96,7 @@ class SignalTraining(Stage):
             "states_with_ddc": sum(len(m.windows.by_state) for m in models.values() if m.windows),
         }
         version = keep_model(
-            context, watch.model_name(_KIND), [self.revision, settings, inputs], models, metrics=metrics
+            context, watch.model_name(_KIND), [self.revision, settings, inputs, days], models, metrics=metrics
         )
         params = {"turbine": turbine, "baseline": f"{watch.baseline.start} to {watch.baseline.end}"}
         run = RunLog("damage", f"{turbine} signals", params, metrics, model=version)
@@ -115,7 +116,8 @@ class SignalScoring(Stage):
         return record_settings(context, turbine)
 
     def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
-        days, periods = day_inputs(context, turbine), {}
+        days = day_inputs(context, turbine)
+        periods: dict[str, Any] = {}
         for watch in watches(context.site, turbine):
             if version := signal_version(context, watch):
                 periods |= {day: [days[day], version.version] for day in days if watch.holds(day)}
@@ -128,7 +130,8 @@ class SignalScoring(Stage):
         version = signal_version(context, watch)
         assert version is not None
         models: dict[str, SignalModel] = opened(version)
-        features, cells, evidence = [], [CELLS.frame()], defaultdict(list)
+        features: list[dict[str, Any]] = []
+        judged: dict[str, list[WindowVerdict]] = defaultdict(list)
         for record, state in _with_states(context, turbine, period):
             model = models.get(record.recording, SignalModel(None, None))
             if model.spectra and record.sensors:
@@ -145,18 +148,18 @@ class SignalScoring(Stage):
                     }
                     | dict(zip(("scores", "lowered"), scores.tolist(), strict=False))
                 )
-            if model.windows and (verdicts := model.windows.judge(record, state)):
-                evidence[record.recording] += [(model.windows.layout.names, verdict) for verdict in verdicts]
-        cells += [_cell_rows(judged) for judged in evidence.values()]
+            if model.windows:
+                judged[record.recording] += model.windows.judge(record, state)
+        cells = [CELLS.frame()]
+        cells += [
+            _cell_rows(model.windows.layout, judged[kind]) for kind, model in models.items() if model.windows
+        ]
         tables = {"spectral_features": SPECTRAL_FEATURES.frame(features), "cells": pl.concat(cells)}
         tables = {
             name: rows.with_columns(model_version=pl.lit(version.version, pl.Int32))
             for name, rows in tables.items()
         }
-        summary = {
-            recording: summarised(pooled([_evidence(verdict) for _, verdict in judged]))
-            for recording, judged in evidence.items()
-        }
+        summary = {kind: summarised(pooled([*map(_evidence, own)])) for kind, own in judged.items() if own}
         return Result(tables=_with_archived(context, turbine, period, tables), summary=summary)
 
 
@@ -189,14 +192,19 @@ def _sampled(context: Context, turbine: str, days: Sequence[str]) -> Iterator[tu
                 yield record, state
 
 
-def _cell_rows(judged: Sequence[tuple[list[str], WindowVerdict]]) -> pl.DataFrame:
+def _cell_rows(layout: Layout, verdicts: Sequence[WindowVerdict]) -> pl.DataFrame:
     rows = [
-        {"time": verdict.start, "sensor": name, "flagged_pct": 100 * share, "score": score}
-        for names, verdict in judged
-        for name, share, score in zip(
-            names, verdict.flagged_shares.tolist(), verdict.scores.tolist(), strict=True
-        )
-        if not math.isnan(score)
+        {
+            "time": verdict.start,
+            "sensor": layout.names[sensor],
+            "flagged_pct": 100 * verdict.flagged_shares[sensor],
+            "score": verdict.scores[sensor],
+            "share": verdict.shares.get(instrument, 0.0),
+        }
+        for verdict in verdicts
+        for instrument, sensors in layout.instruments.items()
+        for sensor in sensors
+        if not math.isnan(verdict.scores[sensor])
     ]
     return CELLS.frame(rows)
 

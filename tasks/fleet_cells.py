@@ -44,6 +44,9 @@ class FleetTraining(Stage):
         return periods
 
     def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+        for outdated in context.store.models.champions("fleet_cells"):
+            if outdated.name[1] not in _groups(context.site):
+                context.store.models.retire(outdated.name)
         turbines = sorted(inputs)
         baseline = context.site.baselines_of(turbines[0])[0]
         tables = _shifts(context, turbines, baseline.start, baseline.end)
@@ -108,7 +111,7 @@ class FleetScoring(Stage):
 
 
 def _groups(site: Site) -> dict[str, list[str]]:
-    """The turbines that can be compared, by a name that holds their type and their first baseline's start."""
+    """The turbines that can be compared, by a name that holds their type and their first baseline."""
     groups = defaultdict(list)
     for name, turbine in site.turbines.items():
         if lacking(site, name, "fleet") is None:

@@ -54,7 +54,8 @@ class NoveltyScoring(Stage):
 
     def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
         first, last = bounds(period)
-        frames, summary = [], {}
+        frames = []
+        summary: dict[str, list[Any]] = {}
         for watch, kind, version in novelty_versions(context, turbine):
             start, end = max(first, watch.baseline.start), min(last, watch.last_day)
             if start <= end and (features := read_features(context, watch, kind, start, end)):

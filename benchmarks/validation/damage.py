@@ -1,12 +1,13 @@
 """Accuracy of the damage detectors, as the tables of docs/validation/damage.md."""
 
-import os
 import tempfile
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from benchmarks.reference import reference_data
 from benchmarks.validation import damage_rigs as rigs
 from shm_core.damage import DetectDeviatingCells, NoveltyDetector
 from shm_core.damage.comparison import roc
@@ -17,13 +18,13 @@ from shm_core.simulate.jacket import simulate_jacket
 from shm_core.site.damage import MOST_COMPONENTS
 from tests.support import run_stages
 
-DATA = Path(os.environ.get("SHM_REFERENCE_DATA", Path(__file__).parents[3] / "shared" / "data"))
+DATA = reference_data()
 FARM = {"days": 100, "baseline_days": 40, "records_a_day": 12, "fault_day": 90}
 
 
 def table(title, header, rows):
     print(f"\n## {title}\n")
-    for row in (header, ["---"] * len(header), *rows):
+    for row in chain([header, ["---"] * len(header)], rows):
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
 
 
@@ -70,9 +71,9 @@ def jacket():
     yield jacket_case(models, "healthy, shaker x 3", 6, amplitude=9.0)
     yield jacket_case(models, "healthy, shaker x 0.5", 3, amplitude=1.5)
     for level in (1, 4):
-        for loss in (0.25, 0.5, 0.75, 1.0):
+        for loss, minutes in ((0.25, 3), (0.5, 3), (0.6, 9), (1.0, 1)):
             label = f"level {level}, {100 * loss:.0f} % weaker"
-            yield jacket_case(models, label, 9 if loss == 0.5 else 3, level=level, stiffness_loss=loss)
+            yield jacket_case(models, label, minutes, level=level, stiffness_loss=loss)
     unframed = [rigs.jacket_model(framed=False)]
     for level in (1, 4):
         label = f"no horizontal frames: level {level}, 50 % weaker"

@@ -49,6 +49,8 @@ def jacket_verdicts(model, seconds, **options):
 
 def leading_sensors(verdicts):
     """The sensors that an alarm would name, the largest share first."""
+    if not verdicts:
+        return []
     evidence = pooled([Evidence(START, START, 1, 1, verdict.shares) for verdict in verdicts])
     return [instrument.split("_")[0] for instrument in evidence.leading()]
 

@@ -1,6 +1,6 @@
 """The Kronecker basis of Roberts et al. (2023), and the leave-one-out error of every combination of orders."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
 from math import prod
@@ -22,7 +22,7 @@ class OrderSearch:
     errors: np.ndarray  # (combinations, features): mean squared leave-one-out error
 
 
-def kronecker_basis(scaled: np.ndarray, orders: Sequence[int]) -> np.ndarray:
+def kronecker_basis(scaled: np.ndarray, orders: Iterable[int]) -> np.ndarray:
     """Equation 2 with Legendre polynomials: (records, product of `orders`).
 
     `scaled` is (records, conditions), within [-1, 1] in training. Order 1 is the constant, so that condition is

@@ -147,7 +147,7 @@ def _most_telling(scaled: np.ndarray, features: np.ndarray, price: np.ndarray) -
 
 def _fit(scaled: np.ndarray, values: np.ndarray, orders: np.ndarray) -> FeatureFit:
     """Least squares (equation 3), repeated without the records that lie far from it."""
-    basis = kronecker_basis(scaled, list(orders))
+    basis = kronecker_basis(scaled, orders)
     known = np.isfinite(values) & np.isfinite(basis).all(axis=1)
     basis, values, terms = basis[known], values[known], basis.shape[1]
     if len(values) < max(FEWEST_RECORDS, 3 * terms):

@@ -49,7 +49,8 @@ def write_site(folder, turbines, baseline_days, days, source):
 
 def signal_source(recording, count):
     channels = (f'channels.a{n} = {{ quantity = "acceleration", unit = "m/s2" }}\n' for n in range(count))
-    return f'[[sources]]\nkind = "signals"\npath = "{{turbine}}/*.parquet"\nrecording = "{recording}"\n{"".join(channels)}'
+    head = f'[[sources]]\nkind = "signals"\npath = "{{turbine}}/*.parquet"\nrecording = "{recording}"\n'
+    return head + "".join(channels)
 
 
 def write_bursts(path, bursts, rate_hz):
@@ -137,6 +138,8 @@ def test_raw_samples_tell_a_failing_sensor_from_damage_and_from_a_storm(tmp_path
     assert "Cell map of the raw samples" in charts(context, "gain")
 
     before = context.store.read("cells")
+    shares = before.filter(turbine="gain").group_by("sensor").agg(pl.col("share").sum()).sort("share")
+    assert shares["sensor"][-1] == "a2"
     for file in list(tmp_path.glob("*/all.parquet")):
         file.rename(file.with_suffix(".archived"))
     context, _ = run_stages(tmp_path, stages=damage_stages())

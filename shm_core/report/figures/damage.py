@@ -91,7 +91,8 @@ def row_scores(scores: np.ndarray, cutoff: float) -> Figure:
 
 
 def sensor_cell_map(cells: pl.DataFrame) -> Figure:
-    """Rows of `cells` by sensor and time: the share of windows in which a sensor deviates."""
+    """Rows of `cells` by sensor and time: each sensor's share of the deviation, 100 % for the leading one."""
+    cells = cells.with_columns((pl.col("share") / pl.col("share").max().over("time")).fill_nan(0.0))
     times = cells["time"].unique().sort()
     if len(times) <= _MOST_BLOCKS:
         cells, axis = (
@@ -102,10 +103,10 @@ def sensor_cell_map(cells: pl.DataFrame) -> Figure:
     else:
         cells, axis = cells.with_columns(pl.col("time").dt.truncate("3h")), {}
         columns = pl.datetime_range(cells["time"][0], cells["time"][-1], "3h", eager=True)
-    blocks = cells.group_by("time", "sensor").agg(value=100 * (pl.col("score") > 1).mean())
+    blocks = cells.group_by("time", "sensor").agg(value=100 * pl.col("share").mean())
     names, values = _grid(blocks, "sensor", columns)
     colours = {"zmin": 0, "zmax": 100, "colorscale": [[0, _REGULAR], [1, VERMILION]]}
-    cells_trace = {"x": columns, "z": values, "colorbar": {"title": {"text": "Deviating (%)"}}, **colours}
+    cells_trace = {"x": columns, "z": values, "colorbar": {"title": {"text": "Deviation (%)"}}, **colours}
     return _heatmap("Cell map of the raw samples", names, cells_trace, x="Time (UTC)", xaxis=axis)
 
 
@@ -125,7 +126,9 @@ def fleet_cell_map(cells: pl.DataFrame) -> Figure:
 
 def novelty_index(title: str, rows: pl.DataFrame) -> Figure:
     """Rows of `novelty` as index over threshold, which makes records with missing features comparable."""
-    rows = thin(rows.drop_nulls("index"), 1200).with_columns(relative=pl.col("index") / pl.col("threshold"))
+    rows = thin(rows.drop_nulls("index"), 1200).with_columns(
+        relative=(pl.col("index") / pl.col("threshold")).clip(0.01)
+    )
     colours = {"normal": BLUE, "novel": VERMILION, "benign": ORANGE, "unfamiliar": GREY}
     traces: list[dict[str, Any]] = [
         {"x": own["time"], "y": own["relative"].round_sig_figs(3), "name": status, "mode": "markers",
@@ -135,7 +138,13 @@ def novelty_index(title: str, rows: pl.DataFrame) -> Figure:
     ]  # fmt: skip
     ends = [rows["time"].min(), rows["time"].max()]
     traces.append({"x": ends, "y": [1, 1], "mode": "lines", "name": "threshold", "line": _LIMIT})
-    return figure(title, traces, x="Time (UTC)", y="Index / threshold", yaxis={"type": "log", "dtick": 1})
+    return figure(
+        title,
+        traces,
+        x="Time (UTC)",
+        y="Index / threshold",
+        yaxis={"type": "log", "tickvals": [0.01, 0.1, 0.3, 1, 3, 10, 100, 1000], "exponentformat": "none"},
+    )
 
 
 def deviating_days(title: str, days: pl.DataFrame) -> Figure:

@@ -8,7 +8,7 @@ from shm_core.report.view import TurbineView
 
 ORDER = 20
 
-_RECENT_DAYS = 30
+_RECENT_DAYS, _MAPPED_DAYS = 30, 14
 _FEATURES = {
     "frequencies": "natural frequencies",
     "spectra": "spectra",
@@ -48,9 +48,9 @@ def _novelty(view: TurbineView, days: pl.DataFrame) -> list[Block]:
 
 def _cells(view: TurbineView, days: pl.DataFrame) -> list[Block]:
     blocks: list[Block] = []
-    if len(cells := view.read("cells", _RECENT_DAYS)):
+    if len(cells := view.read("cells", _MAPPED_DAYS)):
         caption = (
-            "Red marks when a sensor did not move with the others as in the baseline. Blank was not judged."
+            "Red: the sensors did not move together as in the baseline; the darkest leads. Blank: not judged."
         )
         blocks.append(Chart(sensor_cell_map(cells), caption, wide=True))
     for detector in ("sensors", "snapshot sensors"):

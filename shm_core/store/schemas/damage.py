@@ -38,6 +38,11 @@ CELLS = Table(
         "sensor": (pl.String, "The channel, or what it became after rotation to FA and SS."),
         "flagged_pct": (pl.Float64, "The share of its samples that DDC flags."),
         "score": (pl.Float64, "The size of its residuals against healthy windows; above 1 it deviates."),
+        "share": (
+            pl.Float64,
+            "Its instrument's share of the deviation, from 0 to 1; 0 in a healthy window. It places a change "
+            "better than `score`, which also rises on the neighbours.",
+        ),
         "model_version": _VERSION,
     },
     order=("time", "sensor"),
