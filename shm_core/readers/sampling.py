@@ -20,6 +20,9 @@ def even_times(start_ns: int, count: int, rate_hz: float) -> np.ndarray:
 def rate_of(times_ns: np.ndarray) -> float | None:
     """The rate of ascending times, unmoved by gaps, repeats, jitter and the rounding of the stamps."""
     steps = np.diff(times_ns[: _MOST_STEPS + 1])
+    if len(steps) and 0 < steps.min() == steps.max():
+        span = float(steps[0] * len(steps))
+        return roundest(len(steps) * _SECOND / span, min(1 / span, 0.02))
     steps = steps[steps > 0]
     if not len(steps):
         return None
@@ -42,7 +45,8 @@ def refine(times_ns: np.ndarray, rate_hz: float | None) -> tuple[np.ndarray, flo
     Where the stamps agree with an even rate, the samples get it. Where samples were lost, each stamp's
     samples are counted on from that stamp, so the loss stays a gap.
     """
-    if len(times_ns) < 20 or (np.diff(times_ns[:_MOST_STEPS]) == 0).mean() < 0.02:
+    head = times_ns[:_MOST_STEPS]
+    if len(head) < 20 or np.count_nonzero(head[1:] == head[:-1]) / (len(head) - 1) < 0.02:
         return _rounded(times_ns)
     firsts = np.flatnonzero(np.diff(times_ns, prepend=times_ns[0] - 1))
     counts, steps = np.diff(firsts, append=len(times_ns)), np.diff(times_ns[firsts])

@@ -44,9 +44,10 @@ def find_time(table: Table, request: Request) -> tuple[pl.Series | None, list[st
 
 def kind_of(column: pl.Series) -> str | None:
     """`stamp`, `date` or `clock` for a column of dates with times, of dates, or of times of day."""
+    if column.dtype.is_float() and plain(column.name) not in ("date", "datum"):
+        return None
     if column.dtype == pl.Datetime:
-        clocks = (column.head(count).dt.time().drop_nulls().to_physical().max() for count in (8, 5000))
-        return "stamp" if any(clocks) else "date"
+        return "stamp" if _has_time_of_day(column) else "date"
     if column.dtype in (pl.Date, pl.Time):
         return "date" if column.dtype == pl.Date else "clock"
     if column.dtype.is_numeric() and plain(column.name) in ("date", "datum"):  # such as 20240301
@@ -58,6 +59,14 @@ def kind_of(column: pl.Series) -> str | None:
     if 2 * len(dated) > len(cells):
         return "stamp" if any(":" in cell or len(cell) > 12 for cell in dated) else "date"
     return "clock" if 2 * sum(map(looks_like_clock, cells)) > len(cells) else None
+
+
+def _has_time_of_day(column: pl.Series) -> bool:
+    # Since 2001 every zone's midnight is a whole quarter of an hour in UTC, so most columns need no calendar.
+    first_ms = column.head(8).to_numpy().astype("datetime64[ms]").view("int64").tolist()
+    if any(time_ms > 10**12 and time_ms % 900_000 for time_ms in first_ms):
+        return True
+    return bool(column.head(5000).dt.time().drop_nulls().to_physical().max())
 
 
 def nearest(wanted: str, names: Sequence[str]) -> str:

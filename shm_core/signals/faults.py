@@ -1,5 +1,6 @@
 """Faults that show in one channel's samples. No test here depends on the unit or on an offset."""
 
+import functools
 from collections.abc import Collection
 
 import numpy as np
@@ -73,11 +74,13 @@ def spread(values: Floats) -> float:
 def _some(values: Floats) -> Floats:
     """Finite samples from all over the record, sorted. Golden-ratio places cannot beat against a tone."""
     if len(values) > 1000:
-        values = values[(_PLACES * len(values)).astype(np.intp)]
+        values = values[_places(len(values))]
     return np.sort(values[np.isfinite(values)])
 
 
-_PLACES = np.sort(np.arange(1000) * 0.6180339887498949 % 1)
+@functools.lru_cache(maxsize=32)
+def _places(count: int) -> np.ndarray:
+    return (np.sort(np.arange(1000) * 0.6180339887498949 % 1) * count).astype(np.intp)
 
 
 def _extremes(values: Floats) -> tuple[float, float]:

@@ -108,6 +108,14 @@ def _window(length: int) -> Floats:
     return np.hanning(length)
 
 
+@functools.lru_cache(maxsize=32)
+def _bands(length: int, rate_hz: float) -> tuple[slice, slice]:
+    """The lines below an anti-aliasing filter's edge, and those of the first modes."""
+    frequency_hz = np.arange(1, length // 2) * rate_hz / length
+    low, high, edge = np.searchsorted(frequency_hz, [*_MODAL_BAND_HZ, 0.4 * rate_hz]).tolist()
+    return slice(edge), slice(low, high)
+
+
 def _levels(values: Floats, rate_hz: float) -> _Levels | None:
     """Levels of the mean periodogram of the whole segments; None where there are too few."""
     length = max(2 ** round(np.log2(_SEGMENT_S * rate_hz)), 64)
@@ -125,9 +133,8 @@ def _levels(values: Floats, rate_hz: float) -> _Levels | None:
     parts = spectra.view(np.float64)
     power = np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1)[1:-1]
     density = np.sqrt(power * 2 / (len(segments) * rate_hz * (window @ window)))
-    frequency_hz = np.arange(1, length // 2) * rate_hz / length
-    passband = np.sort(density[frequency_hz < 0.4 * rate_hz])
-    band = slice(*np.searchsorted(frequency_hz, _MODAL_BAND_HZ))
+    passed, band = _bands(length, rate_hz)
+    passband = np.sort(density[passed])
     modal = np.sort(density[band])
     if len(modal) < 5 or not min(passband[0], modal[0]) > 0:
         return None
