@@ -18,6 +18,7 @@ _MOST_NAMED = 8
 _LOUD = (
     "missing_channel",
     "unit_conflict",
+    "wrong_unit",
     "being_written",
     "no_turbine",
     "malformed_row",

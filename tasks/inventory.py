@@ -32,9 +32,11 @@ def as_read(source: Source) -> Source:
     """A source as its files are read: fetched files hold standard units."""
     if source.meetnet is None:
         return source
-    channels = {
-        name: one.model_copy(update={"unit": one.measures.unit}) for name, one in source.channels.items()
-    }
+    channels = {}
+    for name, one in source.channels.items():
+        _, converted_by = one.measures.conversion(one.unit or one.measures.unit)
+        offset = one.to_standard()[1] - one.scale * converted_by
+        channels[name] = one.model_copy(update={"unit": one.measures.unit, "offset": offset})
     return source.model_copy(update={"channels": channels})
 
 

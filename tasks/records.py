@@ -81,7 +81,13 @@ def day_records(
     listed = signal_files(context, turbine, day - timedelta(days=1), day + timedelta(days=1))
     files = [file for of_day in listed.values() for file in of_day]
     feeds = [
-        Feed(logger, list({f.name: f for f in files if f.source == logger.source}.values()), turbine, remarks)
+        Feed(
+            logger,
+            list({f.name: f for f in files if f.source == logger.source}.values()),
+            turbine,
+            remarks,
+            site.turbines,
+        )
         for logger in loggers_of(site, turbine)
         if logger.source.recording in recordings
     ]

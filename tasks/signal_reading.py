@@ -1,7 +1,7 @@
 """Reading a logger's files in order of time, and holding only those that the current record needs."""
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -10,6 +10,7 @@ import polars as pl
 
 from shm_core.errors import InputError
 from shm_core.readers import Block, read
+from shm_core.readers.names import named_turbine
 from shm_core.readers.sampling import rate_of
 from shm_core.signals.cutting import Stretch
 from shm_core.signals.loggers import Logger
@@ -35,7 +36,15 @@ class Remarks:
 class Feed:
     """One logger's samples, on the corrected clock. Ask for them in order of time."""
 
-    def __init__(self, logger: Logger, files: Sequence[SignalFile], turbine: str, remarks: Remarks) -> None:
+    def __init__(
+        self,
+        logger: Logger,
+        files: Sequence[SignalFile],
+        turbine: str,
+        remarks: Remarks,
+        fleet: Collection[str],
+    ) -> None:
+        self._fleet = fleet  # the names of all turbines
         self.logger, self.turbine, self._remarks = logger, turbine, remarks
         self._offset_ns = round(logger.source.clock_offset_s * 1e9)
         self._waiting = deque(sorted(files, key=lambda file: (file.first, file.name)))
@@ -98,7 +107,11 @@ class Feed:
         if block.time_column is None and rate_hz and rate_hz == source.rate_hz:
             self._check_stated_rate(file, rate_hz)
         if source.turbine_column in frame.columns:
-            own = (frame[source.turbine_column].cast(pl.String) == self.turbine).fill_null(False)
+            ids = frame[source.turbine_column].cast(pl.String)
+            names = [
+                one for one in ids.drop_nulls().unique() if named_turbine(one, self._fleet) == self.turbine
+            ]
+            own = ids.is_in(names).fill_null(False)
             if not own.all():
                 frame, time_ns, rate_hz = frame.filter(own), time_ns[own.to_numpy()], None
         rate_hz = rate_hz or rate_of(time_ns)
@@ -115,7 +128,7 @@ class Feed:
             file.name,
             time_ns,
             rate_hz,
-            {name: _numbers(frame[column]) for name, (column, _) in channels.items()},
+            {name: numbers_of(frame[column], channel) for name, (column, channel) in channels.items()},
             {name: channel for name, (_, channel) in channels.items()},
         )
         sparse = [
@@ -161,6 +174,7 @@ class Feed:
         if known is None:
             problem = f"'{in_file}' is no unit of {quantity.name}" if in_file else "its unit is not stated"
             mend = f"Give the channel a `unit` in the site file: {', '.join(quantity.units)}."
+            mend += " Counts and volts need a `scale` as well."
             self._remarks.refuse(start_ns, "unknown_unit", InputError(file.name, problem, mend, place), name)
             return None
         return channel.model_copy(update={"unit": known})
@@ -183,8 +197,12 @@ def _overrun(files: Sequence[SignalFile]) -> float:
     )
 
 
-def _numbers(values: pl.Series) -> np.ndarray:
-    return (values if values.dtype.is_float() else values.cast(pl.Float64)).to_numpy()
+def numbers_of(values: pl.Series, channel: Channel) -> np.ndarray:
+    """A column's numbers, with a sensor's own codes for 'no value' as gaps. SCADA's are found later."""
+    numbers = (values if values.dtype.is_float() else values.cast(pl.Float64)).to_numpy()
+    if channel.missing_codes and channel.measures.is_sensor:
+        return np.where(np.isin(numbers, np.array(channel.missing_codes, numbers.dtype)), np.nan, numbers)
+    return numbers
 
 
 def _by_rate(whole: Stretch, sparse: Sequence[str]) -> list[Stretch]:

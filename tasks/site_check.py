@@ -1,5 +1,6 @@
 """Checking a site file against its data, without writing anything."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
@@ -12,7 +13,11 @@ from shm_core.conditions.meetnet import PASSWORD_VARIABLE, USERNAME_VARIABLE, ha
 from shm_core.conditions.plausibility import unit_doubt
 from shm_core.errors import InputError
 from shm_core.readers import read
-from shm_core.site.sources import Source
+from shm_core.readers.names import named_turbine
+from shm_core.signals import Sensor
+from shm_core.signals.scale import likely_wrong_units
+from shm_core.site import Site
+from shm_core.site.sources import Channel, Source
 from tasks.context import Context
 from tasks.file_index import keyed_sources
 from tasks.indexing import Content, examine, failure, finding
@@ -20,6 +25,7 @@ from tasks.input_faults import judge, some
 from tasks.inventory import holdings, path_of
 from tasks.ledger import FLEET
 from tasks.listing import Listed
+from tasks.signal_reading import numbers_of
 from tasks.stage import Stage
 
 _FEW_FILES = 24
@@ -97,21 +103,44 @@ def _examined(context: Context, source: Source, name: str, turbine: str) -> Cont
         content = examine(path, source, context.site, turbine, name)
         if source.kind == "signals":
             for owner in [turbine] if turbine or not source.has_turbine_columns else context.site.turbines:
-                content.findings.extend(_channel_findings(path, source, owner))
+                content.findings.extend(_channel_findings(path, source, owner, context.site))
     except InputError as error:
         return Content(findings=[failure(error, turbine)])
     return content
 
 
-def _channel_findings(path: Path, source: Source, turbine: str) -> list[dict[str, Any]]:
+def _channel_findings(path: Path, source: Source, turbine: str, site: Site) -> list[dict[str, Any]]:
     channels = {name.replace("{turbine}", turbine): channel for name, channel in source.channels.items()}
     recording = read(path, source, columns=list(channels))
     found = [finding(note.flag, note.detail, turbine, note.channel) for note in recording.notes]
     for block in recording.blocks:
-        for name in (name for name in channels if name in block.frame.columns):
-            if doubt := unit_doubt(channels[name], block.units.get(name)):
+        if source.turbine_column in block.frame.columns:
+            ids = block.frame[source.turbine_column].drop_nulls().unique().sort()
+            if strangers := [name for name in ids if not named_turbine(name, site.turbines)]:
+                found.append(finding("unknown_turbine", "\n".join(strangers), turbine))
+        sensors = []
+        for column in (block.frame[name] for name in channels if name in block.frame.columns):
+            name, channel = column.name, channels[column.name]
+            if doubt := unit_doubt(channel, block.units.get(name)):
                 found.append(finding(*doubt, turbine, name, fails=doubt[0] == "no_unit"))
+            unit = channel.measures.known_unit(channel.unit or block.units.get(name) or "")
+            if column.dtype == pl.String and column.count():
+                found.append(
+                    finding("unreadable_channel", "it holds text, not numbers", turbine, name, fails=True)
+                )
+            elif unit and column.count() and channel.measures.is_sensor:
+                sensors.append(
+                    _opening(column, channel.model_copy(update={"unit": unit}), block.rate_hz or 1)
+                )
+        found += [finding(one.flag, one.detail, turbine, one.channel) for one in likely_wrong_units(sensors)]
     return found
+
+
+def _opening(column: pl.Series, channel: Channel, rate_hz: float) -> Sensor:
+    """A channel's first ten minutes, in the standard unit."""
+    factor, shift = channel.to_standard()
+    values = numbers_of(column.drop_nulls().head(math.ceil(600 * rate_hz)), channel).astype(float)
+    return Sensor.of(column.name, values * factor + shift, rate_hz, channel)
 
 
 def _baseline_warnings(context: Context, days: Sequence[date]) -> list[str]:

@@ -28,7 +28,7 @@ class Feed:
 
     @property
     def statistic(self) -> str:
-        return self.channel.statistic
+        return _statistic(self.channel)
 
     @property
     def key(self) -> str:
@@ -46,9 +46,15 @@ def feeds_of(source: Source) -> list[Feed]:
     seen: Counter[tuple[str, str]] = Counter()
     for name, channel in source.channels.items():
         stem = channel.quantity + (f"_{channel.direction.lower()}" if channel.direction else "")
-        feeds.append(Feed(name, channel, stem, seen[stem, channel.statistic]))
-        seen[stem, channel.statistic] += 1
+        feeds.append(Feed(name, channel, stem, seen[stem, _statistic(channel)]))
+        seen[stem, _statistic(channel)] += 1
     return feeds
+
+
+def _statistic(channel: Channel) -> str:
+    """A negative scale makes the file's least value the greatest."""
+    turned = {"min": "max", "max": "min"} if channel.scale < 0 else {}
+    return turned.get(channel.statistic, channel.statistic)
 
 
 def acceleration_column(direction: str, statistic: str = "mean") -> str:

@@ -19,8 +19,9 @@ from shm_core.conditions.statistics import SPREADS
 from shm_core.conditions.timing import intervals
 from shm_core.errors import InputError
 from shm_core.readers import Block, Note, read
-from shm_core.readers.names import matches, plain
-from shm_core.readers.request import COPY_AGAIN
+from shm_core.readers.names import matches, named_turbine
+from shm_core.readers.numbers import decimal_mark, to_numbers
+from shm_core.readers.request import COPY_AGAIN, Request
 from shm_core.site import Site
 from shm_core.site.model import TurbineType
 from shm_core.site.sources import Source
@@ -96,7 +97,7 @@ class _Reading:
         if ids.null_count():
             detail = f"{ids.null_count()} rows name no turbine, and were left out"
             self.notes.append((self.turbine, Note("no_turbine", detail)))
-        known = {name: _known_turbine(name, self.site) for name in ids.drop_nulls().unique()}
+        known = {name: named_turbine(name, self.site.turbines) for name in ids.drop_nulls().unique()}
         self.strangers |= {name for name, turbine in known.items() if turbine is None}
         owners = ids.replace_strict(known, default=None, return_dtype=pl.String)
         for (turbine,), part in rows.with_columns(owners.alias("\0turbine")).group_by("\0turbine"):
@@ -115,13 +116,23 @@ class _Reading:
                 if own := matches(tag, offered):
                     self.found.add((turbine, name))
                     chosen = rows.filter(tags == own[0])
-                    yield pl.DataFrame([chosen[_TIME], chosen[self.source.value_column].alias(name)])
+                    values = chosen[self.source.value_column]
+                    if values.dtype == pl.String:  # other channels hold messages or states
+                        values = self._as_numbers(turbine, values.alias(tag), rows[values.name])
+                    yield pl.DataFrame([chosen[_TIME], values.alias(name)])
         elif present := {name: column for name, column in names.items() if column in rows.columns}:
             self.found |= {(turbine, name) for name in present}
             yield pl.DataFrame([rows[_TIME], *(rows[column].alias(name) for name, column in present.items())])
 
+    def _as_numbers(self, turbine: str, text: pl.Series, whole: pl.Series) -> pl.Series:
+        request = Request(self.path, self.source)
+        numbers = to_numbers(text, request, lambda row: f"its value {row + 1}", decimal_mark([whole]))
+        self.notes += [(turbine, note) for note in request.notes]
+        return numbers
+
     def _normal(self, turbine: str, frame: pl.DataFrame, units: dict[str, str]) -> pl.DataFrame:
-        start_us, step_us = intervals(frame[_TIME].to_numpy(), self.source, self.site.record_minutes)
+        time_us = frame[_TIME].to_numpy() + round(self.source.clock_offset_s * 1e6)
+        start_us, step_us = intervals(time_us, self.source, self.site.record_minutes)
         keys = pl.DataFrame({"time": pl.Series(start_us).cast(TIME), "step_us": step_us})
         keys = keys.with_columns(turbine=pl.lit(turbine, pl.String))
         if self.source.kind == "modes":
@@ -136,8 +147,10 @@ class _Reading:
                 elif unit := self._unit(turbine, feed, units.get(_filled(feed.name, turbine))):
                     values = column.to_numpy()
                     coded = plausibility.is_code(values, feed.quantity, feed.channel.missing_codes)
-                    raw[feed.key], stated[feed.key] = np.where(coded, np.nan, values), unit
-                    standard[feed.key] = _converted(raw[feed.key], unit, feed)
+                    values = np.where(coded, np.nan, values)
+                    raw[feed.key] = _mapped(values, feed, feed.channel.scale, feed.channel.offset)
+                    standard[feed.key] = _mapped(raw[feed.key], feed, *feed.quantity.conversion(unit))
+                    stated[feed.key] = unit
         means = [feed for feed in self.feeds if feed.key in raw and feed.statistic == "mean"]
         beside = {feed.quantity.name: standard[feed.key] for feed in reversed(means)}
         refused = set()
@@ -190,20 +203,13 @@ def _filled(name: str, turbine: str) -> str:
     return name.replace("{turbine}", turbine) if turbine else name
 
 
-def _known_turbine(name: str, site: Site) -> str | None:
-    if name in site.turbines:
-        return name
-    alike = [turbine for turbine in site.turbines if plain(turbine) == plain(name)]
-    return alike[0] if len(alike) == 1 else None
-
-
 def _nearest(wanted: str, offered: Sequence[str] | set[str]) -> str:
     near = difflib.get_close_matches(wanted, sorted(offered), n=1, cutoff=0)
     return f"The nearest is '{near[0]}'." if near else ""
 
 
-def _converted(raw: np.ndarray, unit: str, feed: Feed) -> np.ndarray:
-    factor, offset = feed.quantity.conversion(unit)
+def _mapped(raw: np.ndarray, feed: Feed, factor: float, offset: float) -> np.ndarray:
+    """A statistic of factor x samples + offset, from that of the samples."""
     if feed.statistic in SPREADS:
-        return raw * factor ** (2 if feed.statistic == "variance" else 1)
+        return raw * abs(factor) ** (2 if feed.statistic == "variance" else 1)
     return raw * factor + offset

@@ -55,6 +55,7 @@ def channel_lines(columns: Mapping[str, pl.Series], units: Mapping[str, str], *,
         if unit is None:
             says = f"; the file says '{units[name]}'" if units.get(name) else ""
             supply.append(f"unit ({', '.join(quantity.units)}{says})")
+            supply += ["scale, if these are counts or volts"] if says and quantity.is_sensor else []
         else:
             entry["unit"] = unit[0]
             confirm += [] if unit[1] else ["unit, judged by the values"]

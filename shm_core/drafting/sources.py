@@ -17,10 +17,13 @@ from shm_core.drafting.patterns import (
 )
 from shm_core.drafting.quantities import meaning_of
 from shm_core.drafting.samples import Sample
-from shm_core.readers.names import plain
+from shm_core.readers.names import is_unit, plain
 from shm_core.site.quantities import QUANTITIES
 
 _OF_A_TURBINE = {"power", "yaw", "pitch", "rotor_speed", "generator_speed"}
+_VALUE_NAMES = ("value", "val", "wert", "waarde", "valeur", "valor")
+_NO_VALUES = ("quality", "status", "flag", "id", "index")
+_UNIT_NAMES = ("unit", "units", "uom", "einheit")
 _FREQUENCY = re.compile(r"(mean |median |natural )?(frequency|freq|f)( hz| \(hz\)| \[hz\])?")
 _DAMPING = re.compile(r"(mean |median )?damping( pct| \(%\)| \[%\])")
 
@@ -41,7 +44,7 @@ class DraftSource:
         """The source of one series."""
         series = sample.series
         columns = {name: values for name, values in sample.columns.items() if name != sample.turbine_column}
-        layout, columns = _widened(columns)
+        layout, columns, units = _widened(columns)
         own = [series.turbine] if series.turbine else []
         named = own or ([] if sample.turbine_column else _turbines_among(columns))
         general = {name: name for name in columns}
@@ -51,7 +54,7 @@ class DraftSource:
             [sample],
             series.template,
             {general[name]: values for name, values in columns.items()},
-            {general[name]: unit for name, unit in sample.units.items() if name in general},
+            {general[name]: unit for name, unit in (sample.units | units).items() if name in general},
             sorted(sample.turbines) or named,
             layout,
         )
@@ -66,14 +69,20 @@ class DraftSource:
         """The kind of source, or None for files that seem to be none."""
         sample = self.samples[0]
         quantities = {meaning.quantity for meaning in meanings_of(self.columns, self.units).values()}
-        if (sample.rate_hz or 0) > 0.99 and not sample.turbine_column:
+        sensed = any(QUANTITIES[name].is_sensor for name in quantities)
+        if (sample.rate_hz or 0) > 0.99 and not self.layout and (sensed or not sample.turbine_column):
             return "signals"
         if sample.span is None:
-            sensed = any(QUANTITIES[name].is_sensor for name in quantities) and not quantities & _OF_A_TURBINE
-            return "signals" if sensed else None
+            return "signals" if sensed and not self.layout and not quantities & _OF_A_TURBINE else None
         if any(_FREQUENCY.fullmatch(plain(name)) for name in self.columns) and not quantities & _OF_A_TURBINE:
             return "modes"
-        return "scada" if quantities & _OF_A_TURBINE else "meteo" if quantities else None
+        return (
+            "scada"
+            if quantities & _OF_A_TURBINE or (sensed and sample.turbine_column)
+            else "meteo"
+            if quantities
+            else None
+        )
 
     @property
     def signature(self) -> tuple[object, ...]:
@@ -202,13 +211,28 @@ def _turbines_among(columns: dict[str, pl.Series]) -> list[str]:
     return sorted({turbine for turbines in owners.values() if len(turbines) > 1 for turbine in turbines})
 
 
-def _widened(columns: dict[str, pl.Series]) -> tuple[dict[str, str], dict[str, pl.Series]]:
-    """A column for each name of a table with one value a row, and the two columns that make it so."""
-    numeric = [values for values in columns.values() if values.dtype.is_float()]
-    numeric = [values for values in numeric if plain(values.name) in ("value", "val", "wert")] or numeric
-    for names in columns.values() if len(numeric) == 1 and not meaning_of(numeric[0].name) else ():
-        tags = names.drop_nulls().unique(maintain_order=True).to_list() if names.dtype == pl.String else []
-        if len(tags) <= 5000 and len(names) == len(numeric[0]) and any(map(meaning_of, tags)):
-            layout = {"name_column": names.name, "value_column": numeric[0].name}
-            return layout, {tag: numeric[0].filter(names == tag) for tag in tags}
-    return {}, columns
+def _widened(columns: dict[str, pl.Series]) -> tuple[dict[str, str], dict[str, pl.Series], dict[str, str]]:
+    """Of a table with one value a row: the two columns that make it so, a column for each name, and units."""
+    named = [values for name, values in columns.items() if plain(name) in _VALUE_NAMES]
+    candidates = named or [
+        values
+        for name, values in columns.items()
+        if values.dtype.is_float() and plain(name) not in _NO_VALUES
+    ]
+    if len(candidates) != 1 or meaning_of(candidates[0].name):
+        return {}, columns, {}
+    values = candidates[0]
+    if values.dtype == pl.String:  # some channels hold messages; the numbers only hint at units here
+        values = values.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+    texts = [one for one in columns.values() if one.dtype == pl.String and len(one) == len(values)]
+    stated = next((one for one in texts if plain(one.name) in _UNIT_NAMES), None)
+    for names in (one for one in texts if one.name != values.name):
+        tags = names.drop_nulls().unique(maintain_order=True).to_list()
+        if len(tags) <= 5000 and any(map(meaning_of, tags)):
+            units = {} if stated is None else dict(zip(names, stated.fill_null(""), strict=True))
+            return (
+                {"name_column": names.name, "value_column": values.name},
+                {tag: values.filter(names == tag) for tag in tags},
+                {tag: unit for tag, unit in units.items() if is_unit(unit)},
+            )
+    return {}, columns, {}

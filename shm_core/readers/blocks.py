@@ -63,15 +63,25 @@ def to_block(table: Table, chosen: dict[str, str] | None, request: Request) -> B
     if stamps is None:
         block = _evenly_spaced(frame, table, request)
     else:
-        block = _stamped(
-            frame, stamps, read_clock(stamps, table, request, frame[ids] if ids else None), table, request
-        )
+        clock = read_clock(stamps, table, request, _series_of(frame, ids, chosen, request))
+        block = _stamped(frame, stamps, clock, table, request)
     return replace(
         block,
         frame=pl.DataFrame({asked: block.frame[name] for asked, name in chosen.items()}),
         units={asked: table.units[name] for asked, name in chosen.items() if table.units.get(name)},
         time_column=time_names[0] if time_names else None,
     )
+
+
+def _series_of(
+    frame: pl.DataFrame, ids: str | None, chosen: dict[str, str], request: Request
+) -> pl.Series | None:
+    """What tells the rows of one time apart: their turbine, and in a long table their channel."""
+    tags = chosen.get(request.options.series_column or "")
+    if tags is None:
+        return frame[ids] if ids else None
+    names = frame[tags].cast(pl.String).fill_null("")
+    return frame[ids] + "\0" + names if ids else names
 
 
 def _evenly_spaced(frame: pl.DataFrame, table: Table, request: Request) -> Block:
@@ -97,8 +107,16 @@ def _stamped(frame: pl.DataFrame, stamps: pl.Series, clock: Clock, table: Table,
         start = start_of(table, request)
         if start is None:
             return Block(frame, None, rate_hz, elapsed_s=(times - times[0]) / 1e9)
-        times = times + (start - times[0])
+        times = times + (start if _counts_from_midnight(times[0], request) else start - times[0])
     return Block(frame, times.view("datetime64[ns]"), rate_hz)
+
+
+def _counts_from_midnight(first_ns: int, request: Request) -> bool:
+    """Whether a running time is that of the day, because the file's name gives the date alone."""
+    pattern = request.options.name_format
+    return bool(
+        pattern and "%H" not in pattern and not request.options.start_time and 0 < first_ns < 86_400e9
+    )
 
 
 def _turbine_column(table: Table, request: Request) -> str | None:
@@ -181,7 +199,7 @@ def _in_order(
     if backward:
         order = np.argsort(times, kind="stable")
         frame, times = frame[order] if frame.width else frame, times[order]
-    elif not request.options.turbine_column and not _copies(frame, times):
+    elif not (request.options.turbine_column or request.options.series_column) and not _copies(frame, times):
         refined = refine(times, request.options.rate_hz)
         if refined:
             return frame, *refined
@@ -190,7 +208,8 @@ def _in_order(
 
 def _copies(frame: pl.DataFrame, times: np.ndarray) -> bool:
     """Whether rows that share a stamp are copies of one sample, or belong to differently named things."""
-    rows = np.flatnonzero(np.diff(times[:20_000]) == 0)
+    head = times[:20_000]
+    rows = np.flatnonzero(head[1:] == head[:-1])
     if not len(rows) or not frame.width:
         return False
     rows = rows[:: 1 + len(rows) // 200]

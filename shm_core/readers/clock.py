@@ -110,22 +110,44 @@ def _filled(nanoseconds: pl.Series) -> np.ndarray:
 
 def _nanoseconds(column: pl.Series) -> np.ndarray:
     """Placeholders such as the year 1 or 9999 do not fit in nanoseconds, and count as no time."""
-    if isinstance(column.dtype, pl.Datetime) and column.dtype.time_unit == "ns":
-        return _filled(column.to_physical())
-    in_microseconds = isinstance(column.dtype, pl.Datetime) and column.dtype.time_unit == "us"
-    micro = _filled(column.to_physical() if in_microseconds else column.dt.epoch("us"))
+    unit = column.dtype.time_unit if isinstance(column.dtype, pl.Datetime) else None
+    if unit == "ns":
+        return column.to_numpy().view(np.int64)  # NaT is NO_TIME
+    micro = column.to_numpy().view(np.int64) if unit == "us" else _filled(column.dt.epoch("us"))
     if len(micro) and micro.min() > -9e15 and micro.max() < 9e15:
         return micro * 1000
     return np.where((micro > -9e15) & (micro < 9e15), micro * 1000, NO_TIME)
 
 
 def _from_wall(wall: np.ndarray, table: Table, request: Request, ids: pl.Series | None) -> Clock:
+    wall = _closing_midnights(wall, request, ids)
     zone = request.options.timezone or table.zone
     if zone:
         return Clock(to_utc(wall, zone, request, table.place, ids), absolute=True)
     if request.needs_zone:
         raise request.error("its times have no offset from UTC", _SET_ZONE)
     return Clock(wall, absolute=False)
+
+
+def _closing_midnights(wall: np.ndarray, request: Request, ids: pl.Series | None) -> np.ndarray:
+    """Move a 00:00 that ends a day's rows under that day's date to the next day, as 24:00 would be."""
+    if not (wall[1:] < wall[:-1]).any():
+        return wall
+    rows = np.flatnonzero(wall != NO_TIME)
+    groups = np.zeros(len(rows), int) if ids is None else ids.rank("dense").fill_null(0).to_numpy()[rows]
+    order = np.argsort(groups, kind="stable")
+    rows, groups = rows[order], groups[order]
+    times, goes_on = wall[rows], np.append(groups[1:] == groups[:-1], False)
+    steps = np.diff(times, append=times[-1:])
+    at = np.flatnonzero(times[2:] % _DAY == 0) + 2
+    in_step = (steps[at - 2] > 0) & (steps[at - 2] <= _DAY // 8) & (steps[at - 1] + _DAY == steps[at - 2])
+    at = at[goes_on[at - 2] & goes_on[at - 1] & in_step & (~goes_on[at] | (steps[at] > _DAY))]
+    if not len(at):
+        return wall
+    request.note("closing_midnight", f"{len(at)} rows at 00:00 end the day of their date, and count as 24:00")
+    wall = wall.copy()
+    wall[rows[at]] += _DAY
+    return wall
 
 
 def _from_time_of_day(column: pl.Series, table: Table, request: Request) -> Clock:

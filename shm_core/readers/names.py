@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 _BRACKETS = re.compile(r"(.*?\S)[\s_]*[(\[]([^()\[\]]*)[)\]]")
 _TIME_WORDS = (
@@ -59,6 +59,14 @@ def matches(wanted: str, names: Sequence[str]) -> list[str]:
         or [name for name in names if plain(name.rpartition("/")[2]) == key]
         or [name for name in names if re.fullmatch(re.escape(key) + r" #\d+", plain(name))]
     )
+
+
+def named_turbine(name: str, turbines: Collection[str]) -> str | None:
+    """The turbine that a cell names: the exact one, or the only one that differs in case or spacing."""
+    if name in turbines:
+        return name
+    alike = [turbine for turbine in turbines if plain(turbine) == plain(name)]
+    return alike[0] if len(alike) == 1 else None
 
 
 def distinct(names: Sequence[str]) -> list[str]:

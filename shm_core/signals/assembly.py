@@ -80,7 +80,8 @@ def _checked_scada(sensor: Sensor, design: TurbineType, min_coverage: float) -> 
     quantity, values = sensor.channel.measures, sensor.values
     low, high = limits(quantity, design, "min")
     factor, offset = quantity.conversion(sensor.channel.unit or quantity.unit)
-    coded = is_code((values - offset) / factor, quantity, sensor.channel.missing_codes)
+    gain, shift = sensor.channel.to_standard()
+    coded = is_code((values - shift) / gain, quantity, sensor.channel.missing_codes)
     if (impossible := coded | (values < low) | (values > high)).any():
         sensor = replace(sensor, values=np.where(impossible, np.nan, values))
         detail = f"{impossible.sum()} values are codes, or lie outside {low:g} to {high:g} {sensor.unit}."

@@ -173,10 +173,11 @@ def _on_grid(
 ) -> tuple[int, Floats, int]:
     """A column's first place on the record's grid, its samples from there on, and its clashing repeats."""
     channel = part.stretch.channels[name]
-    factor, shift = channel.measures.conversion(channel.unit or channel.measures.unit)
-    samples = part.stretch.columns[name][part.rows].astype(np.float64, copy=False)
+    factor, shift = channel.to_standard()
+    samples = part.stretch.columns[name][part.rows].astype(np.float64, copy=(factor, shift) != (1, 0))
     if (factor, shift) != (1, 0):
-        samples = samples * factor + shift
+        samples *= factor
+        samples += shift
     clashes = 0
     if part.slots is not None:
         spaced = np.full(part.slots[-1] + 1, np.nan)

@@ -34,6 +34,7 @@ def likely_wrong_units(sensors: Sequence[Sensor]) -> list[Finding]:
         seen = f"The standard deviation is {size:.3g} {sensor.unit}"
         if size > 0 and not least <= size <= most:
             detail = f"{seen}, which no support structure shows.{_hint(sensor, size / usual, 30)}"
+            detail += "" if abs(sensor.channel.scale) != 1 else " Counts and volts need a `scale`."
         elif len(peers) >= 2 and size > _PEER_RATIO * max(peers):
             ratio = size / float(np.median(peers))
             detail = f"{seen}, {ratio:.3g} times that of the others.{_hint(sensor, ratio, 30)}"

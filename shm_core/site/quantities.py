@@ -36,6 +36,8 @@ _SPELLINGS = str.maketrans({"²": "2", "µ": "u", "μ": "u", "ε": "e"} | dict.f
 _ALIASES = {
     "°": "deg", "degree": "deg", "degrees": "deg", "degt": "deg", "°c": "degC", "c": "degC", "°f": "degF",
     "m/s/s": "m/s2", "ustrain": "microstrain", "m/m": "strain", "1/min": "rpm", "knots": "kn", "sec": "s",
+    "metres/second": "m/s", "meters/second": "m/s", "m/sec": "m/s", "metres": "m", "meters": "m", "kts": "kn",
+    "celsius": "degC", "millibars": "mbar", "percent": "%",
 }  # fmt: skip
 
 

@@ -63,6 +63,11 @@ class ReadOptions(Settings):
         description="The sheet of a workbook, or the file in a zip archive, where there are several.",
     )
 
+    @property
+    def series_column(self) -> str | None:
+        """The column that names each row's channel, in a file with one value a row."""
+        return None
+
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, zone: str | None) -> str | None:

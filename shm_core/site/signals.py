@@ -41,7 +41,7 @@ class Synchronisation(Settings):
 
 
 class SignalSourceOptions(Settings):
-    """The keys of a source that only `signals` sources use."""
+    """The keys of a source about its logger. Tables use `clock_offset_s` alone."""
 
     recording: Literal["continuous", "snapshots", "triggered"] = Field(
         "continuous",

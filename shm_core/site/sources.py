@@ -18,6 +18,14 @@ class Channel(SensorOptions, TableChannelOptions):
 
     quantity: str = Field(description="What is measured.", json_schema_extra={"enum": list(QUANTITIES)})
     unit: str | None = Field(None, description="The unit of the values; needed unless the file states it.")
+    scale: float = Field(
+        1.0,
+        description="Calibration: the value in `unit` is `scale` x the file's number + `offset`. For counts "
+        "and volts, and -1 for a sensor that is mounted the other way round.",
+    )
+    offset: float = Field(
+        0.0, description="Added after `scale`, in `unit`; for example to refer yaw to north."
+    )
 
     @field_validator("quantity")
     @classmethod
@@ -32,6 +40,12 @@ class Channel(SensorOptions, TableChannelOptions):
     def _consistent(self) -> Self:
         if self.unit is not None:
             self.measures.conversion(self.unit)
+        elif abs(self.scale) != 1 or self.offset:
+            raise ValueError("`scale` and `offset` need the `unit` that they lead to; add it")
+        if self.scale == 0:
+            raise ValueError(
+                "a `scale` of 0 leaves nothing of the channel; give its `unit` per stored number"
+            )
         if self.direction is not None and self.heading_deg is not None:
             raise ValueError("give either `direction` (turns with the nacelle) or `heading_deg`, not both")
         return self
@@ -40,6 +54,11 @@ class Channel(SensorOptions, TableChannelOptions):
     def measures(self) -> Quantity:
         """The quantity, with its standard unit and conversions."""
         return QUANTITIES[self.quantity]
+
+    def to_standard(self) -> tuple[float, float]:
+        """Factor and shift that take the file's numbers to the standard unit, calibration included."""
+        factor, shift = self.measures.conversion(self.unit or self.measures.unit)
+        return factor * self.scale, factor * self.offset + shift
 
 
 class Source(ReadOptions, TableSourceOptions, SignalSourceOptions):
@@ -67,6 +86,34 @@ class Source(ReadOptions, TableSourceOptions, SignalSourceOptions):
         if self.kind in ("scada", "meteo") and not self.channels:
             raise ValueError("`channels` is required: list the columns to read, each with its quantity")
         return self
+
+    @model_validator(mode="after")
+    def _no_idle_keys(self) -> Self:
+        """Refuse a key that this kind of source would pass over."""
+        if self.kind != "signals":
+            if self.recording != "continuous" or self.synchronise:
+                raise ValueError('`recording` and `synchronise` are for sources of kind "signals"')
+            return self
+        if self.time_label == "end":
+            raise ValueError(
+                "`time_label` is for tables. If a signal file's name spells its end, give minus its length "
+                "as `clock_offset_s`"
+            )
+        if self.name_column or self.interval_minutes:
+            raise ValueError(
+                "`name_column` and `interval_minutes` are for tables; signals need a column each"
+            )
+        for name, channel in self.channels.items():
+            if channel.statistic != "mean":
+                raise ValueError(
+                    f"channel '{name}' has a `statistic`, but signals are raw samples; list it in a source "
+                    'of kind "scada"'
+                )
+        return self
+
+    @property
+    def series_column(self) -> str | None:
+        return self.name_column
 
     @property
     def label(self) -> str:

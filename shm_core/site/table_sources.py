@@ -14,12 +14,13 @@ ModeColumn = Literal["frequency_hz", "damping_pct", "direction", "cluster_size",
 
 
 class TableChannelOptions(Settings):
-    """The keys of a channel that only tables use."""
+    """The keys of a channel that are mainly for tables."""
 
     statistic: Statistic = Field("mean", description="Which statistic of its interval the column holds.")
     missing_codes: tuple[float, ...] = Field(
         (),
-        description="Numbers that stand for 'no value' in this column, besides -999, -9999 and their like.",
+        description="Numbers that stand for 'no value' in this column, as the file writes them. In SCADA and "
+        "weather, -999, -9999 and their like always do.",
     )
 
 

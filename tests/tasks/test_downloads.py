@@ -12,9 +12,10 @@ import pytest
 
 from shm_core.conditions.meetnet import MeetnetClient
 from shm_core.errors import InputError
-from shm_core.site.sources import Channel
+from shm_core.site.sources import Channel, Source
 from shm_core.site.table_sources import Meetnet
 from tasks import downloads
+from tasks.inventory import as_read
 from tests.table_sites import START, problems, take_in, write_site
 
 WAVES = {"BVHGHA": Channel(quantity="wave_height")}
@@ -129,3 +130,10 @@ def test_nights_fetch_only_what_has_not_settled(service, tmp_path, monkeypatch):
     assert service.spans[2:] == [(START, START + timedelta(days=11))]
     stored = (path.read_bytes() for path in context.store.folder.rglob("*") if path.is_file())
     assert not any(PASSWORD.encode() in content for content in stored)
+
+
+def test_a_calibration_holds_for_fetched_values():
+    waves = {"quantity": "wave_height", "unit": "cm", "scale": 2, "offset": -30}
+    source = Source(kind="meteo", meetnet={"start": "2024-03-01"}, channels={"BVHGHA": waves})
+    factor, shift = as_read(source).channels["BVHGHA"].to_standard()
+    assert factor * 1.5 + shift == pytest.approx((2 * 150 - 30) / 100)  # 150 cm are stored as 1.5 m
