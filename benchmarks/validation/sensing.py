@@ -116,9 +116,8 @@ def interval_table() -> None:
         for label, channels in cases.SENSOR_SETS.items():
             for kind, model in (("as given", given[record.direction]), ("tuned", tuned)):
                 estimate = cases.simulated_estimate(record, model, channels, for_counting=True)
-                found[label, kind] += zip(
-                    cases.true_over_estimated(record, estimate), *estimate.del_factors.T, strict=True
-                )
+                ratios = cases.true_over_estimated(record, estimate)
+                found[label, kind] += zip(ratios, *estimate.del_factors.T, strict=True)
     rows = []
     for (label, kind), values in found.items():
         ratio, low, high = np.array(values).T

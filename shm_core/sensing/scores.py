@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.fft
 
 from shm_core.fatigue import Cycles, count_cycles, equivalent_load
 from shm_core.sensing.records import RecordEstimate
@@ -86,7 +87,7 @@ def above(values: Floats, rate_hz: float, corner_hz: float) -> Floats:
         return values
     filled = bridged(values)
     mirrored = np.concatenate([filled, filled[::-1]])
-    passed = np.fft.rfft(mirrored) * high_pass(np.fft.rfftfreq(len(mirrored), 1 / rate_hz), corner_hz)
+    passed = np.fft.rfft(mirrored) * high_pass(scipy.fft.rfftfreq(len(mirrored), 1 / rate_hz), corner_hz)
     return np.where(np.isfinite(values), np.fft.irfft(passed)[: len(values)], np.nan)
 
 

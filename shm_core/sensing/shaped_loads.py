@@ -87,13 +87,15 @@ def estimate_moments(
     agreement = check_agreement(beam, probes, fit, grid, lines, damage)
     spread = _model_spread(model, fit, posterior, neighbours, low_hz, agreement)
     moments = series(np.einsum("elf,lf->ef", fit.moments, loads))
+    if not (np.isfinite(loads).all() and np.isfinite(spread).all()):
+        raise CannotEstimate("the model fits these samples too badly for an estimate")
     std = np.sqrt(error_std(posterior.moments)[:, None] ** 2 + (spread[:, None] * moments) ** 2)
     anchor = anchor_of(probes, beam.structure) if low_hz == 0 else None
     if anchor is not None:  # as if thrust alone bent that gauge: the ratio is then the same in every record
         moments += (fit.moments[:, THRUST, :1] / fit.sensors[anchor, THRUST, 0]).real * means[anchor]
     named = {}
     if not for_counting:
-        stds = error_std(np.eye(len(loads))[:, :, None] * np.ones(len(grid.sampled), complex))
+        stds = error_std(np.eye(len(loads), dtype=np.complex128)[:, :, None].repeat(len(grid.sampled), 2))
         for (name, unit), values, load_std in zip(LOADS.items(), series(loads), stds, strict=False):
             named[name] = Load(values, np.full(count, load_std), unit)
     bins = np.searchsorted(grid.edges, grid.sampled, side="right") - 1
@@ -144,9 +146,8 @@ def _condition(
     loads = np.einsum("clf,cf->lf", shared, np.einsum("ijf,jf->if", precision, scipy.fft.rfft(whole)))
     at, frequencies = grid.sampled, grid.frequencies_hz[grid.sampled]
     gain = np.einsum("ilf,ijf->ljf", shared[..., at], precision[..., at])
-    sensors, moments, spectra, noise = (
-        a.take(at, -1) for a in (fit.sensors, fit.moments, fit.loads, fit.noise)
-    )
+    sensors, moments = fit.sensors.take(at, -1), fit.moments.take(at, -1)
+    spectra, noise = fit.loads.take(at, -1), fit.noise.take(at, -1)
     return loads, Posterior(frequencies, np.gradient(frequencies), sensors, moments, spectra, noise, gain)
 
 

@@ -56,7 +56,7 @@ def grid_of(size: int, rate_hz: float) -> Grid:
     edges, top = [1], int(USABLE_SHARE * (size // 2))
     while (following := max(edges[-1] + _FEWEST_LINES, int(edges[-1] * _BIN_GROWTH))) < 0.95 * top:
         edges.append(following)
-    return Grid(size, rate_hz, np.fft.rfftfreq(size, 1 / rate_hz), np.array([*edges, top]))
+    return Grid(size, rate_hz, scipy.fft.rfftfreq(size, 1 / rate_hz), np.array([*edges, top]))
 
 
 def decimated(samples: Floats, rate_hz: float, factor: int) -> tuple[Floats, Mask]:

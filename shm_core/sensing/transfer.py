@@ -60,12 +60,14 @@ def transfer(
     dynamic = 1 / (natural**2 - omega**2 + 2j * damping * natural * omega) - 1 / natural**2
     modal, static = beam.shapes.T @ shapes, beam.deflection(shapes)
     both = np.concatenate([direct, inertial])
-    responses = np.stack(
+    responses: Complexes = np.stack(
         [both @ static @ mix + (both @ beam.shapes) @ (dynamic * (modal @ mix)) for mix in mixes], axis=1
     )
-    responses = responses[: len(direct)] - omega**2 * responses[len(direct) :]
+    responses[: len(direct)] -= omega**2 * responses[len(direct) :]
     hub_mass = float(hub @ beam.shapes[:, 0]) ** -2
-    return Transfer(frequencies_hz, responses, float(beam.frequencies_hz[0]), damping, hub_mass)
+    return Transfer(
+        frequencies_hz, responses[: len(direct)].copy(), float(beam.frequencies_hz[0]), damping, hub_mass
+    )
 
 
 def wave_number(omega: Floats, depth_m: float) -> Floats:

@@ -61,7 +61,7 @@ def fit_levels(observed: Floats, counts: Floats, patterns: Floats, prior: Prior)
     def evaluate(weights: Floats) -> tuple[float, Floats, Floats, Floats]:
         levels = np.exp(prior.mean + (basis @ weights).reshape(bins, components))
         cost, score, information = _likelihood(observed, counts, patterns, levels)
-        return cost + weights @ weights / 2, levels, score, information
+        return float(cost + weights @ weights / 2), levels, score, information
 
     weights, unit = np.zeros(basis.shape[1]), np.eye(basis.shape[1])
     cost, levels, score, information = evaluate(weights)

@@ -105,7 +105,8 @@ def _mesh(structure: Structure, bed_m: float, element_m: float) -> Floats:
         *(section.elevation_m[0] for section in structure.sections),
         bed_m,
         0.0,
-        *(row.elevation_m for row in (*structure.point_masses, *structure.soil)),
+        *(point.elevation_m for point in structure.point_masses),
+        *(row.elevation_m for row in structure.soil),
     ):
         if structure.holds(mark) and min(abs(mark - other) for other in marks) > _SHORTEST_ELEMENT_M:
             marks.append(mark)

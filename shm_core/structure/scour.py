@@ -42,8 +42,8 @@ class Scour:
 def equivalent_scour(structure: Structure, tuning: Tuning, shifts: Sequence[Shift]) -> Scour:
     """The scour that best explains the shifts of all modes together.
 
-    The range covers the error of the shifts, that of the soil's stiffness, and the shape of the hole, from a
-    narrow one to a lowering of the whole bed.
+    The range covers the error of the shifts, that of the soil's stiffness, and holds for any shape of the
+    hole: its lower end is that of a lowering of the whole bed, its upper end that of a narrow hole.
     """
     from scipy.interpolate import PchipInterpolator
 
@@ -71,8 +71,11 @@ def equivalent_scour(structure: Structure, tuning: Tuning, shifts: Sequence[Shif
         misfits.append((((modelled - measured) / spread) ** 2).sum(axis=1))
     misfit = np.array(misfits)
     weights = np.exp((misfit.min(axis=1, keepdims=True) - misfit) / 2) * np.gradient(depths)
-    share = np.cumsum((weights / weights.sum(axis=1, keepdims=True)).mean(axis=0))
-    low, middle, high = (float(depths[np.searchsorted(share, level)]) for level in (0.05, 0.5, 0.95))
+    by_hole = (weights / weights.sum(axis=1, keepdims=True)).reshape(3, 3, -1).mean(axis=1).cumsum(axis=1)
+    low, middle, high = (
+        float(depths[np.searchsorted(share, level)])
+        for share, level in ((by_hole[2], 0.05), (by_hole.mean(axis=0), 0.5), (by_hole[0], 0.95))
+    )
     if middle > 0.97 * deepest:
         return Scour(None, None, None, f"Even {deepest:.0f} m of scour would not explain so large a drop.")
     message = f"It equals {_metres(middle)} m of scour (90 % range {_metres(low)} to {_metres(high)} m)."

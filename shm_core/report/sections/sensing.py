@@ -81,7 +81,7 @@ def _model(view: TurbineView, design: TurbineType) -> list[Block]:
     modes = view.read("model_modes")
     blocks: list[Block] = []
     if len(modes):
-        latest = modes["valid_from"].max()
+        latest = modes["valid_from"].sort()[-1]
         modes = modes.filter(pl.col("valid_from").eq_missing(latest))
         model = view.store.models.champion(
             ("structure", view.turbine, *([f"from {latest}"] if latest else []))

@@ -92,12 +92,12 @@ def shifts(adjustment):
     ]
 
 
-@pytest.mark.parametrize(("depth_m", "relief"), [(1.0, 0.0), (4.0, 0.8)])
+@pytest.mark.parametrize(("depth_m", "relief"), [(1.0, 0.0), (2.5, 0.0), (4.0, 1.0)])
 def test_scour_depth_holds_the_planted_one(depth_m, relief):
     scour = equivalent_scour(
         STRUCTURE, Tuning(soil_spread=0.2), shifts(Adjustment(scour_m=depth_m, stress_relief=relief))
     )
-    assert scour.low_m < depth_m < scour.high_m < 3.5 * scour.low_m
+    assert scour.low_m < depth_m < scour.high_m < 4 * scour.low_m
     assert "look the same" in scour.message and "proportions" not in scour.message
 
 
