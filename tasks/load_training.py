@@ -85,12 +85,11 @@ class LoadTraining(Stage):
                 lesson = lesson_from(
                     rows, conditions, columns, site.fatigue.slopes, 60.0 * site.record_minutes
                 )
+                runs += self._teach(context, name, lesson)
+                names.append(name)
             except CannotLearn as error:
                 store.models.retire(name)
                 reason = str(error)
-                continue
-            runs += self._teach(context, name, lesson)
-            names.append(name)
         if not names:
             raise Skipped(f"for {period}, {reason}")
         return Result(runs=runs, summary=names)

@@ -9,7 +9,7 @@ import polars as pl
 from shm_core.loads.calibration import Calibration
 from shm_core.loads.companions import Companions
 from shm_core.loads.domain import Domain
-from shm_core.loads.examples import FEWEST_ROWS, Examples, examples_from
+from shm_core.loads.examples import FEWEST_ROWS, CannotLearn, Examples, examples_from
 from shm_core.loads.learners import CHALLENGERS, PAPER, train_committee
 from shm_core.loads.model import LoadModel, Regression
 from shm_core.loads.scores import paper_scores, sum_bias_pct
@@ -53,6 +53,10 @@ def train(examples: Examples, *, slope: float = 4.0) -> Training:
     count = len(targets)
 
     def regress(rows: np.ndarray, names: Sequence[str]) -> Regression:
+        if not (np.ptp(examples.features[rows], axis=0).any() and np.ptp(targets[rows, 0])):
+            raise CannotLearn(
+                "the data varies only within one short stretch or one turbine, so no model can be tested"
+            )
         committee = train_committee(examples.features[rows], targets[rows, 0], names, logarithmic=logarithmic)
         used = committee.scaling.apply(examples.features[rows])[:, committee.columns]
         return Regression(committee, Companions.fit(targets[rows, 0], used, targets[rows, 1:]))

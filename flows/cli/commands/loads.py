@@ -50,12 +50,12 @@ def fit(
     rows, notes = read_training_table(table, target, exclude or [])
     try:
         examples = examples_from(rows, [target])
+        for name, reason in {**notes, **examples.left_out}.items():
+            say(f"{name} is left out: {reason}.")
+        say(f"Learning from {len(examples.rows)} of {len(rows)} rows and {len(examples.names)} features.")
+        training = train(examples, slope=slope)
     except CannotLearn as error:
         raise InputError(table, str(error), "Give a table with more complete rows of numbers.") from None
-    for name, reason in {**notes, **examples.left_out}.items():
-        say(f"{name} is left out: {reason}.")
-    say(f"Learning from {len(examples.rows)} of {len(rows)} rows and {len(examples.names)} features.")
-    training = train(examples, slope=slope)
     try:
         save_load_model(training.model, model)
     except OSError as error:

@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 from benchmarks.validation.loads import five_fold
 from shm_core.errors import InputError
 from shm_core.loads import fit_load_model, open_load_model, save_load_model
-from shm_core.loads.examples import examples_from, labels_of
+from shm_core.loads.examples import CannotLearn, examples_from, labels_of
 from shm_core.loads.scores import paper_scores
 from shm_core.loads.study import run_study
 from shm_core.loads.training import train
@@ -103,3 +103,9 @@ def test_a_measured_turbine_is_predicted_in_five_folds(reference_data):
     table = pl.read_csv(reference_data / "load-statistics" / "records.csv")
     found = five_fold(table, "tower_base_fa_std_knm")
     assert np.corrcoef(found["prediction"], table["tower_base_fa_std_knm"])[0, 1] >= 0.955
+
+
+def test_data_that_varies_in_one_stretch_only_is_refused():
+    early = (np.arange(60) < 5) * 1.0
+    with pytest.raises(CannotLearn, match="one short stretch"):
+        fit_load_model(pl.DataFrame({"gust": early, "del": 1 + early}), "del")
