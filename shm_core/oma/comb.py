@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
+from statistics import median_low
 
 import numpy as np
 
@@ -64,7 +65,7 @@ def find_comb(
         return None
     matched = nearness[best].argmax(axis=1)[seen[best]]
     speed_hz = np.average(frequency_hz[matched] / orders[seen[best]], weights=scatter[matched] ** -2)
-    return 60 * float(speed_hz), float(np.median(damping[matched])) / 2
+    return 60 * float(speed_hz), median_low(damping[matched].tolist()) / 2
 
 
 def _contrast(spectra: list[Spectrum], blade_pass_hz: Floats) -> Floats:

@@ -93,7 +93,7 @@ def _order(peak: Mode, speed_rpm: float, spread: float) -> int | None:
     if spread > 0.05 and damping < spread / 6:
         return None  # a sweep so wide cannot draw a line so narrow
     reach = order * min(0.005 + 1.5 * spread + min(damping / 2, 0.03), 0.15)
-    widest = 0.01 + 3 * spread if order <= 15 else max(0.0125, 1.5 * spread)
+    widest = 0.01 + 3 * spread if order <= 15 else max(0.0125, spread)
     if order <= _HIGHEST_BROAD_ORDER:
         reach = min(reach, 1.0)
     elif order <= _HIGHEST_ORDER and order * spread <= 0.5 and damping <= widest:
