@@ -168,10 +168,10 @@ class ScourDepth(Stage):
         models, rows = beam_models(context, turbine), []
         for alarm in alarms.iter_rows(named=True):
             raised = alarm["raised_at"].date()
-            last = (
-                raised if alarm["cleared_at"] else max(latest, raised)
-            )  # a cleared alarm ends on healthy days
-            first = max((alarm["since"] or alarm["raised_at"]).date(), last - timedelta(days=_SCOUR_DAYS - 1))
+            # A cleared alarm ends on healthy days, and in an alarm's first days the change is still growing.
+            last = raised if alarm["cleared_at"] else max(latest, raised)
+            lasted = (last - (alarm["since"] or alarm["raised_at"]).date()).days
+            first = last - timedelta(days=min(lasted // 2, _SCOUR_DAYS - 1))
             shifts = _shifts(context.store.read("daily_residuals", turbine, first, last))
             tuning = tuning_of(model_on(models, raised.isoformat()))
             scour = equivalent_scour(structure_of(context.site, turbine), tuning, shifts)

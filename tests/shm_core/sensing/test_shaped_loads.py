@@ -18,6 +18,7 @@ from shm_core.sensing.modal_forces import estimate_by_modal_forces
 from shm_core.sensing.transfer import THRUST, WAVES, transfer, wave_number
 from shm_core.simulate import fleet
 from shm_core.site.structure import Structure
+from shm_core.structure import build_beam
 
 ALL, ACCELEROMETERS = (0, 1, 2, 3), (0, 1, 2)
 
@@ -37,7 +38,8 @@ def changed(samples):
 
 
 def test_responses_equal_the_full_finite_element_solution():
-    beam, frequencies = model().beam, np.array([0.0, 0.1, 0.6, 1.6])
+    undamped = model().beam.structure.model_copy(update={"damping_pct": 1e-6})
+    beam, frequencies = build_beam(undamped, modes=16), np.array([0.0, 0.1, 0.6, 2.0])
     found = transfer(beam, SIMULATED_PROBES, [-32.0], frequencies).responses[:, THRUST]
     force = 1e3 * beam.displacement(104 + beam.structure.top_mass_height_m)
     for column, omega in zip(found.T, 2 * np.pi * frequencies, strict=True):
