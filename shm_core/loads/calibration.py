@@ -8,6 +8,7 @@ import numpy as np
 COVERAGE = 0.9
 _CELL_ROWS = 120
 _MOST_LEVELS = 4
+_SHARING_RECORDS = 50
 _OTHER = ""
 
 
@@ -65,6 +66,17 @@ def _cells(predicted: np.ndarray, actual: np.ndarray) -> Cells:
         ends = np.quantile(errors, [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2], method="weibull")
         low.append(min(float(ends[0]), -1e-9))
         high.append(max(float(ends[1]), 1e-9))
-    return Cells(
-        edges.tolist(), low, high, float(np.logaddexp.reduce(actual) - np.logaddexp.reduce(predicted))
-    )
+    return Cells(edges.tolist(), low, high, _bias(predicted, actual))
+
+
+def _bias(predicted: np.ndarray, actual: np.ndarray) -> float:
+    """The log of the factor that frees a sum of exponentials from bias.
+
+    The ratio of the sums is exact, but a few records of a storm can lead it. So it counts as far as many records
+    share in the sums, and the mean ratio of single records (the smearing estimate) makes up the rest.
+    """
+    log_sum, larger = np.logaddexp.reduce, np.maximum(predicted, actual)
+    of_sums = log_sum(actual) - log_sum(predicted)
+    of_records = log_sum(actual - predicted) - np.log(len(actual))
+    sharing = np.exp(2 * log_sum(larger) - log_sum(2 * larger))
+    return float(of_records + (of_sums - of_records) * sharing / (sharing + _SHARING_RECORDS))

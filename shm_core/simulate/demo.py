@@ -29,6 +29,7 @@ __all__ = ["DEMO", "SMALL", "Story", "write_demo"]
 
 _MARKER = ".windshm-demo"
 _FOLDERS = ("scada", "weather", "modes", "signals")
+_STRESS_RELIEF = 0.5  # a cone-shaped hole lies between a narrow one and a lowered bed
 _NOISE = {"acceleration": 3e-4, "strain": 0.3}
 # Quantity, unit, elevation and heading.
 _SENSORS = {
@@ -88,7 +89,9 @@ def write_demo(folder: str | PathLike[str], story: Story = DEMO) -> Path:
 def _write_inputs(folder: Path, story: Story) -> None:
     weather = simulate_weather(START, story.days, story.seed)
     _write_csv(weather, _BUOY_TAGS, folder / "weather" / "buoy.csv")
-    plant_with = functools.cache(lambda scour_m: fleet.plant(Adjustment(scour_m=scour_m)))
+    plant_with = functools.cache(
+        lambda scour_m: fleet.plant(Adjustment(scour_m=scour_m, stress_relief=_STRESS_RELIEF))
+    )
     step = RECORDS_PER_DAY // story.records_a_day
     for number, turbine in enumerate(story.turbines):
         seed = 100 * story.seed + number

@@ -19,7 +19,7 @@ class Story:
     with_modes: tuple[str, ...] = ("T01", "T02", "T03", "T04")
     scada_only: tuple[str, ...] = ("T05", "T06")
     scour: tuple[str, int] | None = ("T01", 34)
-    scour_m: float = 2.5
+    scour_m: float = 1.5
     failing_sensor: tuple[str, int] | None = ("T02", 39)
     seed: int = 0
 

@@ -66,3 +66,13 @@ def test_intervals_hold_in_each_state_and_sums_lose_their_bias():
     assert calibration.widening(predicted, predicted + 2 * (actual - predicted), states) == pytest.approx(
         2, rel=0.05
     )
+
+
+def test_one_badly_predicted_storm_does_not_lead_the_correction():
+    predicted = np.random.default_rng(0).normal(size=100)
+    actual, states = predicted.copy(), np.full(100, "")
+    actual[0], predicted[0] = 6.0, 7.0
+    assert np.exp(actual).sum() / np.exp(predicted).sum() < 0.5
+    assert np.exp(Calibration.fit(predicted, actual, states).offsets(predicted, states)[2]) == pytest.approx(
+        1, abs=0.04
+    )

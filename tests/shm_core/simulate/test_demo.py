@@ -17,7 +17,7 @@ def test_the_site_file_tells_the_story(tmp_path):
     site = load_site(write_demo(tmp_path, replace(DEMO, days=1)))
     assert site.description == DEMO.description
     assert all(
-        words in site.description for words in ("simulated", "T01: 2.5 m of scour", "T02: the accelerometer")
+        words in site.description for words in ("simulated", "T01: 1.5 m of scour", "T02: the accelerometer")
     )
     assert [len(site.sources_of(name, "signals", "modes")) for name in site.turbines] == [2, 2, 1, 1, 0, 0]
 
