@@ -48,15 +48,19 @@ class CellModel:
 
     def analyse(self, table: np.ndarray) -> Cells:
         """Judge the rows of `table`, which may be new, against what was learnt."""
-        standard = self.standardise(table)
-        predicted = self._predict(standard)
-        used_residuals = (standard - predicted) / self.residual_scale[:, None]
-        residuals, imputed = np.full(table.shape[::-1], np.nan), table.T.astype(float, order="C")
-        residuals[self.used] = used_residuals
-        expected = predicted * self.scale[:, None] + self.location[:, None]
-        imputed[self.used] = np.where(np.abs(used_residuals) <= CUTOFF, imputed[self.used], expected)
-        scores = (_row_means(used_residuals) - self.row_location) / self.row_scale
-        return Cells(residuals.T, np.abs(residuals.T) > CUTOFF, imputed.T, scores, scores > CUTOFF)
+        residuals, imputed, means = np.full(table.shape, np.nan), table.astype(float), np.empty(len(table))
+        used = slice(None) if not self.set_aside else self.used  # a slice spares the copies
+        for rows in _blocks(table.T):
+            standard = self.standardise(table[rows])
+            predicted = self._predict(standard)
+            own = (standard - predicted) / self.residual_scale[:, None]
+            expected = predicted.T * self.scale + self.location
+            imputed[rows, used] = np.where(np.abs(own.T) <= CUTOFF, table[rows, used], expected)
+            residuals[rows, used], means[rows] = own.T, _row_means(own)
+        scores = (means - self.row_location) / self.row_scale
+        return Cells(
+            residuals, (residuals > CUTOFF) | (residuals < -CUTOFF), imputed, scores, scores > CUTOFF
+        )
 
     def _predict(self, standard: np.ndarray) -> np.ndarray:
         return _combine(standard, self.weights, self.slopes) * self.deshrinkage[:, None]
@@ -68,9 +72,11 @@ def fit_cells(table: np.ndarray, *, min_correlation: float = 0.5, max_neighbours
     columns[np.isinf(columns)] = np.nan
     set_aside = {number: why for number, column in enumerate(columns) if (why := _why_unusable(column))}
     used = np.array([number for number in range(len(columns)) if number not in set_aside], int)
-    columns = columns[used]
+    columns = columns[used] if set_aside else columns
     location = np.array([robust.location(column) for column in columns])
-    scale = np.array([robust.scale(column) for column in columns - location[:, None]])
+    scale = np.array(
+        [robust.scale(column - middle) for column, middle in zip(columns, location, strict=True)]
+    )
     standard = _standardise(columns, location, scale)
     weights, slopes = _neighbours(standard, min_correlation, max_neighbours)
     shrunk = _combine(standard, weights, slopes)
@@ -81,7 +87,10 @@ def fit_cells(table: np.ndarray, *, min_correlation: float = 0.5, max_neighbours
         pair.load(standard[number], shrunk[number], ~np.isnan(standard[number]))
         deshrinkage[number] = pair.slope()
         residual_scale[number] = max(pair.scale(deshrinkage[number]), _LEAST_RESIDUAL_SCALE)
-    means = _row_means((standard - deshrinkage[:, None] * shrunk) / residual_scale[:, None])
+    shrunk *= deshrinkage[:, None]
+    standard -= shrunk
+    standard /= residual_scale[:, None]  # in place: these are the residuals now
+    means = _row_means(standard)
     means = means[~np.isnan(means)] if len(used) else np.zeros(1)
     middle = float(np.median(means))
     spread = robust.MAD_TO_SIGMA * float(np.median(np.abs(means - middle)))
@@ -110,7 +119,7 @@ def _standardise(columns: np.ndarray, location: np.ndarray, scale: np.ndarray) -
 
 
 def _neighbours(standard: np.ndarray, least: float, most: int) -> tuple[np.ndarray, np.ndarray]:
-    present = np.abs(standard) <= CUTOFF
+    present = (standard >= -CUTOFF) & (standard <= CUTOFF)
     weights, slopes = np.zeros((2, len(standard), len(standard)))
     pair = Pair(standard.shape[1])
     for one, other in combinations(range(len(standard)), 2):

@@ -15,7 +15,7 @@ MAD_TO_SIGMA = 1.482602218505602
 _ELLIPSE = 9.21034037197618  # the 99 % point of chi-square with two
 _HUBER_BOUND, _HUBER_MEAN = 1.686224, 0.844471
 _FEWEST_PAIRS = 4
-_SAMPLED = 2048  # values from which a median is bracketed
+_SAMPLED = 1024  # values from which a median is bracketed
 
 
 def location(values: np.ndarray) -> float:
@@ -86,7 +86,7 @@ class Pair:
         if (step := len(first) // _SAMPLED | 1) > 3:
             size, _, _ = _gather(first[::step].copy(), second[::step].copy(), slope, ratios, low, high, kept)
             if size > 100:
-                sample, margin = np.sort(kept[:size]), 2 * math.isqrt(size)  # four standard errors
+                sample, margin = np.sort(kept[:size]), 3 * math.isqrt(size) // 2  # three standard errors
                 low, high = sample[size // 2 - margin], sample[size // 2 + margin]
         size, under, count = _gather(first, second, slope, ratios, low, high, kept)
         if count and not under < count // 2 < under + size and size < count:

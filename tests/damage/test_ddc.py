@@ -83,7 +83,7 @@ def test_the_bracketed_median_is_exact(count, kind):
     if kind == "steps":
         values = np.round(3 * values)
     elif kind == "beat":  # the sample that brackets the median sees only the large values
-        values[:: count // 2048 | 1] += 50
+        values[:: count // 1024 | 1] += 50
     start = 1.482602218505602 * np.median(np.abs(values))
     expected = np.sqrt(np.mean(np.minimum(np.abs(values), 1.686224 * start) ** 2) / 0.844471)
     assert robust.scale(values) == pytest.approx(expected, rel=1e-10)
