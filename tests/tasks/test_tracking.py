@@ -179,3 +179,22 @@ def test_the_guyed_mast_tracks_its_five_modes_without_an_alarm(reference_data, t
     )
     assert found["frequency_hz"].to_list() == pytest.approx([0.35, 0.62, 1.31, 2.05, 3.31], rel=0.015)
     assert found["share"][:2].min() > 0.8 and store.read("alarms").is_empty()
+
+
+def test_the_modal_history_gives_the_true_second_mode_and_a_drop_of_three_in_a_thousand(
+    reference_data, tmp_path
+):
+    folder = reference_data / "modal-history"
+    store = run_tracking(folder, tmp_path, only=("T02",))[0].store
+    truth = pl.read_parquet(folder / "modes/T02.parquet").hstack(
+        pl.read_parquet(folder / "truth/T02.parquet")
+    )
+    true, tracked = (
+        rows.select("time", pl.col("frequency_hz").cast(float).round(5))
+        for rows in (truth.filter(origin="SS2"), store.read("tracked").filter(mode="SS2", status="tracked"))
+    )
+    right = len(tracked.join(true, on=["time", "frequency_hz"], how="semi"))
+    assert right >= 0.98 * len(tracked) and right >= 0.8 * len(true)
+    (alarm,) = store.read("alarms").to_dicts()
+    assert "2025-02-04" <= f"{alarm['raised_at']:%F}" < "2025-02-18"
+    assert alarm["shift_pct"] == pytest.approx(-0.3, abs=0.1)
