@@ -42,3 +42,6 @@ $(VENV)-bench/installed: benchmarks/peers/requirements.txt benchmarks/peers/requ
 
 bench: install $(VENV)-bench/installed
 	SHM_COMMAND=$(abspath $(BIN)/shm) $(VENV)-bench/bin/python -m benchmarks.peers
+
+validate: install
+	for area in signals oma tracking sensing loads damage; do $(BIN)/python -m benchmarks.validation.$$area || exit; done

@@ -1,5 +1,6 @@
 """Writes the reference pages and the site file's JSON schema from the code: `make reference`."""
 
+import importlib
 import json
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,19 @@ from shm_core.store.table import all_tables
 
 FOLDER = Path(__file__).parent
 MARK = "<!-- `make reference` writes all that follows. -->"
+_PUBLIC_PACKAGES = (
+    "errors",
+    "site",
+    "readers",
+    "store",
+    "signals",
+    "oma",
+    "damage",
+    "structure",
+    "sensing",
+    "fatigue",
+    "loads",
+)
 
 
 def site_keys() -> str:
@@ -118,6 +132,14 @@ def commands() -> str:
     return "\n\n".join(pages)
 
 
+def public_names() -> str:
+    rows = []
+    for package in _PUBLIC_PACKAGES:
+        names = importlib.import_module(f"shm_core.{package}").__all__
+        rows.append((f"`shm_core.{package}`", ", ".join(f"`{name}`" for name in names)))
+    return _table(("module", "names"), rows)
+
+
 def _help(parameter: Any) -> str:
     default = getattr(parameter.default, "value", parameter.default)
     given = " Required." if parameter.required and parameter.param_type_name == "option" else ""
@@ -136,13 +158,15 @@ def _anchor(heading: str) -> str:
 def generated() -> dict[Path, str]:
     """Each generated file with the content that it should have. A page keeps what stands above the mark."""
     files = {FOLDER / "site.schema.json": json.dumps(Site.model_json_schema(), indent=1) + "\n"}
-    for name, content in (
-        ("site-file.md", site_keys()),
-        ("tables.md", tables()),
-        ("commands.md", commands()),
-    ):
+    pages = {
+        "site-file.md": site_keys,
+        "tables.md": tables,
+        "commands.md": commands,
+        "python.md": public_names,
+    }
+    for name, content in pages.items():
         written = (FOLDER / name).read_text(encoding="utf-8").partition(MARK)[0]
-        files[FOLDER / name] = f"{written}{MARK}\n\n{content}\n"
+        files[FOLDER / name] = f"{written}{MARK}\n\n{content()}\n"
     return files
 
 

@@ -17,7 +17,8 @@ def main() -> None:
     parser.add_argument("--turbines", type=int, nargs="+", default=[10, 100])
     sizes = parser.parse_args().turbines
     print(
-        "| turbines | workers | wall | in the stages | a turbine-day | core time a record | Prefect, MLflow, report | largest process |"
+        "| turbines | workers | wall | in the stages | a turbine-day | core time a record "
+        "| Prefect, MLflow, report | largest process |"
     )
     print("| ---: " * 8 + "|")
     for turbines, workers in [(sizes[0], 1), *((size, 2) for size in sizes)]:

@@ -24,10 +24,12 @@ def read_channels(
     channels: Sequence[str] | None = None,
     options: ReadOptions | None = None,
     on_note: Callable[[Note], object] | None = None,
+    fallback_rate_hz: float | None = None,
 ) -> list[Trace]:
     """The named channels of a file, or all that hold numbers. Neither a date nor a time zone is needed.
 
     `on_note` is told of everything that was left out; without it, an unreadable row or cell is an error.
+    `fallback_rate_hz` serves where the file tells no rate, for callers to whom only the samples' order matters.
     """
     options = options or ReadOptions()
     request = Request(Path(path), options, channels or None, needs_zone=False)
@@ -37,7 +39,7 @@ def read_channels(
         request.options = options.model_copy(update={"rate_hz": rate_hz})
     recording = fulfil(request)
     refuse_notes(recording, but=("malformed_row", "unreadable_value", "unreadable_time") if on_note else ())
-    traces = [trace for block in recording.blocks for trace in _traces(block, request)]
+    traces = [trace for block in recording.blocks for trace in _traces(block, request, fallback_rate_hz)]
     if not traces:
         raise request.error("it has no column of numbers", "Check that this is a file of signals.")
     for note in request.notes if on_note else ():
@@ -45,7 +47,7 @@ def read_channels(
     return sorted(traces, key=lambda trace: list(channels).index(trace.name)) if channels else traces
 
 
-def _traces(block: Block, request: Request) -> list[Trace]:
+def _traces(block: Block, request: Request, fallback_rate_hz: float | None) -> list[Trace]:
     numeric = {column.name: column.to_numpy() for column in block.frame if column.dtype.is_float()}
     if request.columns and (words := [name for name in block.frame.columns if name not in numeric]):
         raise request.error(f"the column '{words[0]}' holds no numbers", "Name another channel.")
@@ -53,7 +55,7 @@ def _traces(block: Block, request: Request) -> list[Trace]:
         numeric = {name: values for name, values in numeric.items() if _is_signal(name, values)} or numeric
     if not numeric:
         return []
-    rate_hz, given = block.rate_hz, request.options.rate_hz
+    rate_hz, given = block.rate_hz or fallback_rate_hz, request.options.rate_hz
     if rate_hz is None:
         raise request.error("it does not tell its sampling rate", "Give it with --rate HZ.")
     if given and abs(given / rate_hz - 1) > 0.01:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 from shm_core.report.charts import Figure
@@ -29,6 +30,11 @@ class Grid:
     columns: Sequence[str]
     rows: Sequence[Sequence[Any]]
     wide: bool = True
+
+    @property
+    def numeric(self) -> list[bool]:
+        """For each column, whether it holds numbers."""
+        return [any(isinstance(row[at], Real) for row in self.rows) for at in range(len(self.columns))]
 
 
 @dataclass(frozen=True)

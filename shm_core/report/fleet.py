@@ -75,7 +75,7 @@ def _life(turbines: Sequence[Summary]) -> Section:
         rows = [[_link(one), *(one["life"][name] for name in names)] for one in ranked]
         columns = ["Turbine", "Hot spot", "Used", "Years left", "By design", "Time with a result"]
         caption = "At each turbine's worst hot spot, with its 90 % range. Its page gives the figure's limits."
-        blocks = [Chart(figures.life_used(ranked), caption), Grid("Years left", columns, rows, wide=False)]
+        blocks = [Chart(figures.life_used(ranked), caption), Grid("Years left", columns, rows)]
     return Section("Ranked by life used", blocks)
 
 

@@ -54,6 +54,7 @@ def _finding(view: TurbineView, finding: Finding) -> dict[str, Any]:
         "equivalent": next(
             (row["message"] for row in scour if (row["raised_at"], row["subject"]) in alarms), None
         ),
+        "now": _shifts_in_words(view) if any(alarm["shift_pct"] is not None for alarm in standing) else None,
         "check_next": finding.check_next,
         "evidence": [alarm["message"] for alarm in sorted(finding.evidence, key=_weight)],
         "notes": list(dict.fromkeys(alarm["note"] for alarm in finding.evidence if alarm["note"])),
@@ -75,6 +76,12 @@ def _shifts(view: TurbineView) -> list[dict[str, Any]]:
         shift_pct=(pl.col("shift_pct") * weight).sum() / weight.sum(), until=pl.col("time").max().dt.date()
     )
     return list(plain(shifts.sort("mode").to_dicts()))
+
+
+def _shifts_in_words(view: TurbineView) -> str | None:
+    shifts = sorted(_shifts(view), key=lambda shift: shift["shift_pct"])
+    listed = ", ".join(f"{shift['mode']} {shift['shift_pct']:+.2f} %" for shift in shifts)
+    return f"Over the last {SHIFT_DAYS} days: {listed}." if shifts else None
 
 
 def _life(view: TurbineView) -> dict[str, Any] | None:

@@ -39,7 +39,11 @@ def command(
             raise SiteError(f"{name} must be a positive number, not {value:g}.")
     rows, counted = [], {}
     for trace in read_channels(
-        file, rate_hz=rate_hz, channels=channels, on_note=lambda note: say(f"warning: {note.detail}")
+        file,
+        rate_hz=rate_hz,
+        channels=channels,
+        on_note=lambda note: say(f"warning: {note.detail}"),
+        fallback_rate_hz=1.0 if n_eq else None,
     ):
         cycles = counted[trace.name] = count_cycles(trace.values)
         samples = int(np.isfinite(trace.values).sum())

@@ -1,5 +1,6 @@
 """`shm export`."""
 
+from datetime import date
 from typing import Annotated
 
 import typer
@@ -26,9 +27,8 @@ def command(
     context = Context.open(site, store, only=tuple(turbines or ()), first_day=start, last_day=end)
     context.store.require()
     if table == "alarms":
-        day = pl.col("raised_at").dt.date()
-        rows = alarms_with_notes(context.store)
-        rows = rows.filter(day >= start if start else True, day <= end if end else True)
+        is_asked = pl.col("raised_at").dt.date().is_between(start or date.min, end or date.max)
+        rows = alarms_with_notes(context.store).filter(is_asked)
         write_csv(rows.filter(pl.col("turbine").is_in(turbines)) if turbines else rows)
         return
     empty = context.store.empty(table)

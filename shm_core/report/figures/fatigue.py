@@ -29,7 +29,7 @@ def dels_over_time(rows: pl.DataFrame, unit: str, slope: float) -> Figure:
     traces = []
     for (location, direction), group in groups.items():
         group = thin(group, max(4000 // len(groups), 200))
-        name = " ".join(filter(None, [location, direction]))
+        name = location if location.endswith(direction or "") else f"{location} {direction}"
         size = 4 if len(group) > 50 else 9
         traces.append(
             {

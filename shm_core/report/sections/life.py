@@ -78,9 +78,13 @@ def _measured(view: TurbineView) -> list[Block]:
     overall = ((pl.col("del") ** pl.col("m") * pl.col("n_eq")).sum() / pl.col("n_eq").sum()) ** (
         1 / pl.col("m").first()
     )
-    table = rows.group_by("location", "direction", "unit", "m").agg(
-        pl.len(), overall, largest=pl.col("del").max()
+    keys = ["location", "direction", "unit"]
+    table = (
+        rows.group_by(*keys, "m")
+        .agg(pl.len(), overall)
+        .sort("m")
+        .pivot("m", index=[*keys, "len"], values="del")
     )
-    columns = ["Channel", "Direction", "Unit", "m", "Records", "DEL of them all", "Largest DEL"]
-    title = f"The last {_RECENT_DAYS} days, at one cycle a second"
-    return [*charts, Grid(title, columns, table.sort("location", "direction", "m").rows())]
+    columns = ["Channel", "Direction", "Unit", "Records", *(f"m = {float(m):g}" for m in table.columns[4:])]
+    title = f"DEL of the last {_RECENT_DAYS} days together, at one cycle a second"
+    return [*charts, Grid(title, columns, table.sort(keys).rows(), wide=False)]

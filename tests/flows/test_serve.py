@@ -1,0 +1,152 @@
+"""`shm serve`, used as an operator would: through the Prefect and MLflow pages in a browser."""
+
+import base64
+import os
+import re
+import subprocess
+from dataclasses import replace
+from datetime import UTC, date, datetime, timedelta
+from types import SimpleNamespace
+
+import httpx
+import psutil
+import pytest
+
+from shm_core.simulate.demo import SMALL, write_demo
+from shm_core.store import Store
+from tests.services import BIN, have_ended, process, until
+from tests.support import shm
+
+PASSWORD = "pa55-w0rd"
+AUTH = ("shm", PASSWORD)
+STORY = replace(SMALL, days=18, baseline_days=16, instrumented=(), with_modes=("T01", "T02"), scada_only=())
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("serve") / "site"
+    site_file = write_demo(folder, STORY)
+    later = datetime.now(UTC) + timedelta(hours=12)
+    site_file.write_text(f'{site_file.read_text()}\n[schedule]\ncron = "0 {later.hour} * * *"\n')
+    ports = ("--prefect-port", 0, "--mlflow-port", 0, "--report-port", 0)
+    options = {"env": os.environ | {"SHM_PASSWORD": PASSWORD}, "stdout": subprocess.PIPE, "text": True}
+    log = folder.parent / "serve.log"
+    with process([BIN / "shm", "serve", folder, *ports], log, **options) as running:
+        lines = [running.stdout.readline().split() for _ in range(3)]
+        assert all(lines), log.read_text()
+        urls = dict(lines)
+        with httpx.Client(base_url=f"{urls['Prefect']}/api", auth=AUTH, timeout=60) as api:
+            flows = {flow["id"]: flow["name"] for flow in api.post("/flows/filter").json()}
+            deployments = {flows[one["flow_id"]]: one for one in api.post("/deployments/filter").json()}
+            yield SimpleNamespace(
+                site=folder, urls=urls, api=api, deployments=deployments, process=running, log=log
+            )
+
+
+def ended_run(served, flow):
+    wanted = {"deployments": {"id": {"any_": [served.deployments[flow]["id"]]}}}
+    wanted["flow_runs"] = {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}
+    run = until(lambda: served.api.post("/flow_runs/filter", json=wanted).json(), 400, every=1)[0]
+    assert run["state_type"] == "COMPLETED", served.log.read_text()
+    return run
+
+
+def test_every_server_asks_for_the_password_and_refuses_other_sites(served):
+    for url in (f"{served.urls['Prefect']}/api/admin/version", served.urls["MLflow"], served.urls["Report"]):
+        assert httpx.get(url).status_code == httpx.get(url, auth=("shm", "wrong")).status_code == 401
+        assert httpx.get(url, auth=AUTH, headers={"Origin": "http://127.0.0.1:1"}).status_code == 403
+    assert httpx.get(served.urls["MLflow"], auth=AUTH).status_code == 200
+    processes = [
+        psutil.Process(served.process.pid),
+        *psutil.Process(served.process.pid).children(recursive=True),
+    ]
+    listening = [one for each in processes for one in each.net_connections() if one.status == "LISTEN"]
+    assert {one.laddr.ip for one in listening} == {"127.0.0.1"}
+
+
+def test_the_forms_are_typed_and_refuse_unknown_keys(served):
+    assert sorted(served.deployments) == ["backfill", "nightly", "report", "train"]
+    for deployment in served.deployments.values():
+        assert all(
+            field["description"] for field in deployment["parameter_openapi_schema"]["properties"].values()
+        )
+    start = f"/deployments/{served.deployments['nightly']['id']}/create_flow_run"
+    for wrong in ({"turbine": "T01"}, {"turbines": ["T9"]}, {"site": "other.toml"}):
+        assert served.api.post(start, json={"parameters": wrong}).status_code in (409, 422)
+
+
+def test_a_run_started_from_the_prefect_page_does_its_turbine_and_days(served, page):
+    page.goto(served.urls["Prefect"])
+    page.locator("input[type=password]").fill(":".join(AUTH))
+    page.keyboard.press("Enter")
+    page.wait_for_selector("input[type=password]", state="detached")
+    page.clock.set_system_time("2025-02-20T12:00:00Z")  # the calendar opens on the data's month
+    page.goto(
+        f"{served.urls['Prefect']}/v2/deployments/deployment/{served.deployments['backfill']['id']}/run"
+    )
+    for field, day in (("first_day", "February 1st"), ("last_day", "February 17th")):
+        page.get_by_role("button", name=field).click()
+        page.get_by_role("button", name=re.compile(day)).first.click()
+        page.keyboard.press("Escape")
+        page.get_by_role("dialog").wait_for(state="detached")
+    page.get_by_role("button", name="Select turbines").click()
+    page.get_by_role("option", name="T01").click()
+    page.keyboard.press("Escape")
+    page.get_by_role("button", name="Submit").click()
+    page.wait_for_url("**tab=Runs*")
+    page.goto("about:blank")  # a live page would take a core from the run
+    run = ended_run(served, "backfill")
+    page.goto(f"{served.urls['Prefect']}/v2/runs/flow-run/{run['id']}")
+    page.get_by_text("backfill 2025-02-01 to 2025-02-17 T01").first.wait_for()
+    page.get_by_role("tab", name="Task Runs").click()
+    page.get_by_role("tabpanel").get_by_text("mode tracking T01 2025-02").wait_for()
+    tracked = Store(served.site / "store").read("tracked")
+    assert (set(tracked["turbine"]), tracked["time"].max().date()) == ({"T01"}, date(2025, 2, 17))
+    assert page.outside == []
+
+
+def test_a_scheduled_night_fires_by_itself(served):
+    nightly = served.deployments["nightly"]
+    assert nightly["schedules"][0]["schedule"]["cron"].startswith("0 ")
+    soon = (datetime.now(UTC) + timedelta(seconds=8)).strftime("%Y%m%dT%H%M%S")
+    once = {"rrule": f"DTSTART:{soon}\nRRULE:FREQ=DAILY;COUNT=1", "timezone": "UTC"}
+    served.api.post(f"/deployments/{nightly['id']}/schedules", json=[{"schedule": once}]).raise_for_status()
+    run = ended_run(served, "nightly")
+    assert run["auto_scheduled"]
+    assert run["name"] == f"Demo farm (simulated) nightly {run['expected_start_time'][:10]}"
+    wanted = {"artifacts": {"flow_run_id": {"any_": [run["id"]]}}}
+    summary = served.api.post("/artifacts/filter", json=wanted).json()[0]["data"]
+    links = dict(re.findall(r"\[([^]]+)\]\(([^)]+)\)", summary))
+    assert "T02" in httpx.get(links["Report"], auth=AUTH).text
+    assert links["MLflow run"].startswith(served.urls["MLflow"])
+
+
+def test_two_trained_models_are_compared_in_the_mlflow_page(served, page):
+    mlflow = served.urls["MLflow"]
+    name = {"experiment_name": "Demo farm (simulated): frequency models"}
+    found = httpx.get(f"{mlflow}/api/2.0/mlflow/experiments/get-by-name", params=name, auth=AUTH).json()
+    page.set_extra_http_headers(
+        {"Authorization": f"Basic {base64.b64encode(':'.join(AUTH).encode()).decode()}"}
+    )
+    page.goto(f"{mlflow}/#/experiments/{found['experiment']['experiment_id']}/runs")
+    for row in (0, 1):
+        page.locator(f'.ag-row[row-index="{row}"] .ag-selection-checkbox').first.click()
+    page.get_by_role("button", name="Compare").click()
+    page.get_by_text("Comparing 2 Runs").first.wait_for()
+    page.get_by_text(re.compile("mse", re.I)).last.wait_for(state="attached")
+    page.screenshot(path="/tmp/s/lead/form.png", full_page=True)
+    assert page.outside == []
+
+
+def test_one_signal_stops_everything(served):
+    children = psutil.Process(served.process.pid).children(recursive=True)
+    served.process.terminate()
+    assert served.process.wait(60) == 0
+    assert len(children) >= 3
+    assert until(lambda: have_ended(children), 20)
+    assert "Traceback" not in served.log.read_text()
+
+
+def test_an_address_beyond_loopback_demands_a_password(served):
+    refused = shm("serve", served.site, "--host", "0.0.0.0")
+    assert (refused.returncode, "SHM_PASSWORD" in refused.stderr) == (2, True)
