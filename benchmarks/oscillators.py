@@ -48,7 +48,5 @@ def rotor_lines(
     wander = np.fft.irfft(np.fft.rfft(random.standard_normal(size)) * smoothing, size)
     speed_hz = speed_rpm / 60 * (1 + spread * (wander - wander.mean()) / wander.std())
     azimuth = 2 * np.pi * np.cumsum(speed_hz) / rate_hz
-    lines = [
-        size * np.sin(order * azimuth + random.uniform(0, 2 * np.pi)) for order, size in amplitudes.items()
-    ]
+    lines = [size * np.sin(order * azimuth + random.uniform(0, 2 * np.pi)) for order, size in amplitudes.items()]
     return np.sum(lines, axis=0)

@@ -47,13 +47,8 @@ def measure(*arguments: object) -> Cost:
         log.seek(0)
         said = log.read()
     assert run.returncode == 0, said
-    stages = {
-        title: float(seconds)
-        for title, seconds in re.findall(r"^(.+): \d+ of \d+ in ([\d.]+) s$", said, re.M)
-    }
-    return Cost(
-        wall_s, sum(cpu.values()), sum(cpu[pid] for pid in cpu if is_worker[pid]), largest / 1e6, stages
-    )
+    stages = {title: float(seconds) for title, seconds in re.findall(r"^(.+): \d+ of \d+ in ([\d.]+) s$", said, re.M)}
+    return Cost(wall_s, sum(cpu.values()), sum(cpu[pid] for pid in cpu if is_worker[pid]), largest / 1e6, stages)
 
 
 def subsoil_fleet(folder: Path, turbines: int, *, workers: int | None = None) -> Path:
@@ -73,9 +68,7 @@ def subsoil_fleet(folder: Path, turbines: int, *, workers: int | None = None) ->
         for path in day.iterdir():
             (folder / "signals" / name / path.name).hardlink_to(path)
     text = (source / "site.toml").read_text().replace('turbine = "W1"\n', "")
-    text = text.replace(
-        'W1 = { type = "monopile" }', "\n".join(f'{name} = {{ type = "monopile" }}' for name in names)
-    )
+    text = text.replace('W1 = { type = "monopile" }', "\n".join(f'{name} = {{ type = "monopile" }}' for name in names))
     text = text.replace('path = "*.parquet"', 'path = "signals/{turbine}/*.parquet"')
     (folder / "site.toml").write_text(text + (f"\n[compute]\nworkers = {workers}\n" if workers else ""))
     return folder

@@ -26,17 +26,13 @@ class Watch:
     healthy: dict[str, Healthy]
 
     @classmethod
-    def train(
-        cls, modes: pl.DataFrame, conditions: pl.DataFrame | None, ranges: Ranges | None = RANGES
-    ) -> "Watch":
+    def train(cls, modes: pl.DataFrame, conditions: pl.DataFrame | None, ranges: Ranges | None = RANGES) -> "Watch":
         seen, fitted = observe(modes, conditions), []
         for mode in initial_modes(seen, ranges).modes:
             features = quick_features(training_set(seen, mode, SETTINGS))
             fitted.append(fit_mode(seen, training_set(seen, mode, SETTINGS, features), SETTINGS))
         models = [one.model for one in fitted]
-        return cls(
-            seen, models, dict(zip([one.name for one in models], learn_baseline(seen, fitted), strict=True))
-        )
+        return cls(seen, models, dict(zip([one.name for one in models], learn_baseline(seen, fitted), strict=True)))
 
     def days(self, seen: Observations, tracks: list[Track]) -> dict[str, pl.DataFrame]:
         return {one.model.name: daily_rows(seen, one, self.healthy[one.model.name]) for one in tracks}

@@ -45,16 +45,8 @@ def site_keys() -> str:
                 kind = f"{kind} [`{seen[target]}`](#{_anchor(seen[target])})"
             default = field.get("default")
             is_required = name in model.get("required", ())
-            shown = (
-                "required"
-                if is_required
-                else ""
-                if default in (None, {}, [], "")
-                else f"`{json.dumps(default)}`"
-            )
-            rows.append(
-                (f"`{name}`", kind, "" if target and not is_required else shown, field.get("description", ""))
-            )
+            shown = "required" if is_required else "" if default in (None, {}, [], "") else f"`{json.dumps(default)}`"
+            rows.append((f"`{name}`", kind, "" if target and not is_required else shown, field.get("description", "")))
         about = model.get("description", "").split("\n\n")[0].replace("\n", " ")
         pages += [
             f"### `{path}`" if path else "### Top level",

@@ -11,7 +11,7 @@ from prefect_dask import DaskTaskRunner
 
 from shm_core.errors import ShmError
 from shm_core.site.operations import Compute
-from tasks.secrets import redact
+from tasks.runner.secrets import redact
 
 _WAIT_FOR_WORKERS_S = 120
 _LOCAL_SETTINGS = {
@@ -45,11 +45,7 @@ def cluster(compute: Compute) -> Iterator[Any]:
         "dashboard_address": "127.0.0.1:0",
         "scheduler_kwargs": {"dashboard": False},
     }
-    runner = (
-        DaskTaskRunner(address=compute.scheduler)
-        if compute.scheduler
-        else DaskTaskRunner(cluster_kwargs=local)
-    )
+    runner = DaskTaskRunner(address=compute.scheduler) if compute.scheduler else DaskTaskRunner(cluster_kwargs=local)
     with nullcontext() if compute.scheduler else dask.config.set(_LOCAL_SETTINGS), runner:
         try:
             client = runner.client
@@ -68,6 +64,4 @@ def await_worker(client: Any) -> None:
 
 
 def _no_worker(error: Exception) -> ShmError:
-    return ShmError(
-        redact(f"No Dask worker answers ({error}). Start the cluster, or mend [compute] in the site file.")
-    )
+    return ShmError(redact(f"No Dask worker answers ({error}). Start the cluster, or mend [compute] in the site file."))

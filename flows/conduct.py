@@ -19,16 +19,17 @@ from flows.workers import Workers
 from shm_core.errors import ShmError
 from shm_core.names import key_of
 from shm_core.site import load_site
-from tasks import lock, notifications
+from tasks import notifications
 from tasks.context import Context
 from tasks.experiments import registry, runs
 from tasks.experiments.connection import connect
-from tasks.night import Night
-from tasks.planning import describe
 from tasks.report import report_file
-from tasks.secrets import redact
+from tasks.runner import lock
+from tasks.runner.night import Night
+from tasks.runner.planning import describe
+from tasks.runner.secrets import redact
+from tasks.runner.status import standing_faults
 from tasks.stage import Stage
-from tasks.status import standing_faults
 
 _MOST_FAULTS_TOLD = 30
 
@@ -72,9 +73,7 @@ def _run_stages(context: Context, stages: Sequence[Stage], night: Night) -> None
     with suppress(Exception):  # an absent MLflow is reported once, when the night is logged
         if context.store.models.champions():
             for model in registry.adopt_choices(connect(context.store), context):
-                tell(
-                    f"{' '.join(model.name)}: version {model.version} was made champion in MLflow, and is now used."
-                )
+                tell(f"{' '.join(model.name)}: version {model.version} was made champion in MLflow, and is now used.")
     try:
         with warnings_told(), Workers(context.site.compute) as workers:
             for stage in stages:
@@ -110,9 +109,7 @@ def _close_interrupted(run: str) -> None:
     )
     with suppress(Exception), get_client(sync_client=True) as client:  # it may have run on another server
         if not client.read_flow_run(run).state.is_final():
-            client.set_flow_run_state(
-                run, Crashed(message="Its process ended before the run did."), force=True
-            )
+            client.set_flow_run_state(run, Crashed(message="Its process ended before the run did."), force=True)
 
 
 def _final_state(context: Context, night: Night) -> Any:
@@ -125,9 +122,7 @@ def _final_state(context: Context, night: Night) -> Any:
             f"error: and {len(night.faults) - _MOST_FAULTS_TOLD} more; `shm status` lists them all.",
             warning=True,
         )
-    work = (
-        f"{night.computed.total()} pieces of work done" if night.computed else "Nothing new: nothing computed"
-    )
+    work = f"{night.computed.total()} pieces of work done" if night.computed else "Nothing new: nothing computed"
     message = f"{work}; {night.open_alarms} alarms open, {night.new_alarms} new."
     tell(message)
     if report_file(context.store).exists():

@@ -69,9 +69,7 @@ def catch_up(context: Context, nightly_id: Any) -> datetime | None:
         late = client.read_flow_runs(flow_run_filter=waiting)
         for run in late:
             if run.auto_scheduled:
-                client.set_flow_run_state(
-                    run.id, Cancelled(message="Missed; one run catches up."), force=True
-                )
+                client.set_flow_run_state(run.id, Cancelled(message="Missed; one run catches up."), force=True)
         if due is None or due < datetime.fromisoformat(json.loads(marker.read_bytes())):
             return None
         ended = FlowRunFilter(

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 from flows.progress import Progress
 from flows.workers import Workers
-from tasks import planning
-from tasks.batch import Batch
 from tasks.context import Context
-from tasks.night import Night
+from tasks.runner import planning
+from tasks.runner.batch import Batch
+from tasks.runner.night import Night
 from tasks.stage import Stage
 
 _LIGHT_TASKS_A_WORKER = 4  # a task costs a tenth of a second, more than a light stage's night for one turbine

@@ -28,9 +28,7 @@ def nightly(
         last_day: Only up to and including this day (UTC).
         force: Redo the chosen turbines and days, even if nothing has changed.
     """
-    return conduct(
-        site, store, PIPELINE, only=tuple(turbines), first_day=first_day, last_day=last_day, force=force
-    )
+    return conduct(site, store, PIPELINE, only=tuple(turbines), first_day=first_day, last_day=last_day, force=force)
 
 
 @flow(name="backfill", flow_run_name=run_name)
@@ -52,9 +50,7 @@ def backfill(
         turbines: Only these turbines. Leave it empty for all.
         force: Redo those days, even if nothing has changed.
     """
-    return conduct(
-        site, store, PIPELINE, only=tuple(turbines), first_day=first_day, last_day=last_day, force=force
-    )
+    return conduct(site, store, PIPELINE, only=tuple(turbines), first_day=first_day, last_day=last_day, force=force)
 
 
 @flow(name="train", flow_run_name=run_name)

@@ -1,19 +1,7 @@
 """The way of the data: the stages of a night, in the order in which they run."""
 
-from tasks import (
-    catalogue,
-    cells,
-    conditions,
-    health,
-    life,
-    loads,
-    novelty,
-    report,
-    sensing,
-    signals,
-    structure,
-    tracking,
-)
+from tasks import conditions, damage, health, life, loads, report, sensing, signals, structure, tracking
+from tasks.intake import catalogue
 from tasks.stage import Stage
 
 ANALYSIS: tuple[Stage, ...] = (
@@ -23,8 +11,7 @@ ANALYSIS: tuple[Stage, ...] = (
     *conditions.AFTER_SIGNALS,  # conditions, with the statistics of the signals
     *health.STAGES,  # sensor faults and data gaps
     *tracking.STAGES,  # tracked modes, daily residuals, frequency alarms
-    *novelty.STAGES,
-    *cells.STAGES,
+    *damage.STAGES,  # novelty and deviating cells
     *structure.STAGES,  # tracked frequencies tune the beam model
     *sensing.STAGES,  # virtual strain and its fatigue
     *loads.STAGES,  # fatigue from SCADA alone

@@ -17,7 +17,7 @@ from shm_core.errors import ShmError
 from tasks.context import Context
 from tasks.experiments.connection import connect
 from tasks.report import report_file
-from tasks.secrets import redact
+from tasks.runner.secrets import redact
 
 _POLL_S = 3
 
@@ -83,9 +83,7 @@ async def _run_deployments(context: Context, servers: Sequence[Server], say: Cal
 
     from flows import deployments
 
-    runner = Runner(
-        name="windshm", query_seconds=_POLL_S, prefetch_seconds=0, limit=1, pause_on_shutdown=False
-    )
+    runner = Runner(name="windshm", query_seconds=_POLL_S, prefetch_seconds=0, limit=1, pause_on_shutdown=False)
     try:
         offered = await asyncio.to_thread(deployments.deployments, context)
         ids = [await runner.aadd_deployment(deployment) for deployment in offered]

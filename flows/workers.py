@@ -19,8 +19,8 @@ from prefect.task_runners import ThreadPoolTaskRunner
 
 from flows.cluster import await_worker, cluster
 from shm_core.site.operations import Compute
-from tasks.batch import Batch, BatchResult, do_batch
-from tasks.planning import Outcome, failed
+from tasks.runner.batch import Batch, BatchResult, do_batch
+from tasks.runner.planning import Outcome, failed
 
 _CHECK_CLUSTER_S = 30
 _MOST_THREADS = 1024
@@ -72,9 +72,7 @@ def _stage(job: _Job) -> None:
 
 
 def _on_a_worker(client: Any, batch: Batch) -> BatchResult:
-    future = client.submit(
-        partial(do_batch, batch), pure=False
-    )  # whole, so that Dask does not walk through it
+    future = client.submit(partial(do_batch, batch), pure=False)  # whole, so that Dask does not walk through it
     while True:
         try:
             result: BatchResult = future.result(timeout=_CHECK_CLUSTER_S)

@@ -18,9 +18,9 @@ from shm_core.site import Site
 from shm_core.site.sources import Source, SourceKind
 from shm_core.store.files import fingerprint
 from shm_core.store.periods import bounds, by_month
-from tasks.catalogue import indexed_days
 from tasks.context import Context
-from tasks.file_index import FileIndex, keyed_sources
+from tasks.intake.catalogue import indexed_days
+from tasks.intake.file_index import FileIndex, keyed_sources
 from tasks.stage import Result, Stage
 
 MARGIN_DAYS = 2  # frozen values and gaps are judged across the ends of a month
@@ -52,9 +52,7 @@ class _Monthly(Stage):
         for month, inside in by_month(dict.fromkeys(days)).items():
             first, last = bounds(month)
             around = (timedelta(days=number) for number in range(1, self.margin_days + 1))
-            margin = sorted(
-                seen & {day.isoformat() for step in around for day in (first - step, last + step)}
-            )
+            margin = sorted(seen & {day.isoformat() for step in around for day in (first - step, last + step)})
             margin = [day for day in margin if day in stamps]
             periods[month] = {
                 "days": list(inside),
@@ -79,9 +77,7 @@ class _Monthly(Stage):
         indexed = _ranked(indexed_days(context, turbine, self.kind, *span)).filter(pl.col("day").is_in(days))
         index, minutes = FileIndex(context.store), context.site.record_minutes
         for key, source in keyed_sources(context.site).items():
-            pieces = (
-                indexed.filter(pl.col("source") == key).select("name", "piece").unique(maintain_order=True)
-            )
+            pieces = indexed.filter(pl.col("source") == key).select("name", "piece").unique(maintain_order=True)
             files = {name: number for number, name in enumerate(pieces["name"].unique(maintain_order=True))}
             if files:
                 parts = (
@@ -89,9 +85,7 @@ class _Monthly(Stage):
                     for name, piece in pieces.iter_rows()
                 )
                 rows = pl.concat(parts, how="diagonal")
-                records = record_of(
-                    rows["time"].dt.epoch("us").to_numpy(), rows["step_us"].to_numpy(), minutes
-                )
+                records = record_of(rows["time"].dt.epoch("us").to_numpy(), rows["step_us"].to_numpy(), minutes)
                 rows = rows.filter(np.isin(records // (1440 // minutes), _numbers(days)))
                 if len(rows):
                     yield source, rows, list(files)
@@ -102,9 +96,7 @@ class _Monthly(Stage):
         """The records for which each source has rows, and all their series."""
         site = context.site
         grids = [
-            to_grid(
-                rows, files, source, site.type_of(turbine), flags, drop_frozen=site.conditions.drop_frozen
-            )
+            to_grid(rows, files, source, site.type_of(turbine), flags, drop_frozen=site.conditions.drop_frozen)
             for source, rows, files in self.source_rows(context, turbine, inputs)
         ]
         return [records for records, _ in grids], [one for _, series in grids for one in series]
@@ -159,9 +151,7 @@ class Conditions(_Monthly):
     kind, table = "meteo", "conditions"
 
     def lacks(self, site: Site, turbine: str) -> str | None:
-        given = site.sources_of(turbine, "scada", "meteo") or signal_columns(
-            site.sources_of(turbine, "signals")
-        )
+        given = site.sources_of(turbine, "scada", "meteo") or signal_columns(site.sources_of(turbine, "signals"))
         return None if given else 'a source of kind "scada" or "meteo"'
 
     def settings(self, context: Context, turbine: str) -> Any:
@@ -181,15 +171,11 @@ class Conditions(_Monthly):
         if _has_own_wind(site, turbine):
             measured = [one for one in measured if one.feed.quantity.name != "wind_speed"]
         weather = [interpolated(one, site.conditions.longest_gap_minutes, flags) for one in measured]
-        stored = [
-            context.store.read(table, turbine, *bounds(period)) for table in ("scada", "signal_statistics")
-        ]
+        stored = [context.store.read(table, turbine, *bounds(period)) for table in ("scada", "signal_statistics")]
         records += [one.records for one in weather] + [flags.records(table["time"]) for table in stored]
         rows = merged(union(records), weather, _all_columns(context), flags, stored)
         design = site.type_of(turbine)
-        return self.result(
-            rows.with_columns(operating_state(rows, design), load_range(rows, design)), flags, inputs
-        )
+        return self.result(rows.with_columns(operating_state(rows, design), load_range(rows, design)), flags, inputs)
 
 
 def _ranked(indexed: pl.DataFrame) -> pl.DataFrame:
@@ -214,9 +200,7 @@ def _grid_settings(context: Context, turbine: str, kind: SourceKind) -> dict[str
         "drop_frozen": site.conditions.drop_frozen,
         "rated_power_kw": design.rated_power_kw,
         "rotor_speed_rpm": design.rotor_speed_rpm,
-        "sources": [
-            (source.label, list(source.channels.items())) for source in site.sources_of(turbine, kind)
-        ],
+        "sources": [(source.label, list(source.channels.items())) for source in site.sources_of(turbine, kind)],
     }
 
 

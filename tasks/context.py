@@ -14,7 +14,7 @@ from shm_core.site.loading import site_file_of
 from shm_core.site.model import Baseline
 from shm_core.store import Store
 from shm_core.store.periods import is_dated, overlaps
-from tasks.ledger import FLEET, Ledger
+from tasks.runner.ledger import FLEET, Ledger
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,7 @@ class Context:
         object.__setattr__(self, "ledger", Ledger(self.store))
 
     @classmethod
-    def open(
-        cls, site: str | PathLike[str], store: str | PathLike[str] | None = None, **asked: Any
-    ) -> "Context":
+    def open(cls, site: str | PathLike[str], store: str | PathLike[str] | None = None, **asked: Any) -> "Context":
         """Load a site file and open its store, by default `store/` beside it."""
         site_file = site_file_of(site)
         context = cls(load_site(site_file), site_file, Store(store or site_file.parent / "store"), **asked)

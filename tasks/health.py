@@ -23,7 +23,7 @@ from shm_core.store.files import fingerprint
 from shm_core.store.periods import ALL, bounds, by_month
 from shm_core.store.schemas.alarms import ALARMS
 from tasks.context import Context
-from tasks.ledger import FLEET
+from tasks.runner.ledger import FLEET
 from tasks.stage import Result, Stage
 
 _SCADA, _MODES = "SCADA", "modes"  # the subjects of gap alarms, beside the loggers' labels
@@ -41,9 +41,7 @@ def _streams(site: Site, turbine: str) -> list[str]:
 def _scada_channels(site: Site, turbine: str) -> dict[str, str]:
     """For each mean in the `scada` table, the first channel that feeds it."""
     feeds = [feed for source in site.sources_of(turbine, "scada") for feed in feeds_of(source)]
-    return {
-        one.column(): one.name.replace("{turbine}", turbine) for one in feeds[::-1] if one.statistic == "mean"
-    }
+    return {one.column(): one.name.replace("{turbine}", turbine) for one in feeds[::-1] if one.statistic == "mean"}
 
 
 class Availability(Stage):
@@ -53,11 +51,7 @@ class Availability(Stage):
     title = "data availability"
 
     def lacks(self, site: Site, turbine: str) -> str | None:
-        return (
-            None
-            if site.sources_of(turbine, "signals", "scada", "modes")
-            else "a source of signals, SCADA or modes"
-        )
+        return None if site.sources_of(turbine, "signals", "scada", "modes") else "a source of signals, SCADA or modes"
 
     def settings(self, context: Context, turbine: str) -> Any:
         site = context.site
@@ -86,9 +80,7 @@ class Availability(Stage):
             )
         summary = {
             "hours": {
-                name: packed(np.unique(rows.select(_HOUR).to_numpy()))
-                for name, rows in streams.items()
-                if len(rows)
+                name: packed(np.unique(rows.select(_HOUR).to_numpy())) for name, rows in streams.items() if len(rows)
             },
             "faults": _faulty_hours(pl.concat(faults).drop_nulls(), streams),
         }
@@ -111,22 +103,16 @@ def _faulty_hours(faults: pl.DataFrame, streams: dict[str, pl.DataFrame]) -> lis
             .filter(2 * pl.col("bad") >= pl.col("len"))
             .sort("hour")
         )
-        flags = {
-            flag: packed(hours.filter(flag=flag)["hour"].to_numpy()) for flag in sorted(set(hours["flag"]))
-        }
+        flags = {flag: packed(hours.filter(flag=flag)["hour"].to_numpy()) for flag in sorted(set(hours["flag"]))}
         found += [{"stream": stream, "channel": channel, "flags": flags}] if flags else []
     return found
 
 
-def _shares(
-    site: Site, turbine: str, signals: pl.DataFrame, scada: pl.DataFrame, modes: pl.DataFrame
-) -> pl.DataFrame:
+def _shares(site: Site, turbine: str, signals: pl.DataFrame, scada: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFrame:
     """The rows of `availability`."""
     loggers = loggers_of(site, turbine)
     channels = [channel for logger in loggers for channel in logger.channels.values()]
-    with_scada = [
-        one.label for one in loggers if not all(c.measures.is_sensor for c in one.channels.values())
-    ]
+    with_scada = [one.label for one in loggers if not all(c.measures.is_sensor for c in one.channels.values())]
     times = {
         "signals": signals["time"],
         "scada": pl.concat([scada["time"], signals.filter(pl.col("logger").is_in(with_scada))["time"]]),
@@ -138,12 +124,8 @@ def _shares(
         "modes": site.sources_of(turbine, "modes") or any(one.quantity == "acceleration" for one in channels),
     }
     record = pl.col("time").dt.truncate(f"{site.record_minutes}m")
-    stacked = pl.concat(
-        [one.to_frame().select(record, kind=pl.lit(name)).unique() for name, one in times.items()]
-    )
-    shares = {
-        name: (pl.col("kind") == name).sum() * site.record_minutes / 1440 for name in times if expected[name]
-    }
+    stacked = pl.concat([one.to_frame().select(record, kind=pl.lit(name)).unique() for name, one in times.items()])
+    shares = {name: (pl.col("kind") == name).sum() * site.record_minutes / 1440 for name in times if expected[name]}
     return stacked.group_by(_DAY).agg(**shares)
 
 
@@ -220,9 +202,7 @@ def _gap_alarms(stream: str, observed: Hours, now: int, gap_hours: int) -> Itera
         yield _alarm("data_gap", stream, episode, message)
 
 
-def _fault_alarms(
-    faults: list[dict[str, Any]], observed: Hours, fault_hours: int
-) -> Iterator[dict[str, Any]]:
+def _fault_alarms(faults: list[dict[str, Any]], observed: Hours, fault_hours: int) -> Iterator[dict[str, Any]]:
     channels: dict[str, dict[str, list[list[int]]]] = {}
     for fault in faults:
         for flag, pairs in fault["flags"].items():
@@ -231,10 +211,7 @@ def _fault_alarms(
         hours = {flag: unpacked(pairs) for flag, pairs in sorted(flags.items())}
         faulty = np.concatenate(list(hours.values()))
         for episode in fault_episodes(observed, faulty, fault_hours=fault_hours):
-            seen = {
-                flag: int(np.sum((own >= episode.since) & (own < episode.raised)))
-                for flag, own in hours.items()
-            }
+            seen = {flag: int(np.sum((own >= episode.since) & (own < episode.raised))) for flag, own in hours.items()}
             words = FAULT_WORDS[max(seen, key=seen.__getitem__)]
             yield _alarm("sensor_fault", channel, episode, f"Channel {channel} {words}")
 

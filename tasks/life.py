@@ -21,9 +21,7 @@ class _LifeStage(Stage):
 
     def settings(self, context: Context, turbine: str) -> Any:
         site = context.site
-        curves = {
-            name: site.fatigue.curves[spot.sn_curve] for name, spot in site.type_of(turbine).hot_spots.items()
-        }
+        curves = {name: site.fatigue.curves[spot.sn_curve] for name, spot in site.type_of(turbine).hot_spots.items()}
         return {"curves": curves, "record_minutes": site.record_minutes}
 
 
@@ -34,8 +32,7 @@ class DamageSums(_LifeStage):
 
     def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
         stamps = {
-            table: by_month(context.stamps(table, turbine))
-            for table in ("fatigue", "sector_damage", "conditions")
+            table: by_month(context.stamps(table, turbine)) for table in ("fatigue", "sector_damage", "conditions")
         }
         if not stamps["fatigue"]:
             raise Skipped("no record has a fatigue result yet")
@@ -46,8 +43,7 @@ class DamageSums(_LifeStage):
         from shm_core.fatigue.months import reduce_month
 
         fatigue, sectors, conditions = (
-            context.store.read(table, turbine, *bounds(period))
-            for table in ("fatigue", "sector_damage", "conditions")
+            context.store.read(table, turbine, *bounds(period)) for table in ("fatigue", "sector_damage", "conditions")
         )
         # Weather alone may reach back to before the turbine stood, and does not say what the turbine did.
         conditions = conditions.filter(pl.col("state").ne_missing("missing_scada"))
@@ -114,9 +110,7 @@ class Life(_LifeStage):
                 life = estimate_life(own, residues.filter(location=location), curve, **span)
                 rows.append(life.row | design | {"location": location})
                 if not settings["commissioned"]:
-                    earlier = (
-                        "No `commissioned` day is given, so damage before the first record is not included."
-                    )
+                    earlier = "No `commissioned` day is given, so damage before the first record is not included."
                     rows[-1]["note"] = " ".join(filter(None, [life.row["note"], earlier]))
                 histories.append(life.history.with_columns(location=pl.lit(location)))
                 alarms += _alarms(location, life.used_by_month, settings["alarm_life_used"])

@@ -20,7 +20,7 @@ from shm_core.site.loading import site_file_of
 from shm_core.store.acknowledgements import event_of, is_same_event
 from shm_core.store.files import fingerprint, to_json, write_json
 from tasks.context import Context
-from tasks.night import Night
+from tasks.runner.night import Night
 
 WEBHOOK_VARIABLE = "SHM_WEBHOOK_URL"
 _EVENTS = "Prefect events"
@@ -43,11 +43,7 @@ def announce(context: Context, night: Night, links: Mapping[str, str]) -> None:
         by_turbine: dict[str, list[Any]] = {}
         for event in before["alarms"]:
             by_turbine.setdefault(event["turbine"], []).append(event)
-        new = [
-            one
-            for one in alarms
-            if not any(is_same_event(one, e) for e in by_turbine.get(one["turbine"], ()))
-        ]
+        new = [one for one in alarms if not any(is_same_event(one, e) for e in by_turbine.get(one["turbine"], ()))]
         faults = [fault for fault in night.faults if fingerprint(fault) not in before["faults"]]
         night.new_alarms = len(new) if name == _EVENTS else night.new_alarms
         try:
@@ -59,9 +55,7 @@ def announce(context: Context, night: Night, links: Mapping[str, str]) -> None:
                 if isinstance(error, httpx.HTTPStatusError)
                 else type(error).__name__
             )
-            night.remarks.append(
-                f"The notification to {name} failed ({reason}); the next run sends it again."
-            )
+            night.remarks.append(f"The notification to {name} failed ({reason}); the next run sends it again.")
             continue
         # A fault that is mended is forgotten, so that its return is news.
         standing = {fingerprint(fault) for fault in night.faults} | set(() if is_whole else before["faults"])
@@ -108,9 +102,7 @@ def _message(site: str, run: str, alarms: list[Any], faults: list[str], links: M
     lines = [f"failed: {fault}" for fault in faults]
     for alarm in sorted(alarms, key=lambda alarm: alarm["cleared_at"] is not None):
         ended = " (cleared since)" if alarm["cleared_at"] else ""
-        lines.append(
-            f"{alarm['turbine']}, {alarm['kind']}, {alarm['raised_at']:%Y-%m-%d}{ended}: {alarm['message']}"
-        )
+        lines.append(f"{alarm['turbine']}, {alarm['kind']}, {alarm['raised_at']:%Y-%m-%d}{ended}: {alarm['message']}")
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"and {len(lines) - _MOST_LINES} more"]
     subject = f"{site}: {len(alarms)} new alarms, {len(faults)} new failures"

@@ -14,9 +14,9 @@ from shm_core.store.acknowledgements import alarms_with_notes
 from shm_core.store.files import fingerprint, replacing, write_json
 from shm_core.store.periods import ALL
 from tasks.context import Context
-from tasks.ledger import FLEET
+from tasks.runner.ledger import FLEET
+from tasks.runner.status import statuses
 from tasks.stage import Result, Stage
-from tasks.status import statuses
 
 
 def report_file(store: Store) -> Path:
@@ -44,9 +44,7 @@ class TurbinePages(_Page):
     name, title = "turbine_page", "turbine pages"
 
     def is_lost(self, context: Context, turbine: str) -> bool:
-        return not (
-            _page_file(context.store, turbine).exists() and _summary_file(context.store, turbine).exists()
-        )
+        return not (_page_file(context.store, turbine).exists() and _summary_file(context.store, turbine).exists())
 
     def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
         own = [context.ledger.digest(stage.name, turbine) for stage in self._stages if not stage.fleet]
@@ -58,13 +56,9 @@ class TurbinePages(_Page):
             for _, by_turbine in sorted(entry["digests"].items())
             if turbine in by_turbine
         ]
-        notes = sorted(
-            path.name for path in (context.store.folder / "acknowledgements" / key_of(turbine)).glob("*")
-        )
+        notes = sorted(path.name for path in (context.store.folder / "acknowledgements" / key_of(turbine)).glob("*"))
         return {
-            ALL: fingerprint(
-                [own, from_fleet, notes, self._skipped_for_all(context), context.site.type_of(turbine)]
-            )
+            ALL: fingerprint([own, from_fleet, notes, self._skipped_for_all(context), context.site.type_of(turbine)])
         }
 
     def _skipped_for_all(self, context: Context) -> list[StageNote]:
@@ -99,12 +93,8 @@ class FleetPage(_Page):
         from shm_core.report.html import plotly_script
 
         files = {name: _summary_file(context.store, name) for name in context.site.turbines}
-        summaries = {
-            name: json.loads(path.read_bytes()) if path.exists() else None for name, path in files.items()
-        }
-        with replacing(
-            report_file(context.store).with_name("plotly.min.js"), context.store.scratch
-        ) as temporary:
+        summaries = {name: json.loads(path.read_bytes()) if path.exists() else None for name, path in files.items()}
+        with replacing(report_file(context.store).with_name("plotly.min.js"), context.store.scratch) as temporary:
             shutil.copyfile(plotly_script(), temporary)
         page = fleet_page(context.site, summaries, self._notes(context, FLEET))
         _write(context.store, report_file(context.store), page)

@@ -10,7 +10,7 @@ import polars as pl
 from shm_core.site import Site
 from shm_core.store.table import TIME, all_tables
 from tasks.context import Context
-from tasks.records import archived_records, day_inputs, day_records, planned_sensors, record_settings
+from tasks.records.day import archived_records, day_inputs, day_records, planned_sensors, record_settings
 from tasks.stage import Result, RunLog, Stage
 from tasks.structure import beam_models, model_on, structure_settings, tuning_of
 
@@ -108,9 +108,7 @@ class VirtualSensing(Stage):
                 tables[name] = pl.concat([fresh, stored.filter(pl.col("time").is_in(kept))])
         status = tables["sensing"]["status"]
         metrics = {kind: float((status == kind).sum()) for kind in ("estimated", "doubted", "skipped")}
-        return Result(
-            tables, metrics, runs=_validation_runs(site, turbine, period, tables["sensing_scores"], shown)
-        )
+        return Result(tables, metrics, runs=_validation_runs(site, turbine, period, tables["sensing_scores"], shown))
 
 
 def _validation_runs(

@@ -17,8 +17,8 @@ from shm_core.signals.statistics import record_statistics
 from shm_core.site import Site
 from shm_core.store.table import TIME, all_tables
 from tasks.context import Context
-from tasks.records import day_inputs, day_records, moment, record_settings
-from tasks.signal_reading import Remarks
+from tasks.records.day import day_inputs, day_records, moment, record_settings
+from tasks.records.reading import Remarks
 from tasks.stage import Result, Stage
 
 if TYPE_CHECKING:
@@ -45,9 +45,7 @@ class Signals(Stage):
     def settings(self, context: Context, turbine: str) -> Any:
         site, design = context.site, context.site.type_of(turbine)
         settings = {"records": record_settings(context, turbine), "oma": site.oma.model_dump(mode="json")}
-        gauges = [
-            one for one in site.channels_of(turbine, "signals").values() if one.quantity != "acceleration"
-        ]
+        gauges = [one for one in site.channels_of(turbine, "signals").values() if one.quantity != "acceleration"]
         if gauges := [one for one in gauges if one.measures.is_sensor]:
             settings["slopes"] = site.fatigue.slopes
             settings["hot_spots"] = {
@@ -156,9 +154,7 @@ def _with_archived(
     """Put back the stored rows of records whose files are gone, unless other files took their place."""
     before = context.store.read("signal_records", turbine, day, day)
     now = tables["signal_records"]
-    seconds = {
-        (time, logger): length for time, logger, length in now.select("time", "logger", "seconds").rows()
-    }
+    seconds = {(time, logger): length for time, logger, length in now.select("time", "logger", "seconds").rows()}
     kept = {
         time
         for time, logger, length, files in before.select("time", "logger", "seconds", "files").rows()
@@ -197,9 +193,7 @@ def _figures(tables: dict[str, pl.DataFrame]) -> dict[str, Any]:
     if diagnostics.is_empty():
         return {}
     modes = tables["modes"].filter(pl.col("time") == diagnostics["time"][0])
-    return {
-        f"modes_{number}": chart for number, chart in enumerate(diagnostic_figures(diagnostics, modes), 1)
-    }
+    return {f"modes_{number}": chart for number, chart in enumerate(diagnostic_figures(diagnostics, modes), 1)}
 
 
 STAGES: tuple[Stage, ...] = (Signals(),)

@@ -122,8 +122,7 @@ class ModelUpdating(Stage):
         labels = {"valid_from": _periods(context.site, turbine)[period], "model_version": model.version}
         modes = MODEL_MODES.frame([row | labels for row in update.rows(structure, table)])
         errors = {
-            f"{row['direction']}{row['order']}_{kind}_error_pct": 100
-            * (row[f"{kind}_hz"] / row["measured_hz"] - 1)
+            f"{row['direction']}{row['order']}_{kind}_error_pct": 100 * (row[f"{kind}_hz"] / row["measured_hz"] - 1)
             for row in modes.drop_nulls("measured_hz").iter_rows(named=True)
             for kind in ("design", "updated")
         }

@@ -10,6 +10,9 @@ from benchmarks import reference
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
+for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "POLARS_MAX_THREADS"):
+    os.environ[name] = "1"  # as in a worker: the order of a sum, and so its last digits, depend on the threads
+
 for name in ("PREFECT_API_URL", "MLFLOW_TRACKING_URI", "SHM_WEBHOOK_URL", "SHM_PASSWORD"):
     os.environ.pop(name, None)  # a test must never reach the servers of whoever runs it
 

@@ -3,9 +3,9 @@
 import subprocess
 import sys
 
-from tasks import planning
 from tasks.context import Context
-from tasks.working import perform
+from tasks.runner import planning
+from tasks.runner.working import perform
 
 
 def run_stages(site, store=None, *, stages=None, until=None, **asked):

@@ -5,8 +5,9 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import polars as pl
 
-from tasks import catalogue, conditions
-from tasks.ledger import FLEET, faults_of
+from tasks import conditions
+from tasks.intake import catalogue
+from tasks.runner.ledger import FLEET, faults_of
 from tests.support import run_stages
 
 INTAKE = (*catalogue.STAGES, *conditions.BEFORE_SIGNALS, *conditions.AFTER_SIGNALS)

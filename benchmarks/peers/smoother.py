@@ -32,9 +32,7 @@ def simulate(model: StateSpace, random: np.random.Generator) -> np.ndarray:
     states = random.multivariate_normal(np.zeros(len(model.process)), model.process, _STEPS)
     for step in range(1, _STEPS):
         states[step] += model.transition @ states[step - 1]
-    return states @ model.observation.T + np.sqrt(model.noise) * random.normal(
-        size=(_STEPS, len(model.noise))
-    )
+    return states @ model.observation.T + np.sqrt(model.noise) * random.normal(size=(_STEPS, len(model.noise)))
 
 
 def statsmodels_means(model: StateSpace, samples: np.ndarray) -> np.ndarray:

@@ -47,11 +47,7 @@ def deliver(source: Path, site: Path, days: int) -> None:
         for (month,), part in rows.filter(stamp < end).group_by(stamp.str.head(7)):
             path = site / name.replace(".", f"_{month}.")
             path.parent.mkdir(parents=True, exist_ok=True)
-            if (
-                not path.exists()
-                or month >= day_of(days - 35).isoformat()[:7]
-                or _is_partial(path, len(part))
-            ):
+            if not path.exists() or month >= day_of(days - 35).isoformat()[:7] or _is_partial(path, len(part)):
                 (part.write_csv if is_text else part.write_parquet)(path)
     (site / "signals" / "T01").mkdir(parents=True, exist_ok=True)
     for path in sorted((source / "signals" / "T01").iterdir())[:days]:
@@ -83,9 +79,7 @@ def report_of_a_hundred(site: Path, folder: Path) -> None:
     (folder / "site.toml").write_text(text.replace(line[0], "\n".join(name + line[1] for name in names)))
     cost = measure("report", folder)
     size_mb = (store / "report" / "index.html").stat().st_size / 1e6
-    print(
-        f"`shm report` of 100 turbines with two years: {cost.wall_s:.0f} s, of which the pages take ", end=""
-    )
+    print(f"`shm report` of 100 turbines with two years: {cost.wall_s:.0f} s, of which the pages take ", end="")
     print(f"{sum(cost.stages_s.values()):.0f} s. The fleet page has {size_mb:.1f} MB.", flush=True)
 
 

@@ -27,9 +27,7 @@ def main() -> None:
         began = time.process_time()
         kept = NcaSelector().fit(features, target).get_support(indices=True)
         seconds = time.process_time() - began
-        peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-            2**20 if sys.platform == "darwin" else 2**10
-        )
+        peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
         right = "yes" if kept.tolist() == list(range(RELEVANT)) else "no"
         print(f"| {rows:,} | 56 | {seconds:.2f} | {peak_mb:.0f} | {right} |")
 

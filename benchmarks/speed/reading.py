@@ -21,9 +21,7 @@ from shm_core.readers import read
 CHANNELS = 8
 LIBRARIES: dict[str, Callable[[Path], object]] = {
     "Parquet": pl.read_parquet,
-    "CSV": lambda path: pl.read_csv(path).with_columns(
-        pl.col("time").str.to_datetime("%Y-%m-%dT%H:%M:%S%.f%z")
-    ),
+    "CSV": lambda path: pl.read_csv(path).with_columns(pl.col("time").str.to_datetime("%Y-%m-%dT%H:%M:%S%.f%z")),
     "TDMS": TdmsFile.read,
 }
 PEAK = """
@@ -72,9 +70,7 @@ def main() -> None:
             write(path, 3600, rate_hz)
             theirs, ours = cpu_seconds(partial(library, path)), cpu_seconds(partial(read, path))
             write(path, 86_400, rate_hz)
-            peak_kb = int(
-                subprocess.run([sys.executable, "-c", PEAK, path], capture_output=True, check=True).stdout
-            )
+            peak_kb = int(subprocess.run([sys.executable, "-c", PEAK, path], capture_output=True, check=True).stdout)
             print(
                 f"| {name} | {theirs * 1e3:.1f} | {ours * 1e3:.1f} | {ours / theirs:.1f} "
                 f"| {path.stat().st_size / 1e6:.0f} | {peak_kb / 1e3:.0f} |"

@@ -9,13 +9,12 @@ import polars as pl
 
 from shm_core.simulate.environment import simulate_scada, simulate_weather
 from shm_core.site.quantities import QUANTITIES
-from tasks import catalogue, conditions
+from tasks import conditions
+from tasks.intake import catalogue
 from tests.support import run_stages
 
 INTAKE = (*catalogue.STAGES, *conditions.BEFORE_SIGNALS, *conditions.AFTER_SIGNALS)
-MEASURED = [
-    QUANTITIES[name] for name in ("wind_speed", "wind_direction", "yaw", "rotor_speed", "pitch", "power")
-]
+MEASURED = [QUANTITIES[name] for name in ("wind_speed", "wind_direction", "yaw", "rotor_speed", "pitch", "power")]
 LIMIT = 12
 
 
@@ -29,9 +28,7 @@ def write_site(folder: Path, turbines: int, years: int) -> pl.DataFrame:
         .with_columns(turbine=pl.lit(f"T{number}"))
         for number in range(turbines)
     ).sort("time", maintain_order=True)
-    *months, (_, night) = rows.group_by(
-        pl.col("time").dt.to_string("%Y-%m").alias("month"), maintain_order=True
-    )
+    *months, (_, night) = rows.group_by(pl.col("time").dt.to_string("%Y-%m").alias("month"), maintain_order=True)
     for (month,), part in months:
         part.write_csv(folder / f"{month}.csv", float_precision=2)
     lines = [
@@ -63,15 +60,11 @@ def seconds(turbines: int, years: int) -> tuple[float, float]:
 
 def main() -> None:
     seconds(1, 1)  # imports
-    print(
-        f"| turbines | years | history, CPU s | times the first row (at most {LIMIT}) | a new night, CPU s |"
-    )
+    print(f"| turbines | years | history, CPU s | times the first row (at most {LIMIT}) | a new night, CPU s |")
     print("| --- | --- | --- | --- | --- |")
     timings = {size: seconds(*size) for size in ((1, 1), (1, 10), (10, 1))}
     for (turbines, years), (history_s, night_s) in timings.items():
-        print(
-            f"| {turbines} | {years} | {history_s:.2f} | {history_s / timings[1, 1][0]:.1f} | {night_s:.2f} |"
-        )
+        print(f"| {turbines} | {years} | {history_s:.2f} | {history_s / timings[1, 1][0]:.1f} | {night_s:.2f} |")
 
 
 if __name__ == "__main__":

@@ -35,9 +35,7 @@ def pct(share):
 def cellwise():
     for name in ("generated50x20", "philips", "topgear"):
         values, residuals, imputed = (
-            pl.read_csv(
-                DATA / "ddc" / name / f"{file}.csv", null_values="NA", infer_schema_length=None
-            ).to_numpy()
+            pl.read_csv(DATA / "ddc" / name / f"{file}.csv", null_values="NA", infer_schema_length=None).to_numpy()
             for file in ("input", "stdResid", "Ximp")
         )
         cells = DetectDeviatingCells().fit(values).analyse(values)
@@ -51,16 +49,12 @@ def jacket_case(models, label, minutes, **case):
     baseline, test = simulate_jacket(60, framed=case.get("framed", True)), simulate_jacket(5, seed=99, **case)
     detector = DetectDeviatingCells()
     cells = detector.analyse_composite(baseline, test)
-    runs = [
-        rigs.jacket_verdicts(models[run % len(models)], 60, seed=100 + run, **case) for run in range(minutes)
-    ]
+    runs = [rigs.jacket_verdicts(models[run % len(models)], 60, seed=100 + run, **case) for run in range(minutes)]
     deviating = [verdict.deviates for verdicts in runs for verdict in verdicts]
     named = nearest = ""
     if "level" in case:
         nearest = rigs.nearest_sensor(case["level"])
-        named = ", ".join(
-            rigs.leading_sensors([one for verdicts in runs for one in verdicts if one.deviates])[:2]
-        )
+        named = ", ".join(rigs.leading_sensors([one for verdicts in runs for one in verdicts if one.deviates])[:2])
     flags = pct(cells.row_flagged), pct(cells.flagged.any(axis=1)), pct(detector.predict(baseline) == 1)
     return label, *flags, f"{sum(deviating)} of {len(deviating)}", named.replace("sensor", ""), nearest[6:]
 
@@ -97,9 +91,7 @@ def blade_aucs():
         for blade in blades:
             index = blade_novelty(blade, correction=correction, frequencies=True).index
             parts = ("testing", "extreme", "softening", "damaged")
-            aucs.append(
-                [roc(index[blade.part == "training"], index[blade.part == part]).auc for part in parts]
-            )
+            aucs.append([roc(index[blade.part == "training"], index[blade.part == part]).auc for part in parts])
         yield label, *(f"{min(own):.3f} to {max(own):.3f}" for own in np.transpose(aucs))
 
 
@@ -128,9 +120,7 @@ def blade_hits():
     rows = np.r_[0:8760:7, 9264:9600:2]
     part = blade.part[rows]
     roots = np.where(part == "damaged", 0.98, 1.0)
-    records = [
-        rigs.hit_record(*blade.conditions[row], root, seed=row) for row, root in zip(rows, roots, strict=True)
-    ]
+    records = [rigs.hit_record(*blade.conditions[row], root, seed=row) for row, root in zip(rows, roots, strict=True)]
     baseline = SignalBaseline()
     for number in np.flatnonzero(part == "training"):
         baseline.add(records[number], "struck")
@@ -140,14 +130,10 @@ def blade_hits():
     for count in (1, 2, 4, 10):
         own, aucs = features[:, np.arange(features.shape[1]) % MOST_COMPONENTS < count], []
         for correction in ("regression", "none", "pca"):
-            detector = NoveltyDetector(correction).fit(
-                own[part == "training"], conditions[part == "training"]
-            )
+            detector = NoveltyDetector(correction).fit(own[part == "training"], conditions[part == "training"])
             index = detector.analyse(own, conditions).index
             pairs = (("training", "testing"), ("testing", "damaged"))
-            aucs.append(
-                ", ".join(f"{roc(index[part == one], index[part == other]).auc:.3f}" for one, other in pairs)
-            )
+            aucs.append(", ".join(f"{roc(index[part == one], index[part == other]).auc:.3f}" for one, other in pairs))
         yield count, *aucs
 
 
@@ -157,9 +143,7 @@ def alarms(context):
     days = context.store.read("detector_days").filter(pl.col("time").dt.date() > context.site.baseline.end)
     for turbine in context.site.turbines:
         own = raised.filter(turbine=turbine)
-        judged = (
-            days.filter(turbine=turbine).group_by("detector").agg(pl.col("judged").sum()).sort("detector")
-        )
+        judged = days.filter(turbine=turbine).group_by("detector").agg(pl.col("judged").sum()).sort("detector")
         listed = own.select("kind", "subject", "raised_at").rows()
         yield (
             f"{context.site.name}, {turbine}",

@@ -12,16 +12,15 @@ from shm_core.simulate import blade, jacket
 from shm_core.simulate.demo import write_demo
 from shm_core.simulate.story import FAILING_CHANNEL, Story, day_of
 from shm_core.site.sources import Channel
-from tasks import catalogue, cells, conditions, novelty
+from tasks import conditions, damage
+from tasks.intake import catalogue
 
 START = datetime(2025, 1, 1, tzinfo=UTC)
 
 
 def record_of(samples, rate_hz, names, recording):
     channel = Channel(quantity="acceleration")
-    sensors = tuple(
-        Sensor.of(name, values, rate_hz, channel) for name, values in zip(names, samples.T, strict=True)
-    )
+    sensors = tuple(Sensor.of(name, values, rate_hz, channel) for name, values in zip(names, samples.T, strict=True))
     return Record("rig", START, len(samples) / rate_hz, sensors, recording=recording)
 
 
@@ -31,9 +30,7 @@ def hit_record(temperature_c, wind_speed_ms, root_stiffness=1.0, rate_hz=256.0, 
 
 
 def jacket_record(seconds, gains=1.0, **options):
-    return record_of(
-        jacket.simulate_jacket(seconds, **options) * gains, jacket.RATE_HZ, jacket.CHANNELS, "snapshots"
-    )
+    return record_of(jacket.simulate_jacket(seconds, **options) * gains, jacket.RATE_HZ, jacket.CHANNELS, "snapshots")
 
 
 def jacket_model(**options):
@@ -87,4 +84,4 @@ def write_farm(folder, *, days, baseline_days, records_a_day, fault_day, gain=1.
 def damage_stages():
     """The stages that the signal detectors need. The others cost far more, and change nothing here."""
     intake = (*catalogue.STAGES, *conditions.BEFORE_SIGNALS, *conditions.AFTER_SIGNALS)
-    return (*intake, *novelty.STAGES, *cells.STAGES)
+    return (*intake, *damage.STAGES)

@@ -28,9 +28,7 @@ PAPER = {
 def five_fold(table: pl.DataFrame, target: str) -> pl.DataFrame:
     """Each fifth of the rows, in order, as predicted by a model of the other four."""
     fold = np.arange(len(table)) * 5 // len(table)
-    return pl.concat(
-        fit_load_model(table.filter(fold != k), target).predict(table.filter(fold == k)) for k in range(5)
-    )
+    return pl.concat(fit_load_model(table.filter(fold != k), target).predict(table.filter(fold == k)) for k in range(5))
 
 
 def measured() -> None:

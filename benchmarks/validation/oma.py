@@ -65,9 +65,7 @@ class Score:
     damping_bias: float
 
 
-def matching(
-    found: Sequence[Mode], frequency_hz: float, damping_pct: float, shape: Sequence[float]
-) -> Mode | None:
+def matching(found: Sequence[Mode], frequency_hz: float, damping_pct: float, shape: Sequence[float]) -> Mode | None:
     """The largest cluster that is no harmonic, lies within 2 % or the half-width, and has a MAC above 0.8."""
     true = np.array(shape) / np.linalg.norm(shape)
     alike = [
@@ -80,13 +78,9 @@ def matching(
     return max(alike, key=lambda mode: mode.cluster_size, default=None)
 
 
-def score(
-    modes: Sequence, method: str, records: int = RECORDS, **options: float
-) -> tuple[list[Score], float]:
+def score(modes: Sequence, method: str, records: int = RECORDS, **options: float) -> tuple[list[Score], float]:
     """The score of each simulated mode, and the number of other peaks in a record."""
-    results = [
-        identify_modes(ambient_record(modes, seed, **options), 10, method=method) for seed in range(records)
-    ]
+    results = [identify_modes(ambient_record(modes, seed, **options), 10, method=method) for seed in range(records)]
     scores, others = [], sum(map(len, results))
     for true in modes:
         hits = [hit for found in results if (hit := matching(found, *true))]
@@ -197,16 +191,10 @@ def reference_records(folder: Path) -> None:
         for label, hz in expected.items():
             cells = []
             for method in METHODS:
-                near = [
-                    row
-                    for row in rows
-                    if row["method"] == method and abs(row["frequency_hz"] / hz - 1) < 0.02
-                ]
+                near = [row for row in rows if row["method"] == method and abs(row["frequency_hz"] / hz - 1) < 0.02]
                 best = max(near, key=lambda row: row["cluster_size"], default=None)
                 flag = f", flagged {best['harmonic_order']}P" if best and best["harmonic"] else ""
-                cells.append(
-                    f"{best['frequency_hz']:.4f} Hz, {best['damping_pct']:.1f} %{flag}" if best else "missed"
-                )
+                cells.append(f"{best['frequency_hz']:.4f} Hz, {best['damping_pct']:.1f} %{flag}" if best else "missed")
             _row(name, f"{label} {hz:g} Hz", *cells)
 
 

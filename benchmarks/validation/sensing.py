@@ -41,9 +41,7 @@ def night(name: str, **changes) -> tuple[pl.DataFrame, float]:
     with tempfile.TemporaryDirectory() as folder:
         site = cases.reference_site(reference_data(), name, Path(folder), **changes)
         context, _ = run_stages(site, until="sensing")
-        errors = pl.DataFrame(cases.reference_errors(context, TURBINES[name])).filter(
-            pl.col("location") != "midwater"
-        )
+        errors = pl.DataFrame(cases.reference_errors(context, TURBINES[name])).filter(pl.col("location") != "midwater")
         model = context.store.models.champion(("structure", TURBINES[name]))
         return errors, model.metrics["soil"] if model else 1.0
 
@@ -63,9 +61,7 @@ def beam_table() -> None:
         ("aeroelastic, true rotor geometry", known, [0.273]),
         ("aeroelastic, point mass and no gravity", bare, [0.273]),
     ):
-        for order, (ours, true) in enumerate(
-            zip(build_beam(structure).frequencies_hz, true_hz, strict=False), 1
-        ):
+        for order, (ours, true) in enumerate(zip(build_beam(structure).frequencies_hz, true_hz, strict=False), 1):
             rows.append(f"{label} | FA{order} | {true:g} | {ours:.4f} | {100 * (ours / true - 1):+.2f}")
     show("structure | mode | other solver (Hz) | beam model (Hz) | error (%)", rows)
 
@@ -96,9 +92,7 @@ def soil_table() -> None:
             tuned, factor = night("subsoil", without=LEFT_OUT[label], soil=soil)
             errors = " | ".join(mean_and_worst(one["error_pct"]) for one in (given, tuned))
             rows.append(f"{label} | {soil:g} | {soil * factor:.2f} | {errors}")
-    show(
-        "sensors | soil given, over true | soil tuned, over true | DEL error as given | DEL error tuned", rows
-    )
+    show("sensors | soil given, over true | soil tuned, over true | DEL error as given | DEL error tuned", rows)
 
 
 def interval_table() -> None:

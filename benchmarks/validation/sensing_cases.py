@@ -96,15 +96,11 @@ def reference_site(
     for file in (data / name).glob("*.parquet"):
         shutil.copyfile(file, target / file.name)
     lines = [
-        line
-        for line in (data / name / "site.toml").read_text().splitlines()
-        if not line.startswith(tuple(without))
+        line for line in (data / name / "site.toml").read_text().splitlines() if not line.startswith(tuple(without))
     ]
     text = "\n".join(lines)
     for stiffness in ("1.6e9", "1.0e8"):
-        text = text.replace(
-            f"stiffness_n_per_m2 = {stiffness}", f"stiffness_n_per_m2 = {float(stiffness) * soil}"
-        )
+        text = text.replace(f"stiffness_n_per_m2 = {stiffness}", f"stiffness_n_per_m2 = {float(stiffness) * soil}")
     (target / "site.toml").write_text(f"{text}\n[sensing]\n{sensing}\n")
     return target
 
@@ -115,9 +111,7 @@ def reference_errors(context, turbine: str) -> Iterator[dict]:
     stored = context.store.read("fatigue", turbine).filter(source="virtual", m=4)
     for file in sorted(context.site_folder.glob("*.parquet")):
         table = pl.read_parquet(file)
-        for row in stored.filter(pl.col("time").dt.epoch("s") == table[0, 0].timestamp()).iter_rows(
-            named=True
-        ):
+        for row in stored.filter(pl.col("time").dt.epoch("s") == table[0, 0].timestamp()).iter_rows(named=True):
             if row["location"].startswith("pile_"):
                 scale = microstrain_per_knm(design.structure, design.hot_spots[row["location"]].elevation_m)
                 moment = table[f"true_strain_{row['location'][-1]}"].to_numpy() / scale
@@ -191,15 +185,11 @@ def simulated_estimate(record: Simulated, model: SensingModel, channels: Sequenc
     probes = [SIMULATED_PROBES[channel] for channel in channels]
     damping = Damping(0.06 if record.running and record.direction == "FA" else 0.013)
     samples = record.samples[:, channels]
-    return estimate_moments(
-        model, probes, samples, record.rate_hz, SIMULATED_ELEVATIONS_M, damping=damping, **more
-    )
+    return estimate_moments(model, probes, samples, record.rate_hz, SIMULATED_ELEVATIONS_M, damping=damping, **more)
 
 
 def true_over_estimated(record: Simulated, estimate: Estimate) -> np.ndarray:
     """The true DEL over the estimated one at each elevation, within the estimate's band and outside its gaps."""
     kept = np.where(np.isnan(estimate.moments_knm[0]), np.nan, 1)
-    true = [
-        del_of(above(moment, record.rate_hz, estimate.band_hz[0]) * kept) for moment in record.moments_knm
-    ]
+    true = [del_of(above(moment, record.rate_hz, estimate.band_hz[0]) * kept) for moment in record.moments_knm]
     return np.divide(true, [del_of(moment) for moment in estimate.moments_knm])

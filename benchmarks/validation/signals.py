@@ -39,9 +39,7 @@ HEALTHY: dict[str, Change] = {
         x + 20 * x.std() * np.exp(-(late := _at(x, rng).clip(0)) / 40) * np.sin(late * 0.9)
     ),
     "a stop: motion falls tenfold": lambda x, rng: x * np.interp(_at(x, rng), [0, 500], [1, 0.1]),
-    "a shift of 10 standard deviations over 4 s": lambda x, rng: (
-        x + 10 * x.std() * (_at(x, rng) / 100).clip(0, 1)
-    ),
+    "a shift of 10 standard deviations over 4 s": lambda x, rng: x + 10 * x.std() * (_at(x, rng) / 100).clip(0, 1),
 }
 FAULTS: dict[str, tuple[str, Change]] = {
     "dead": ("flat", lambda x, rng: np.full_like(x, 0.3)),
@@ -66,9 +64,7 @@ def flags_of(change: Change, seed: int) -> tuple[set[str], set[str]]:
     name = "abcd"[seed % 4]
     channels[name] = change(channels[name], rng)
     findings = check_channels(channels, 25.0)[1]
-    return {one.flag for one in findings if one.channel == name}, {
-        one.flag for one in findings if one.channel != name
-    }
+    return {one.flag for one in findings if one.channel == name}, {one.flag for one in findings if one.channel != name}
 
 
 def offset_error_s(seed: int) -> float | None:

@@ -44,10 +44,7 @@ def table(title: str, columns: list[str], rows: list[list[object]]) -> None:
 def modal_history(store: Store) -> None:
     rows = []
     for turbine, event in EVENTS.items():
-        files = [
-            pl.read_parquet(REFERENCE / f"modal-history/{part}/{turbine}.parquet")
-            for part in ("modes", "truth")
-        ]
+        files = [pl.read_parquet(REFERENCE / f"modal-history/{part}/{turbine}.parquet") for part in ("modes", "truth")]
         truth = (
             files[0]
             .hstack(files[1])
@@ -56,8 +53,7 @@ def modal_history(store: Store) -> None:
         )
         true, tracked = truth.filter(origin="SS2"), store.read("tracked", turbine).filter(mode="SS2")
         ours, band = (
-            tracked.select("time", hz=pl.col(name).round(5)).drop_nulls()
-            for name in ("frequency_hz", "band_hz")
+            tracked.select("time", hz=pl.col(name).round(5)).drop_nulls() for name in ("frequency_hz", "band_hz")
         )
         right, band_right = (part.join(true, on=["time", "hz"], how="semi") for part in (ours, band))
         healthy = pl.col("time") < (event or datetime.max.replace(tzinfo=UTC))
@@ -139,9 +135,7 @@ def by_equation_6(seen: Observations, found: Track, limit_hz: float) -> np.ndarr
         seen.sound & (seen.direction == found.model.direction) & (np.abs(offset) <= found.model.gate)
     )
     nearest = nearest_of(seen, gated, offset[gated])
-    return np.where(
-        (nearest >= 0) & (found.forecast.uncertainty_hz <= limit_hz), 100 * offset[nearest], np.nan
-    )
+    return np.where((nearest >= 0) & (found.forecast.uncertainty_hz <= limit_hz), 100 * offset[nearest], np.nan)
 
 
 class Rivals:
@@ -153,16 +147,13 @@ class Rivals:
         self.limits_hz = []
         for model in watch.models:
             learned = seen.records.filter(np.isin(seen.seconds, model.lessons.seconds))
-            self.limits_hz.append(
-                float(np.quantile(model.regressor.uncertainty(model.inputs(learned)[0]), 0.9))
-            )
+            self.limits_hz.append(float(np.quantile(model.regressor.uncertainty(model.inputs(learned)[0]), 0.9)))
 
     def alarm_days(self, modes: pl.DataFrame, conditions: pl.DataFrame) -> dict[str, list[int]]:
         seen = observe(modes, conditions)
         tracks = track(seen, self.watch.models)
         band = [
-            100 * (fixed_band(seen, one.model) / hz - 1)
-            for one, hz in zip(tracks, self.band_means_hz, strict=True)
+            100 * (fixed_band(seen, one.model) / hz - 1) for one, hz in zip(tracks, self.band_means_hz, strict=True)
         ]
         paper = [by_equation_6(seen, one, hz) for one, hz in zip(tracks, self.limits_hz, strict=True)]
         ours = [event.spell.raised for event in self.watch.events(seen, tracks)]
@@ -212,16 +203,12 @@ def _add_delays(delays: dict, rivals: Rivals, conditions: pl.DataFrame, start: d
     for size in SHIFTS_PCT:
         shift = Shift(start, {"SS2": -size, "FA2": -size, "SS1": -size / 3, "FA1": -size / 3})
         for method, days in rivals.alarm_days(simulate_modes(part, first, shifts=[shift]), part).items():
-            delays[size, method].append(
-                min((day - first + 1 for day in days if day >= first), default=np.inf)
-            )
+            delays[size, method].append(min((day - first + 1 for day in days if day >= first), default=np.inf))
 
 
 def _summary(delays: list[float]) -> str:
     median = np.median(delays)
-    return (
-        f"{f'{median:g}' if np.isfinite(median) else 'missed'} ({np.isfinite(delays).sum()} of {len(delays)})"
-    )
+    return f"{f'{median:g}' if np.isfinite(median) else 'missed'} ({np.isfinite(delays).sum()} of {len(delays)})"
 
 
 def comparison() -> None:

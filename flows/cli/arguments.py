@@ -6,9 +6,7 @@ from typing import Annotated
 
 import typer
 
-SiteArgument = Annotated[
-    Path, typer.Argument(metavar="SITE", help="A site file, or a folder that holds site.toml.")
-]
+SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="A site file, or a folder that holds site.toml.")]
 StoreOption = Annotated[
     Path | None,
     typer.Option("--store", metavar="DIR", help="The store; by default store/ beside the site file."),

@@ -14,8 +14,8 @@ from shm_core.errors import ShmError
 from shm_core.store import Store
 from tasks.context import Context
 from tasks.experiments.connection import connect
-from tasks.planning import is_disk_full
-from tasks.secrets import redact
+from tasks.runner.planning import is_disk_full
+from tasks.runner.secrets import redact
 
 _LEAST_FREE_BYTES = 2_000_000
 
@@ -69,11 +69,5 @@ def _explain(error: BaseException, store: Store, external: str | None) -> str:
         return f"The disk of {store.folder} is full. Free some space and run again; all that was stored is intact."
     if isinstance(error, ShmError):
         return str(error)
-    mend = (
-        "Start it, or unset PREFECT_API_URL to use the store's own."
-        if external
-        else f"See {store.folder / 'logs'}."
-    )
-    return redact(
-        f"The run could not go on with its Prefect server ({type(error).__name__}: {error}). {mend}"
-    )
+    mend = "Start it, or unset PREFECT_API_URL to use the store's own." if external else f"See {store.folder / 'logs'}."
+    return redact(f"The run could not go on with its Prefect server ({type(error).__name__}: {error}). {mend}")

@@ -15,8 +15,8 @@ from shm_core.tracking.curation_file import append_edit, remove_edit
 from shm_core.tracking.features import sample
 from shm_core.tracking.initial import InitialModes
 from shm_core.tracking.observations import Observations
-from tasks import tracking_inputs
 from tasks.context import Context
+from tasks.tracking import inputs as tracking_inputs
 
 _MOST_SHOWN = 5000
 
@@ -114,9 +114,7 @@ def _in_window(seen: Observations, view: View) -> np.ndarray:
         first, last = sorted(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() for moment in view.time)
         inside &= ((seen.seconds >= first) & (seen.seconds <= last))[seen.record]
     if view.frequency_hz:
-        inside &= (seen.frequency_hz >= min(view.frequency_hz)) & (
-            seen.frequency_hz <= max(view.frequency_hz)
-        )
+        inside &= (seen.frequency_hz >= min(view.frequency_hz)) & (seen.frequency_hz <= max(view.frequency_hz))
     return inside
 
 

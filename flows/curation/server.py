@@ -23,9 +23,7 @@ from shm_core.tracking.curation_file import explain
 from tasks.context import Context
 
 _LARGEST_BYTES = 1_000_000
-_POLICY = (
-    "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; frame-ancestors 'none'"
-)
+_POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; frame-ancestors 'none'"
 _FILES = {
     "/": Path(__file__).with_name("page.html"),
     "/page.js": Path(__file__).with_name("page.js"),
@@ -51,9 +49,7 @@ def serve(context: Context, host: str, port: int, say: Callable[[str], None]) ->
     desk = Desk(context)
     address = host.strip("[]")
     try:
-        listener = socket.create_server(
-            (address, port), family=socket.AF_INET6 if ":" in address else socket.AF_INET
-        )
+        listener = socket.create_server((address, port), family=socket.AF_INET6 if ":" in address else socket.AF_INET)
     except OSError as error:
         raise SiteError(
             f"Cannot serve on {host}, port {port}: {error.strerror}. Give another --host or --port."
@@ -61,9 +57,7 @@ def serve(context: Context, host: str, port: int, say: Callable[[str], None]) ->
     with listener:
         say(f"Curate at {url_of(address, listener.getsockname()[1])}/ and stop with Ctrl+C.")
         say(f"Corrections are saved in {desk.path}. The next `shm run` or `shm train` learns from them.")
-        config = uvicorn.Config(
-            Guard(_application(desk), host, password), log_level="warning", lifespan="off"
-        )
+        config = uvicorn.Config(Guard(_application(desk), host, password), log_level="warning", lifespan="off")
         uvicorn.Server(config).run(sockets=[listener])
 
 
@@ -86,9 +80,7 @@ def _application(desk: Desk) -> Starlette:
         except ShmError as error:
             return _refused(str(error), 409)
 
-    return Starlette(
-        routes=[*(Route(path, file) for path in _FILES), Route("/state", state, methods=["POST"])]
-    )
+    return Starlette(routes=[*(Route(path, file) for path in _FILES), Route("/state", state, methods=["POST"])])
 
 
 def _answer(desk: Desk, asked: _Asked) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Self
 
 from shm_core.errors import ShmError, SiteError
-from tasks.secrets import redact
+from tasks.runner.secrets import redact
 
 CHILD_VARIABLE = "SHM_SERVER_IS_CHILD"
 _START_S = 300
@@ -86,15 +86,11 @@ def is_listening(host: str, port: int) -> bool:
 def free_port(host: str, port: int) -> int:
     """`port` if it can be bound, or for 0 any that can."""
     try:
-        with socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET
-        ) as probe:
+        with socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
             return int(probe.getsockname()[1])
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error
-        raise SiteError(
-            f"Cannot listen on {host}, port {port}: {reason}. Choose another port or host."
-        ) from None
+        raise SiteError(f"Cannot listen on {host}, port {port}: {reason}. Choose another port or host.") from None
 
 
 def _reachable(host: str) -> str:

@@ -30,7 +30,5 @@ class Guard:
         if "origin" in headers and urlsplit(headers["origin"]).netloc != host:
             return PlainTextResponse("Pages of other sites may not use this server.", 403)
         if self._password and not is_authorised(headers.get("authorization"), self._password):
-            return PlainTextResponse(
-                "A password is needed.", 401, {"WWW-Authenticate": 'Basic realm="windshm"'}
-            )
+            return PlainTextResponse("A password is needed.", 401, {"WWW-Authenticate": 'Basic realm="windshm"'})
         return None

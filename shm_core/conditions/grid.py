@@ -103,14 +103,10 @@ def _flag_gaps(channels: dict[str, _Samples], frame: _Samples, source: Source, f
     blank = found[counts == len(empty)]
     flags.add_spells(blank, source.label, None, "missing", "The rows are empty for {length}.")
     for name, records in empty.items():
-        flags.add_spells(
-            np.setdiff1d(records, blank), source.label, name, "missing", "No values for {length}."
-        )
+        flags.add_spells(np.setdiff1d(records, blank), source.label, name, "missing", "No values for {length}.")
 
 
-def _possible(
-    samples: _Samples, feed: Feed, design: TurbineType, files: Sequence[str], flags: Flags
-) -> _Samples:
+def _possible(samples: _Samples, feed: Feed, design: TurbineType, files: Sequence[str], flags: Flags) -> _Samples:
     low, high = plausibility.limits(feed.quantity, design, feed.statistic)
     good = (samples.values >= low) & (samples.values <= high)
     if good.all():
@@ -178,9 +174,7 @@ def _stalled_spans(channels: dict[str, _Samples], means: list[Feed]) -> list[tup
     if wind is None or len(quantities) < 3:
         return []
     spans = []
-    for first, last in zip(
-        *plausibility.constant_spans(wind.time_us, wind.values, _STALLED_HOURS), strict=True
-    ):
+    for first, last in zip(*plausibility.constant_spans(wind.time_us, wind.values, _STALLED_HOURS), strict=True):
         if wind.values[first] < 1 and not quantities & {"air_temperature", "wind_direction", "air_pressure"}:
             continue  # in a calm, nothing else need move
         span = int(wind.time_us[first]), int(wind.time_us[last])
@@ -248,9 +242,7 @@ def _covered(records: Integers, step_us: Integers, flags: Flags) -> tuple[Intege
     """The records that rows cover, up to an hour each, and the row of each."""
     if not len(records) or step_us.max() < 1.5 * flags.record_us:
         return records, np.arange(len(records))
-    counts = np.clip(np.round(step_us / flags.record_us), 1, max(60 // flags.record_minutes, 1)).astype(
-        np.int64
-    )
+    counts = np.clip(np.round(step_us / flags.record_us), 1, max(60 // flags.record_minutes, 1)).astype(np.int64)
     counts[:-1] = np.clip(np.diff(records), 1, counts[:-1])
     origin = np.repeat(np.arange(len(records)), counts)
     return records[origin] + np.arange(len(origin)) - np.repeat(np.cumsum(counts) - counts, counts), origin

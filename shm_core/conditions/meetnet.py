@@ -100,9 +100,7 @@ class MeetnetClient:
         answer = self._send("POST", "/Token", data=form)
         if answer.status_code != 200:
             mend = mend if answer.status_code in (400, 401, 403) else "Check `address`."
-            raise InputError(
-                self._address, f"the service refused the login (status {answer.status_code})", mend
-            )
+            raise InputError(self._address, f"the service refused the login (status {answer.status_code})", mend)
         granted = answer.json()
         self._token = granted["access_token"]
         self._expires = time.monotonic() + float(granted["expires_in"]) - _RENEW_EARLY_S

@@ -39,9 +39,7 @@ def interpolated(series: Series, longest_gap_minutes: float, flags: Flags) -> Se
         place = series.source, series.feed.name
         filled = records[bridged & (within > 1.5 * own_step)]
         flags.add_spells(filled, *place, "interpolated", "No values for {length}; interpolated.")
-        flags.add_spells(
-            records[~bridged], *place, "gap", "No values for {length}, in a gap too long to bridge."
-        )
+        flags.add_spells(records[~bridged], *place, "gap", "No values for {length}, in a gap too long to bridge.")
     return replace(series, records=records[bridged], values=values[bridged])
 
 

@@ -52,9 +52,7 @@ def mode_rows(
             continue
         if (unit := units.get(own["frequency_hz"], "Hz")).lower() not in ("hz", "1/s", "-"):
             raise InputError(path, f"'{own['frequency_hz']}' is in {unit}", "Export the frequencies in Hz.")
-        part = keys.with_columns(
-            _typed(frame[name], key, path) for key, name in own.items() if name in frame.columns
-        )
+        part = keys.with_columns(_typed(frame[name], key, path) for key, name in own.items() if name in frame.columns)
         in_name = re.search(r"(?<![A-Z])(FA|SS)(?![A-Z])", own["frequency_hz"].upper())
         if listed and in_name and "direction" not in part.columns:
             part = part.with_columns(direction=pl.lit(in_name[1]))
@@ -67,19 +65,13 @@ def modes_on_grid(rows: pl.DataFrame, files: Sequence[str], source: Source, flag
 
     Impossible values and exact repeats are dropped. Of two files that give one mode, the later holds.
     """
-    records = record_of(
-        rows["time"].dt.epoch("us").to_numpy(), rows["step_us"].to_numpy(), flags.record_minutes
-    )
-    rows = pl.concat(
-        [pl.DataFrame(schema={key: MODES.schema[key] for key in _COLUMNS}), rows], how="diagonal"
-    )
+    records = record_of(rows["time"].dt.epoch("us").to_numpy(), rows["step_us"].to_numpy(), flags.record_minutes)
+    rows = pl.concat([pl.DataFrame(schema={key: MODES.schema[key] for key in _COLUMNS}), rows], how="diagonal")
     rows = rows.with_columns(flags.times(records), pl.col("method").fill_null(METHOD), record=records)
 
     def flag(chosen: pl.DataFrame, channel: str | None, name: str, detail: str) -> None:
         for (file,), part in chosen.group_by("file", maintain_order=True) if len(chosen) else ():
-            flags.add_spells(
-                np.unique(part["record"].to_numpy()), files[int(str(file))], channel, name, detail
-            )
+            flags.add_spells(np.unique(part["record"].to_numpy()), files[int(str(file))], channel, name, detail)
 
     possible = pl.col("frequency_hz").is_between(0, HIGHEST_HZ, closed="none")
     detail = "For {length} there are modes with an impossible frequency; dropped."

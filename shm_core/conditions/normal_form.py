@@ -86,9 +86,7 @@ class _Reading:
 
     def _by_turbine(self, block: Block) -> Iterator[tuple[str, pl.DataFrame]]:
         if block.time is None:
-            raise InputError(
-                self.path, "its rows have no date and time", "Name their column in `time_column`."
-            )
+            raise InputError(self.path, "its rows have no date and time", "Name their column in `time_column`.")
         rows = block.frame.with_columns(pl.Series(_TIME, block.time.view(np.int64) // 1000))
         if self.source.turbine_column is None:
             yield from ((turbine, rows) for turbine in self.spread_over)
@@ -183,18 +181,13 @@ class _Reading:
         turbines = sorted({turbine for turbine, _ in self.found})
         if not turbines and self.offered:
             wanted = _filled(self.names[0], self.spread_over[0])
-            raise InputError(
-                self.path, f"it has no channel '{wanted}' nor any other", _nearest(wanted, self.offered)
-            )
+            raise InputError(self.path, f"it has no channel '{wanted}' nor any other", _nearest(wanted, self.offered))
         required = mode_names(self.source, required=True) if self.source.kind == "modes" else self.names
         for turbine in turbines:
             for name in required:
                 if (turbine, name) not in self.found:
                     column = _filled(name, turbine)
-                    detail = (
-                        details.get(column)
-                        or f"there is no channel '{column}'. {_nearest(column, self.offered)}"
-                    )
+                    detail = details.get(column) or f"there is no channel '{column}'. {_nearest(column, self.offered)}"
                     owner = turbine if column != name or self.source.name_column else self.turbine
                     self.notes.append((owner, Note("missing_channel", detail, column)))
 

@@ -159,12 +159,7 @@ def likely_unit(
         small = 0.05 < 1e3 * top / design.rated_power_kw < 1.3
         if small and len(windy) >= 12 and np.median(windy) > 5e-5 * design.rated_power_kw:
             return _larger_unit(quantity, unit, 1e3) if len(np.unique(windy)) >= 6 else None
-    if (
-        quantity.name == "rotor_speed"
-        and design.rotor_speed_rpm
-        and design.rated_power_kw
-        and "power" in beside
-    ):
+    if quantity.name == "rotor_speed" and design.rotor_speed_rpm and design.rated_power_kw and "power" in beside:
         loaded = converted(unit)[beside["power"] > 0.2 * design.rated_power_kw]
         if len(loaded) >= 12 and 0 < np.median(loaded) < 0.25 * design.rotor_speed_rpm[0]:
             return _larger_unit(quantity, unit, design.rotor_speed_rpm[1] / float(np.median(loaded)))

@@ -59,13 +59,9 @@ def operating_state(conditions: pl.DataFrame, design: TurbineType) -> pl.Series:
     feathered = pitch_deg > IDLING_PITCH_DEG - PITCH_TOLERANCE_DEG
     no_power = np.isnan(power_kw)
     producing = (power_kw > _standstill_kw(design)) | (no_power & turning & ~slow)
-    stopped = (power_kw <= _standstill_kw(design)) | (
-        no_power & ~producing & (slow | feathered | (rpm < parked_rpm))
-    )
+    stopped = (power_kw <= _standstill_kw(design)) | (no_power & ~producing & (slow | feathered | (rpm < parked_rpm)))
     pitched = pitch_deg > CUT_IN_PITCH_DEG
-    starting = (stopped & turning) | (
-        producing & (share < STARTING_POWER_SHARE) & (wind_ms < STARTING_WIND_MS)
-    )
+    starting = (stopped & turning) | (producing & (share < STARTING_POWER_SHARE) & (wind_ms < STARTING_WIND_MS))
     held_back = (pitch_deg > CURTAILED_PITCH_DEG) & (share < CURTAILED_POWER_SHARE)
     rules = {
         "missing_scada": no_power & np.isnan(rpm) & np.isnan(pitch_deg),

@@ -58,9 +58,7 @@ class CellModel:
             imputed[rows, used] = np.where(np.abs(own.T) <= CUTOFF, table[rows, used], expected)
             residuals[rows, used], means[rows] = own.T, _row_means(own)
         scores = (means - self.row_location) / self.row_scale
-        return Cells(
-            residuals, (residuals > CUTOFF) | (residuals < -CUTOFF), imputed, scores, scores > CUTOFF
-        )
+        return Cells(residuals, (residuals > CUTOFF) | (residuals < -CUTOFF), imputed, scores, scores > CUTOFF)
 
     def _predict(self, standard: np.ndarray) -> np.ndarray:
         return _combine(standard, self.weights, self.slopes) * self.deshrinkage[:, None]
@@ -74,9 +72,7 @@ def fit_cells(table: np.ndarray, *, min_correlation: float = 0.5, max_neighbours
     used = np.array([number for number in range(len(columns)) if number not in set_aside], int)
     columns = columns[used] if set_aside else columns
     location = np.array([robust.location(column) for column in columns])
-    scale = np.array(
-        [robust.scale(column - middle) for column, middle in zip(columns, location, strict=True)]
-    )
+    scale = np.array([robust.scale(column - middle) for column, middle in zip(columns, location, strict=True)])
     standard = _standardise(columns, location, scale)
     weights, slopes = _neighbours(standard, min_correlation, max_neighbours)
     shrunk = _combine(standard, weights, slopes)

@@ -50,9 +50,7 @@ class Finding:
 def group_alarms(alarms: pl.DataFrame, site: Site) -> list[Finding]:
     """The findings behind an `alarms` table: open ones first, then by urgency, the latest first."""
     findings = []
-    for (turbine,), rows in (
-        alarms.sort("raised_at", "kind", "subject").partition_by("turbine", as_dict=True).items()
-    ):
+    for (turbine,), rows in alarms.sort("raised_at", "kind", "subject").partition_by("turbine", as_dict=True).items():
         channels = list(site.channels_of(str(turbine), "signals"))
         findings += [_finding(cause, group) for cause, group in _events(rows.to_dicts(), channels)]
     return sorted(
@@ -70,9 +68,7 @@ def _events(alarms: Sequence[Alarm], channels: Sequence[str]) -> list[tuple[Caus
     def named(alarm: Alarm) -> set[str]:
         return {channel for channel in channels if names_channel(alarm["subject"] or "", channel)}
 
-    by_role: dict[str, list[Alarm]] = {
-        role: [] for role in ("change", "doubt", "lone", "fault", "fatigue", "data")
-    }
+    by_role: dict[str, list[Alarm]] = {role: [] for role in ("change", "doubt", "lone", "fault", "fatigue", "data")}
     for alarm in alarms:
         by_role[_role(alarm, bool(named(alarm)))].append(alarm)
     faults = _chains(by_role["fault"], lambda one, other: one["subject"] == other["subject"])
@@ -105,9 +101,7 @@ def _role(alarm: Alarm, names_a_channel: bool) -> str:
 
 
 def _cause(group: Sequence[Alarm], faults: Sequence[Sequence[Alarm]]) -> Cause:
-    shifts = [
-        alarm for alarm in group if alarm.get("shift_pct") is not None or alarm["kind"] == "frequency_shift"
-    ]
+    shifts = [alarm for alarm in group if alarm.get("shift_pct") is not None or alarm["kind"] == "frequency_shift"]
     if shifts:
         return "farm_wide" if all(alarm.get("farm_wide") for alarm in shifts) else "structure"
     faulty = any(_overlap(alarm, other) for alarm in group for fault in faults for other in fault)
@@ -164,9 +158,7 @@ def _finding(cause: Cause, group: Sequence[Alarm]) -> Finding:
 
 
 def _subjects(group: Sequence[Alarm], *kinds: str) -> tuple[str, ...]:
-    return tuple(
-        dict.fromkeys(a["subject"] for a in group if a["subject"] and (not kinds or a["kind"] in kinds))
-    )
+    return tuple(dict.fromkeys(a["subject"] for a in group if a["subject"] and (not kinds or a["kind"] in kinds)))
 
 
 def _wording(cause: Cause, group: Sequence[Alarm]) -> tuple[str, str]:
@@ -176,9 +168,7 @@ def _wording(cause: Cause, group: Sequence[Alarm]) -> tuple[str, str]:
         largest = max(shifts, key=lambda alarm: abs(alarm["shift_pct"]))
         way = "lower" if largest["shift_pct"] < 0 else "higher"
         change = f"frequency {abs(largest['shift_pct']):.2g} % {way} ({largest['subject']})"
-        return (
-            (f"Structural change: {change}", way) if cause == "structure" else (f"Farm-wide: {change}", cause)
-        )
+        return (f"Structural change: {change}", way) if cause == "structure" else (f"Farm-wide: {change}", cause)
     if cause == "sensor":
         if faulty := _subjects(group, "sensor_fault"):
             return f"Sensor fault: {', '.join(faulty)}", "sensor"

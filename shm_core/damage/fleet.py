@@ -63,9 +63,7 @@ class FleetModel:
             others = others[np.isfinite(others)]
             if len(others) >= FEWEST_TURBINES - 1:
                 least, scale = float(np.quantile(others, 0.25, method="lower")), model.scale[column]
-                witnessed = (
-                    least > -CUTOFF * scale
-                )  # else the others have changed, and say nothing of the weather
+                witnessed = least > -CUTOFF * scale  # else the others have changed, and say nothing of the weather
                 margin = (CUTOFF if witnessed else self.limits[column]) * scale
                 deviates[day, model.used[column]] = moved[column] > _UNEQUAL * max(least, 0.0) + margin
         return FleetCells(residuals, expected, deviates & (np.abs(shifts) > allowances))

@@ -63,17 +63,13 @@ class NoveltyDetector:
         """
         features, conditions = _checked(features, conditions)
         if len(features) < FEWEST_RECORDS:
-            raise ValueError(
-                f"{len(features)} records are too few to learn from; give {FEWEST_RECORDS} or more"
-            )
+            raise ValueError(f"{len(features)} records are too few to learn from; give {FEWEST_RECORDS} or more")
         if self.correction != "regression":
             orders = np.ones((features.shape[1], conditions.shape[1]), int)
         self.regression.fit(conditions, features, orders)
         unexplained = np.maximum(1 - self.regression.leverage(conditions), 0.01)
         residuals = (features - self.regression.predict(conditions)) / np.sqrt(unexplained)
-        self.scatter_ = np.array(
-            [_scatter(*columns) for columns in zip(residuals.T, features.T, strict=True)]
-        )
+        self.scatter_ = np.array([_scatter(*columns) for columns in zip(residuals.T, features.T, strict=True)])
         self.covariance_, self.discarded_ = mahalanobis.robust_covariance(residuals / self.scatter_), 0
         spare = max(len(features) - features.shape[1] - 1, 1)
         self.covariance_ *= len(features) / spare  # else new records score higher than the training ones
@@ -81,23 +77,17 @@ class NoveltyDetector:
             self._discard_leading_components()
         return self
 
-    def analyse(
-        self, features: np.ndarray, conditions: np.ndarray, allowance: np.ndarray | float = 0.0
-    ) -> Novelty:
+    def analyse(self, features: np.ndarray, conditions: np.ndarray, allowance: np.ndarray | float = 0.0) -> Novelty:
         """Score the features that are present, each record with its own degrees of freedom.
 
         `allowance`, in the features' unit, is taken off the size of each residual: a known doubt of the model.
         """
         features, conditions = _checked(features, conditions)
         if (features.shape[1], conditions.shape[1]) != (expected := self.regression.orders.shape):
-            raise ValueError(
-                f"this detector was fitted on {expected[0]} features and {expected[1]} conditions"
-            )
+            raise ValueError(f"this detector was fitted on {expected[0]} features and {expected[1]} conditions")
         leverage = self.regression.leverage(conditions)
         misfit = features - self.regression.predict(conditions)
-        residuals = (misfit - np.clip(misfit, -allowance, allowance)) / (
-            self.scatter_ * np.sqrt(1 + leverage)
-        )
+        residuals = (misfit - np.clip(misfit, -allowance, allowance)) / (self.scatter_ * np.sqrt(1 + leverage))
         benign = self.frequencies & (residuals > _BENIGN_SIGMAS * np.sqrt(np.diag(self.covariance_)))
         scored = np.where(benign, np.nan, residuals)
         parts = mahalanobis.contributions(scored, self.covariance_)

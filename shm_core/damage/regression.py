@@ -87,9 +87,7 @@ class ConditionRegression:
             scaled, features = scaled[kept], features[kept]
         usable = np.flatnonzero(np.isfinite(scaled).mean(axis=0) >= _LEAST_COVERAGE)
         features, residuals = _tamed(np.nan_to_num(scaled[:, usable]), features)
-        likeness = np.sum(residuals[1:] * residuals[:-1], axis=0) / np.maximum(
-            np.sum(residuals**2, 0), 1e-300
-        )
+        likeness = np.sum(residuals[1:] * residuals[:-1], axis=0) / np.maximum(np.sum(residuals**2, 0), 1e-300)
         likeness = np.clip(likeness, 0, 0.9)
         price = self.parsimony * np.log(len(scaled)) / len(scaled) * (1 + likeness) / (1 - likeness)
         if len(usable) > _MOST_CONDITIONS:

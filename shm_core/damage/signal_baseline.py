@@ -53,12 +53,8 @@ class SignalBaseline:
     def fit(self, *, spectra: bool = True, windows: bool = True) -> SignalModel:
         """The models that are asked for, where the records suffice."""
         self._digest()
-        usual = [
-            one for name, one in self._sensors.items() if self._seen[name] >= _LEAST_PRESENCE * self._records
-        ]
-        return SignalModel(
-            self._fit_spectra(usual) if spectra else None, self._fit_windows(usual) if windows else None
-        )
+        usual = [one for name, one in self._sensors.items() if self._seen[name] >= _LEAST_PRESENCE * self._records]
+        return SignalModel(self._fit_spectra(usual) if spectra else None, self._fit_windows(usual) if windows else None)
 
     def _digest(self) -> None:
         waiting, self._waiting = self._waiting, []
@@ -90,9 +86,7 @@ class SignalBaseline:
         for window in windows[:: max(len(windows) // wanted, 1)]:
             most = _THINNED_SAMPLES if len(self._windows) >= _WHOLE_WINDOWS else 10_000
             kept = self._random.choice(window.shape[1], min(most, window.shape[1]), replace=False)
-            self._windows.append(
-                _Window(state, names, window[:, kept].astype(np.float32), covariance_of(window))
-            )
+            self._windows.append(_Window(state, names, window[:, kept].astype(np.float32), covariance_of(window)))
 
     def _fit_spectra(self, sensors: list[Sensor]) -> SpectralModel | None:
         sensors = [sensor for sensor in sensors if len(self._spectra[sensor.name]) >= 2 * FEWEST_RECORDS]
@@ -100,8 +94,7 @@ class SignalBaseline:
             return None
         names = [sensor.name for sensor in sensors]
         components = [
-            SensorComponents.fit(self._layouts[name], np.array(self._spectra[name]), MOST_COMPONENTS)
-            for name in names
+            SensorComponents.fit(self._layouts[name], np.array(self._spectra[name]), MOST_COMPONENTS) for name in names
         ]
         levels = np.array([np.median(self._levels[name], axis=0) for name in names])
         return SpectralModel(Layout.of(sensors), components, levels)
@@ -117,12 +110,8 @@ class SignalBaseline:
             samples, covariances = [], []
             for window in own:  # a last row of NaN stands for the sensors that a window lacks
                 rows = [window.names.index(name) if name in window.names else -1 for name in layout.names]
-                samples.append(
-                    np.pad(window.samples[:, :length], ((0, 1), (0, 0)), constant_values=np.nan)[rows]
-                )
-                covariances.append(
-                    np.pad(window.covariance, (0, 1), constant_values=np.nan)[np.ix_(rows, rows)]
-                )
+                samples.append(np.pad(window.samples[:, :length], ((0, 1), (0, 0)), constant_values=np.nan)[rows])
+                covariances.append(np.pad(window.covariance, (0, 1), constant_values=np.nan)[np.ix_(rows, rows)])
             reference = WindowReference.fit(samples, np.array(covariances))
             if len(reference.model.used) > 1:
                 by_state[state] = reference

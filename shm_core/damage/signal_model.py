@@ -37,9 +37,7 @@ class SpectralModel:
     def excitation(self, record: Record) -> tuple[float | None, float | None]:
         """The logarithms of the record's level and peak against the baseline's: medians over the sensors."""
         usual = dict(zip(self.layout.names, self.levels, strict=True))
-        excess = [
-            signal_levels(sensor) - usual[sensor.name] for sensor in record.sensors if sensor.name in usual
-        ]
+        excess = [signal_levels(sensor) - usual[sensor.name] for sensor in record.sensors if sensor.name in usual]
         return tuple(np.median(excess, axis=0).tolist()) if excess else (None, None)
 
 
@@ -82,18 +80,12 @@ class WindowModel:
                 verdicts.append(WindowVerdict(start, scores, reference.flagged_shares(window), *blame))
         return verdicts
 
-    def _blame(
-        self, reference: WindowReference, covariance: np.ndarray
-    ) -> tuple[dict[str, float], tuple[str, ...]]:
+    def _blame(self, reference: WindowReference, covariance: np.ndarray) -> tuple[dict[str, float], tuple[str, ...]]:
         growth = reference.growth(covariance, list(self.layout.instruments.values()))
         excess = np.nan_to_num(growth - np.nanmin(growth))
         shares = dict(zip(self.layout.instruments, (excess / (excess.sum() or 1.0)).tolist(), strict=True))
-        rests = {
-            name: reference.scores(covariance, members) for name, members in self.layout.suspects.items()
-        }
-        return shares, tuple(
-            name for name, rest in rests.items() if np.isfinite(rest).any() and not (rest > 1).any()
-        )
+        rests = {name: reference.scores(covariance, members) for name, members in self.layout.suspects.items()}
+        return shares, tuple(name for name, rest in rests.items() if np.isfinite(rest).any() and not (rest > 1).any())
 
 
 @dataclass(frozen=True)
@@ -109,9 +101,7 @@ def usual_rate(sensors: Sequence[Sensor]) -> float:
     return Counter(sensor.rate_hz for sensor in sensors).most_common(1)[0][0]
 
 
-def record_windows(
-    record: Record, names: Sequence[str], rate_hz: float, window_s: float | None
-) -> list[np.ndarray]:
+def record_windows(record: Record, names: Sequence[str], rate_hz: float, window_s: float | None) -> list[np.ndarray]:
     """Windows (names, samples) of the sensors that run at `rate_hz`; the other rows are NaN."""
     sensors = [one for one in record.sensors if one.name in names and abs(one.rate_hz / rate_hz - 1) < 0.01]
     if len(sensors) < 2:

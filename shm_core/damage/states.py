@@ -78,9 +78,7 @@ class StateDetectors:
         for state, fitted in self.by_state.items():
             if len(own := healthy.take(healthy.states == state)) >= FEWEST_RECORDS:
                 detector = replace(fitted, correction=correction, regression=ConditionRegression())
-                by_state[state] = detector.fit(
-                    own.features, own.conditions, fitted.regression.orders[columns]
-                )
+                by_state[state] = detector.fit(own.features, own.conditions, fitted.regression.orders[columns])
         return StateDetectors(by_state)
 
     def analyse(self, records: Observations, allowance: np.ndarray | float = 0.0) -> Novelty:

@@ -59,9 +59,7 @@ class WindowReference:
     @classmethod
     def fit(cls, windows: Sequence[np.ndarray], covariances: np.ndarray | None = None) -> "WindowReference":
         """From healthy windows. They may be thinned, if the `covariances` of the whole ones are given."""
-        whole = (
-            np.array([covariance_of(window) for window in windows]) if covariances is None else covariances
-        )
+        whole = np.array([covariance_of(window) for window in windows]) if covariances is None else covariances
         logs = np.ma.log(np.ma.masked_invalid(np.einsum("wcc->wc", whole))) / 2
         gains = np.exp(np.ma.median(logs - np.ma.median(logs, axis=0), axis=1).filled(0.0))
         samples = np.hstack([window / gain for window, gain in zip(windows, gains, strict=True)])

@@ -29,9 +29,7 @@ def meanings_of(columns: Mapping[str, pl.Series], units: Mapping[str, str]) -> d
 def channel_lines(columns: Mapping[str, pl.Series], units: Mapping[str, str], *, signals: bool) -> list[str]:
     """A line for each column. Those without a plain meaning, and second ones of a quantity, are comments."""
     meanings = meanings_of(columns, units)
-    gravity = unit_from_gravity(
-        [columns[name] for name, each in meanings.items() if each.quantity == "acceleration"]
-    )
+    gravity = unit_from_gravity([columns[name] for name, each in meanings.items() if each.quantity == "acceleration"])
     lines, taken = [], set()
     unit_of: dict[str, tuple[str, bool] | None] = {}
     for name, meaning in sorted(meanings.items(), key=lambda item: item[1].statistic != "mean"):
@@ -63,18 +61,14 @@ def channel_lines(columns: Mapping[str, pl.Series], units: Mapping[str, str], *,
             entry["statistic"] = meaning.statistic
         if quantity.is_sensor:
             _place(meaning, entry, supply, confirm, signals=signals)
-        remarks = [
-            f"{mark}: {'; '.join(items)}" for mark, items in (("TODO", supply), ("CHECK", confirm)) if items
-        ]
+        remarks = [f"{mark}: {'; '.join(items)}" for mark, items in (("TODO", supply), ("CHECK", confirm)) if items]
         slot = (
             quantity.name,
             meaning.statistic,
             meaning.direction,
             name if quantity.is_sensor and signals else "",
         )
-        active = (
-            slot not in taken and columns[name].count() > 0 and not (signals and meaning.statistic != "mean")
-        )
+        active = slot not in taken and columns[name].count() > 0 and not (signals and meaning.statistic != "mean")
         if not active:
             remarks = [
                 "a second column of this quantity"

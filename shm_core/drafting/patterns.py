@@ -21,9 +21,7 @@ _LIKE_A_TURBINE = re.compile(
 )
 _OTHER_THINGS = re.compile(r"(LAT|MSL|CH|ACC|SG|CR|FY|KW|RUN|DAY|DLC|REV|V)\d+|[A-Z]+(19|20)\d\d")
 _ANY_NUMBER = re.compile(r"\d+(?:[-_.:T ]\d+)*")
-_DATE = re.compile(
-    r"(?<!\d)(?:(?:19|20)\d\d|\d{6}|\d\d[-_.]\d\d[-_.]\d{4})\d*(?:[-_.:T ]\d+)*|(?<=/)\d{1,4}(?=[/.])"
-)
+_DATE = re.compile(r"(?<!\d)(?:(?:19|20)\d\d|\d{6}|\d\d[-_.]\d\d[-_.]\d{4})\d*(?:[-_.:T ]\d+)*|(?<=/)\d{1,4}(?=[/.])")
 _MOST_TURBINES = 500
 _MOST_LOGGERS = 12
 

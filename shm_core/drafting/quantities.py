@@ -105,9 +105,7 @@ def meaning_of(name: str) -> Meaning | None:
     if quantity not in ("acceleration", "strain", "bending_moment"):
         return Meaning(quantity, statistic, unit)
     elevation = re.search(r"\b(?:lat|msl|el) (\d{1,3})\b|\b(\d{1,3}) m\b", text)
-    if elevation and re.search(
-        rf"(?i)(-|\d[.,p]){elevation[1] or elevation[2]}|(lat|msl|el)\d+[.,p]\d", bare
-    ):
+    if elevation and re.search(rf"(?i)(-|\d[.,p]){elevation[1] or elevation[2]}|(lat|msl|el)\d+[.,p]\d", bare):
         elevation = None  # a sign or decimals, which the words do not keep
     heading = re.search(r"\b(\d{1,3}) deg\b|\bdeg (\d{1,3})\b", text)
     axes = {

@@ -13,9 +13,7 @@ from shm_core.readers import ReadOptions, Recording, read
 from shm_core.readers.names import plain
 
 _TRIALS = {"timezone": "UTC", "decimal": ",", "date_format": "day_first"}
-_ID_COLUMN = re.compile(
-    r"(wind)?(turbine|wtg|wt|wea|asset|unit|device|station|anlage)(name|id|no|nr|number|code)?"
-)
+_ID_COLUMN = re.compile(r"(wind)?(turbine|wtg|wt|wea|asset|unit|device|station|anlage)(name|id|no|nr|number|code)?")
 _SMALL_BYTES = 20 * 2**20
 _MOST_ROWS = 200_000
 
@@ -105,10 +103,7 @@ def _add(sample: Sample, recording: Recording, settings: dict[str, str], lacking
 
 def _proven_order(recording: Recording, settings: dict[str, str]) -> str | None:
     """The order of day and month that one file proves, which the series' other files may leave open."""
-    if (
-        recording.format not in ("delimited text", "Campbell TOA5")
-        or recording.path.stat().st_size > _SMALL_BYTES
-    ):
+    if recording.format not in ("delimited text", "Campbell TOA5") or recording.path.stat().st_size > _SMALL_BYTES:
         return None
     fitting = []
     for order in ("day_first", "month_first"):
@@ -134,8 +129,4 @@ def _holds_ids(column: pl.Series) -> bool:
     name = plain(column.name).replace(" ", "")
     if _ID_COLUMN.fullmatch(name) and name not in ("unit", "station"):
         return True
-    return (
-        column.dtype == pl.String
-        and len(values) > 1
-        and all(turbine_names(value) == [value] for value in values)
-    )
+    return column.dtype == pl.String and len(values) > 1 and all(turbine_names(value) == [value] for value in values)

@@ -113,17 +113,9 @@ class DraftSource:
             doubt = "" if self.names_its_turbine else "CHECK: the turbine that these files belong to"
             lines.append(toml.setting("turbine", turbine, doubt))
         shown = {name: given for sample in self.samples for name, given in sample.shown.items()}
-        lacking = {
-            name: why for sample in self.samples for name, why in sample.open.items() if name not in shown
-        }
-        if (
-            first.time_column
-            and first.format in ("delimited text", "Parquet", "xlsx")
-            and "time_column" not in lacking
-        ):
-            shown = (
-                {"time_column": first.time_column} | shown if plain(first.time_column) != "year" else shown
-            )
+        lacking = {name: why for sample in self.samples for name, why in sample.open.items() if name not in shown}
+        if first.time_column and first.format in ("delimited text", "Parquet", "xlsx") and "time_column" not in lacking:
+            shown = {"time_column": first.time_column} | shown if plain(first.time_column) != "year" else shown
         if first.turbine_column:
             shown["turbine_column"] = first.turbine_column
         lines += [toml.setting(name, given) for name, given in (shown | self.layout).items()]
@@ -135,9 +127,7 @@ class DraftSource:
         elif kind != "modes" and first.format not in ("NDBC", "NOOS"):
             label = "end" if first.format == "Campbell TOA5" else "start"
             lines.append(
-                toml.setting(
-                    "time_label", label, 'CHECK: a stamp marks the "start" or the "end" of its interval'
-                )
+                toml.setting("time_label", label, 'CHECK: a stamp marks the "start" or the "end" of its interval')
             )
         if kind == "modes":
             return lines + self._mode_columns()
@@ -154,17 +144,13 @@ class DraftSource:
         if rate_hz := first.rate_hz:
             facts.append(f"{rate_hz:.6g} Hz" if rate_hz > 0.1 else f"every {1 / rate_hz / 60:.4g} minutes")
         if spans := [time for sample in self.samples for time in sample.span or ()]:
-            facts += (
-                [] if "date_format" in first.open else [f"{str(min(spans))[:10]} to {str(max(spans))[:10]}"]
-            )
+            facts += [] if "date_format" in first.open else [f"{str(min(spans))[:10]} to {str(max(spans))[:10]}"]
         return ", ".join(facts)
 
     def _timing(self) -> list[str]:
         first, lines = self.samples[0], []
         if first.rate_hz is None:
-            lines.append(
-                toml.setting("rate_hz", 20.0, "TODO: the files do not tell their sampling rate", active=False)
-            )
+            lines.append(toml.setting("rate_hz", 20.0, "TODO: the files do not tell their sampling rate", active=False))
         if first.span is None:
             why = "TODO: the files hold no date; give the pattern of their names, or start_time"
             lines.append(toml.setting("name_format", "%Y%m%d_%H%M%S", why, active=False))
@@ -215,9 +201,7 @@ def _widened(columns: dict[str, pl.Series]) -> tuple[dict[str, str], dict[str, p
     """Of a table with one value a row: the two columns that make it so, a column for each name, and units."""
     named = [values for name, values in columns.items() if plain(name) in _VALUE_NAMES]
     candidates = named or [
-        values
-        for name, values in columns.items()
-        if values.dtype.is_float() and plain(name) not in _NO_VALUES
+        values for name, values in columns.items() if values.dtype.is_float() and plain(name) not in _NO_VALUES
     ]
     if len(candidates) != 1 or meaning_of(candidates[0].name):
         return {}, columns, {}

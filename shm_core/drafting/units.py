@@ -31,9 +31,7 @@ _RANGES: dict[str, list[tuple[str, float, float, bool]]] = {
 
 def abbreviated(unit: str) -> str:
     """The symbol of a unit that a logger spells out."""
-    return next(
-        (symbol for words, symbol in _SPELLED.items() if re.fullmatch(words, unit, re.IGNORECASE)), unit
-    )
+    return next((symbol for words, symbol in _SPELLED.items() if re.fullmatch(words, unit, re.IGNORECASE)), unit)
 
 
 def unit_from_values(quantity: str, values: pl.Series) -> tuple[str, bool] | None:
@@ -50,6 +48,4 @@ def unit_from_gravity(accelerations: Sequence[pl.Series]) -> str | None:
     if len(accelerations) != 3:
         return None
     size = math.hypot(*(float(axis.mean() or 0) for axis in accelerations))  # type: ignore[arg-type]
-    return next(
-        (unit for unit, gravity in (("g", 1), ("m/s2", GRAVITY_MS2)) if abs(size / gravity - 1) < 0.03), None
-    )
+    return next((unit for unit, gravity in (("g", 1), ("m/s2", GRAVITY_MS2)) if abs(size / gravity - 1) < 0.03), None)

@@ -28,9 +28,7 @@ class Detail:
     @property
     def mpa_per_knm(self) -> float:
         """The stress that enters the curve, for a unit moment: at the outer fibre, times SCF and thickness factor."""
-        thickness = (
-            max(self.thickness_m / self.curve.reference_thickness_m, 1) ** self.curve.thickness_exponent
-        )
+        thickness = max(self.thickness_m / self.curve.reference_thickness_m, 1) ** self.curve.thickness_exponent
         return 1e-3 / self.section_modulus_m3 * self.scf * thickness
 
 
@@ -47,7 +45,5 @@ def _sum(ranges: Floats, counts: Floats, scale: float, branches: Floats) -> floa
     total = 0.0
     for index in range(len(ranges)):
         stress = ranges[index] * scale
-        total += counts[index] * min(
-            power(stress, branches[0]) * branches[1], power(stress, branches[2]) * branches[3]
-        )
+        total += counts[index] * min(power(stress, branches[0]) * branches[1], power(stress, branches[2]) * branches[3])
     return total

@@ -16,9 +16,7 @@ _IS_KNOWN = (len(_STATES) > _STATE) | (_WIND < _WIND_CLASSES)
 # stronger of two.
 _DISTANCE = (
     100.0 * (_STATE[:, None] != _STATE)
-    + np.where(
-        (_WIND[:, None] == _WIND_CLASSES) != (_WIND == _WIND_CLASSES), 50, np.abs(_WIND[:, None] - _WIND)
-    )
+    + np.where((_WIND[:, None] == _WIND_CLASSES) != (_WIND == _WIND_CLASSES), 50, np.abs(_WIND[:, None] - _WIND))
     - 0.1 * (_WIND[:, None] < _WIND)
     + 1000.0 * ~_IS_KNOWN
 )

@@ -17,9 +17,7 @@ from shm_core.site.fatigue import SnCurve
 
 DAY_S = 86_400.0
 YEAR_S = 365.25 * DAY_S
-DAYS_FOR_A_PROJECTION = (
-    30  # of results; with fewer, the years left are only indicative and no alarm is raised
-)
+DAYS_FOR_A_PROJECTION = 30  # of results; with fewer, the years left are only indicative and no alarm is raised
 _Z_90 = 1.645
 _RESAMPLES = 200
 _YEAR_TO_YEAR, _SEASONAL = 0.1, 0.4  # assumed spreads of the log rate: between years, and between seasons
@@ -68,9 +66,7 @@ def estimate_life(
     counted = damage[:, sector].sum() + across_months[sector]
     filled = max(total[sector] - counted, 0.0)
     weights = within[:, sector] if within[:, sector].any() else None
-    low, high = (
-        float(np.average(days[end].fill_null(1.0).to_numpy(), weights=weights)) for end in ("low", "high")
-    )
+    low, high = (float(np.average(days[end].fill_null(1.0).to_numpy(), weights=weights)) for end in ("low", "high"))
     unseen = unseen_share(seconds, counted_s)
     factor = _rate_factor(sums, sector, unseen)
     damage_low, damage_high = low * (counted + filled / factor), high * (counted + filled * factor)
@@ -79,9 +75,7 @@ def estimate_life(
         return max(1 / design_fatigue_factor - used, 0.0) / rate if rate > 0 else None
 
     is_source = {source: (days["source"] == source).fill_null(False).to_numpy() for source in SOURCES}
-    shares = {
-        source: days["counted_s"].to_numpy()[rows].sum() / elapsed_s for source, rows in is_source.items()
-    }
+    shares = {source: days["counted_s"].to_numpy()[rows].sum() / elapsed_s for source, rows in is_source.items()}
     row = {
         "time": until,
         "since": since,
@@ -120,9 +114,7 @@ def _across_months(residues: pl.DataFrame, curve: SnCurve) -> Floats:
     if len(residues) < 2:
         return np.zeros(len(SECTORS_DEG))
     follows = pl.col("time").shift(-1) == pl.col("end")
-    continued = residues.select(
-        follows & (pl.col("opens_with").shift(-1) == pl.col("closes_with"))
-    ).to_series()
+    continued = residues.select(follows & (pl.col("opens_with").shift(-1) == pl.col("closes_with"))).to_series()
     packed = residues["residue"].explode().to_numpy().astype(float)
     return slow_cycles(packed, continued.fill_null(False).to_numpy(), curve).damage
 
@@ -132,12 +124,9 @@ def _rate_factor(sums: _Sums, sector: int, unseen: float) -> float:
     week = (sums.days.dt.epoch("d") // 7).to_numpy()
     starts = np.flatnonzero(np.diff(week, prepend=week[0] - 1))
     seconds, counted_s, damage = (
-        np.add.reduceat(values, starts)
-        for values in (sums.seconds, sums.counted_s, sums.damage[:, :, sector])
+        np.add.reduceat(values, starts) for values in (sums.seconds, sums.counted_s, sums.damage[:, :, sector])
     )
-    draws = np.random.default_rng(0).multinomial(
-        len(starts), np.full(len(starts), 1 / len(starts)), _RESAMPLES
-    )
+    draws = np.random.default_rng(0).multinomial(len(starts), np.full(len(starts), 1 / len(starts)), _RESAMPLES)
     resampled = [
         class_rates(draw @ seconds, draw @ counted_s, (draw @ damage)[:, None])[1][0]
         for draw in draws
@@ -157,21 +146,14 @@ def _history(
     filled = ((sums.seconds - sums.counted_s) @ rates[:, sector]).cumsum()
     ends_s = np.minimum(sums.days.dt.epoch("s").to_numpy() + DAY_S, until.timestamp()) - since.timestamp()
     unrecorded = np.maximum(ends_s - sums.seconds.sum(axis=1).cumsum(), 0) * long_term[sector]
-    return pl.DataFrame(
-        {"time": sums.days, "damage": counted + filled + unrecorded, "damage_counted": counted}
-    )
+    return pl.DataFrame({"time": sums.days, "damage": counted + filled + unrecorded, "damage_counted": counted})
 
 
-def _used_by_month(
-    sums: _Sums, since: datetime, until: datetime, factor: float
-) -> list[tuple[datetime, float]]:
+def _used_by_month(sums: _Sums, since: datetime, until: datetime, factor: float) -> list[tuple[datetime, float]]:
     """At the end of each whole month, the share of life used as the data up to then told it."""
     ends = sums.days.dt.truncate("1mo").dt.offset_by("1mo")
     starts = np.flatnonzero(ends.is_first_distinct().to_numpy())
-    running = [
-        np.add.reduceat(values, starts).cumsum(axis=0)
-        for values in (sums.seconds, sums.counted_s, sums.damage)
-    ]
+    running = [np.add.reduceat(values, starts).cumsum(axis=0) for values in (sums.seconds, sums.counted_s, sums.damage)]
     return [
         (end, factor * float(damage_so_far(seconds, counted_s, damage, (end - since).total_seconds()).max()))
         for end, seconds, counted_s, damage in zip(ends.gather(starts), *running, strict=True)
@@ -188,9 +170,7 @@ def _limits(days: pl.DataFrame, covered_s: float, unseen: float, scada_s: float)
         amount = f"{covered_s / DAY_S:.1f} days" if covered_s >= DAY_S else f"{covered_s / 3600:.1f} hours"
         limits.append(f"Only {amount} have a result, so the years left are indicative at best.")
     if unseen > 0.01:
-        limits.append(
-            f"{unseen:.0%} of the time was spent in conditions without any result; the nearest stood in."
-        )
+        limits.append(f"{unseen:.0%} of the time was spent in conditions without any result; the nearest stood in.")
     for seconds, words in (
         (
             covered_s - float(days["oriented_s"].sum()),

@@ -41,9 +41,7 @@ def reduce_month(
     return _daily(records, slow, record), residue
 
 
-def _from_scada(
-    rows: pl.DataFrame, conditions: pl.DataFrame, curve: SnCurve, record: timedelta
-) -> pl.DataFrame:
+def _from_scada(rows: pl.DataFrame, conditions: pl.DataFrame, curve: SnCurve, record: timedelta) -> pl.DataFrame:
     slope = curve.m2 or curve.m1
     rows = rows.sort((pl.col("m") - slope).abs()).unique(["time", "direction"], keep="first")
     damage = pl.col("damage")
@@ -82,9 +80,7 @@ def _slow_cycles(records: pl.DataFrame, curve: SnCurve, record: timedelta) -> tu
         return np.zeros(len(SECTORS_DEG)), pl.DataFrame()
     # Records join only where they are alike: a change of source or band shifts the mean, which is no cycle.
     kind = records.select(pl.format("{} {} {} {}", "source", "oriented", "limited", "one_way")).to_series()
-    continued = (
-        (records["time"].shift(-1) - records["time"] == record) & (kind.shift(-1) == kind)
-    ).fill_null(False)
+    continued = ((records["time"].shift(-1) - records["time"] == record) & (kind.shift(-1) == kind)).fill_null(False)
     joined = slow_cycles(records["residue"].explode().to_numpy().astype(float), continued.to_numpy(), curve)
     residue = {
         "time": records["time"][0],
@@ -113,16 +109,11 @@ def _daily(records: pl.DataFrame, slow: np.ndarray, record: timedelta) -> pl.Dat
             "index",
             counted_s.sum(),
             *(counted_s.filter(name).sum().alias(f"{name}_s") for name in ("oriented", "limited", "one_way")),
-            *(
-                ((weight * pl.col(end)).sum() / weight.sum()).fill_nan(1.0).alias(end)
-                for end in ("low", "high")
-            ),
+            *(((weight * pl.col(end)).sum() / weight.sum()).fill_nan(1.0).alias(end) for end in ("low", "high")),
             seconds=pl.len() * record.total_seconds(),
         )
     )
-    sums = np.array([damage[rows].sum(axis=0) for rows in days["index"].to_list()]).reshape(
-        -1, len(SECTORS_DEG)
-    )
+    sums = np.array([damage[rows].sum(axis=0) for rows in days["index"].to_list()]).reshape(-1, len(SECTORS_DEG))
     sensed_s = (days["counted_s"] * (days["source"] != "scada").fill_null(False)).to_numpy()
     shares = sensed_s / (sensed_s.sum() or 1)
     return days.drop("index").with_columns(

@@ -116,9 +116,7 @@ def _close_innermost(points: Floats, ranges: Floats, means: Floats) -> tuple[int
     closed = np.False_
     for following in points[3:]:
         after = abs(following - second)
-        closes = (inner <= before) & (
-            inner < after
-        )  # strict on one side, so that no two such pairs share a point
+        closes = (inner <= before) & (inner < after)  # strict on one side, so that no two such pairs share a point
         ranges[full], means[full], points[kept] = inner, 0.5 * (first + second), first
         full += np.uint64(closes)
         kept += np.uint64(~(closes | closed))

@@ -52,9 +52,7 @@ def hot_spot_rows(
                 row["del_low"], row["del_high"] = row["del"] * factors[0], row["del"] * factors[1]
             rows.append(row)
         weights.append(damage)
-        ends.append(
-            [miner_damage(cycles, detail.curve, scale=detail.mpa_per_knm * f) for f in factors or (1, 1)]
-        )
+        ends.append([miner_damage(cycles, detail.curve, scale=detail.mpa_per_knm * f) for f in factors or (1, 1)])
     unturned = dict(zip(sorted(moments_knm), nacelle_headings(0).values(), strict=False))
     sectors = count_sectors(moments_knm, headings_deg or unturned | nacelle_headings(0), detail)
     low, high = np.sum(ends, axis=0) / sum(weights) if sum(weights) > 0 else (1.0, 1.0)
@@ -74,9 +72,7 @@ def _seconds(signal: Floats, rate_hz: float) -> float:
     return round(float(np.count_nonzero(np.isfinite(signal)) / rate_hz), 6)
 
 
-def _del_rows(
-    cycles: Cycles, seconds: float, slopes: Sequence[float], labels: Mapping[str, Any]
-) -> list[Row]:
+def _del_rows(cycles: Cycles, seconds: float, slopes: Sequence[float], labels: Mapping[str, Any]) -> list[Row]:
     if seconds == 0:
         return []
     return [

@@ -27,9 +27,7 @@ def nacelle_headings(yaw_deg: float) -> dict[str, float]:
     return {"FA": (yaw_deg + 180) % 360, "SS": (yaw_deg + 90) % 360}
 
 
-def count_sectors(
-    moments_knm: Mapping[str, Floats], headings_deg: Mapping[str, float], detail: Detail
-) -> SectorCount:
+def count_sectors(moments_knm: Mapping[str, Floats], headings_deg: Mapping[str, float], detail: Detail) -> SectorCount:
     """Count the stress in each sector, from one bending moment or from two at right angles."""
     shares = np.array([np.cos(np.radians(SECTORS_DEG - headings_deg[name])) for name in moments_knm]).T
     shares *= detail.mpa_per_knm

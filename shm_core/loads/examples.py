@@ -61,9 +61,7 @@ def examples_from(table: pl.DataFrame, targets: Sequence[str], ignored: Collecti
     features = {name: column[usable] for name, column in features.items() if name not in left_out}
     left_out |= {name: "it is constant" for name, column in features.items() if np.ptp(column) == 0}
     features = {name: column for name, column in features.items() if name not in left_out}
-    left_out |= {
-        name: f"it repeats {other}" for name, other in redundant_sensors(features, _SAME_SENSOR).items()
-    }
+    left_out |= {name: f"it repeats {other}" for name, other in redundant_sensors(features, _SAME_SENSOR).items()}
     kinds = {name: sensor_and_statistic(name) for name in features}
     spreads = {sensor: name for name, (sensor, statistic) in kinds.items() if statistic == "std"}
     for name, (sensor, statistic) in kinds.items():

@@ -116,9 +116,7 @@ class Scaling:
             knee[index] = max(np.quantile(column[column > 0], 0.1), 0.02 * column.mean())
         bent = _bent(features, knee)
         centre, spread = bent.mean(axis=0), np.where(np.ptp(bent, axis=0) > 0, bent.std(axis=0), 1.0)
-        return cls(
-            knee, centre, spread, *((np.array([bent.min(axis=0), bent.max(axis=0)]) - centre) / spread)
-        )
+        return cls(knee, centre, spread, *((np.array([bent.min(axis=0), bent.max(axis=0)]) - centre) / spread))
 
     def apply(self, features: np.ndarray) -> np.ndarray:
         """Standardised features."""

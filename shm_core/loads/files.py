@@ -63,9 +63,7 @@ def open_load_model(folder: str | PathLike[str]) -> LoadModel:
         with np.load(folder / ARRAYS, allow_pickle=False) as arrays:
             return _model(found, dict(arrays), folder)
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
-        raise InputError(
-            folder, f"the model is damaged ({error})", "Restore it, or train it again."
-        ) from None
+        raise InputError(folder, f"the model is damaged ({error})", "Restore it, or train it again.") from None
 
 
 def _model(found: dict[str, Any], arrays: dict[str, np.ndarray], folder: Path) -> LoadModel:
@@ -83,8 +81,7 @@ def _model(found: dict[str, Any], arrays: dict[str, np.ndarray], folder: Path) -
         Regression(Committee(part("scaling", Scaling), learners), part("companions", Companions)),
         part("domain", Domain),
         tuple(
-            Calibration({state: Cells(**cells) for state, cells in states.items()})
-            for states in found["calibrations"]
+            Calibration({state: Cells(**cells) for state, cells in states.items()}) for states in found["calibrations"]
         ),
         found["widening"],
         found["states"],

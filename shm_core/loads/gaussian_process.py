@@ -44,9 +44,7 @@ def tune(features: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, float]:
     return np.exp(found[:-1]), float(np.exp(found[-1]))
 
 
-def condition(
-    features: np.ndarray, target: np.ndarray, relevance: np.ndarray, noise: float
-) -> GaussianProcess:
+def condition(features: np.ndarray, target: np.ndarray, relevance: np.ndarray, noise: float) -> GaussianProcess:
     """The process given the training rows, or a random part of them where they are many."""
     rows = np.random.default_rng(0).permutation(len(target))[:_MOST_ROWS]
     scaled = features[rows] * relevance
@@ -55,9 +53,7 @@ def condition(
     return GaussianProcess(relevance, scaled, weights, np.asarray(target.mean()))
 
 
-def profile_likelihood(
-    logs: np.ndarray, features: np.ndarray, target: np.ndarray
-) -> tuple[float, np.ndarray]:
+def profile_likelihood(logs: np.ndarray, features: np.ndarray, target: np.ndarray) -> tuple[float, np.ndarray]:
     """Minus the log likelihood a row at the best signal variance, and its gradient in log relevances and log noise."""
     count, scaled, noise = len(target), features * np.exp(logs[:-1]), np.exp(logs[-1])
     covariance, decay = _kernel(scaled, scaled)

@@ -54,9 +54,7 @@ class Committee:
         return np.mean(list(self.each(scaled).values()), axis=0)
 
 
-def train_committee(
-    features: np.ndarray, target: np.ndarray, names: Sequence[str], *, logarithmic: bool
-) -> Committee:
+def train_committee(features: np.ndarray, target: np.ndarray, names: Sequence[str], *, logarithmic: bool) -> Committee:
     """Scale, select and train on these rows alone. With `logarithmic`, `target` is the logarithm of the load.
 
     The paper's network and the trees take the features that NCA keeps. Neighbours cannot feel a weak smooth effect,
@@ -78,8 +76,7 @@ def train_committee(
         learners[PAPER] = Learner(network, narrow, float(load.min()) if logarithmic else None)
     if "ensemble" in names:
         members = [
-            train_network(scaled[:, wide], target, rows, None, seed=seed, most_epochs=36)
-            for seed in range(_MEMBERS)
+            train_network(scaled[:, wide], target, rows, None, seed=seed, most_epochs=36) for seed in range(_MEMBERS)
         ]
         learners["ensemble"] = Learner(Network.mean_of(members), wide)
     if "catboost" in names:

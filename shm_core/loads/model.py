@@ -55,9 +55,7 @@ class LoadModel:
     domain: Domain
     calibrations: tuple[Calibration, ...]
     widening: float
-    states: Mapping[
-        str, int
-    ]  # the operating states that it knows, with their rows; empty if it was told none
+    states: Mapping[str, int]  # the operating states that it knows, with their rows; empty if it was told none
 
     @property
     def features(self) -> dict[str, float]:

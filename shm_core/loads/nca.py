@@ -82,9 +82,7 @@ def neighbour_loss(
     pull /= distance
     asked = features[:queries]
     pulled_squares = (
-        pull.sum(axis=1) @ asked**2
-        + pull.sum(axis=0) @ features**2
-        - 2 * np.einsum("ij,ij->j", asked, pull @ features)
+        pull.sum(axis=1) @ asked**2 + pull.sum(axis=0) @ features**2 - 2 * np.einsum("ij,ij->j", asked, pull @ features)
     )
     return float(expected.mean()), -weights * pulled_squares / len(asked)
 

@@ -27,9 +27,7 @@ def read_numbers(path: Path) -> pl.DataFrame:
     return pl.DataFrame(columns)
 
 
-def read_training_table(
-    path: Path, target: str, excluded: Sequence[str]
-) -> tuple[pl.DataFrame, dict[str, str]]:
+def read_training_table(path: Path, target: str, excluded: Sequence[str]) -> tuple[pl.DataFrame, dict[str, str]]:
     """The table without the columns that cannot be features, and for each of those the reason."""
     table = read_numbers(path)
     for name in (target, *excluded):

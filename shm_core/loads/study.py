@@ -42,9 +42,7 @@ class Study:
     @property
     def table(self) -> pl.DataFrame:
         """Tables 2 and 3."""
-        return pl.DataFrame(
-            [{"subset": one.subset, "selector": one.selector, **one.scores} for one in self.trials]
-        )
+        return pl.DataFrame([{"subset": one.subset, "selector": one.selector, **one.scores} for one in self.trials])
 
 
 def run_study(examples: Examples, load_ranges: np.ndarray) -> Study:
@@ -67,9 +65,7 @@ def run_study(examples: Examples, load_ranges: np.ndarray) -> Study:
         network = train_network(reduced, target[rows], parts["training"], parts["validation"])
         predicted = network.predict(reduced)
         scores = {"rows": len(rows), "features": reduced.shape[1]}
-        scores |= {
-            f"r_{name}": correlation(target[rows][part], predicted[part]) for name, part in parts.items()
-        }
+        scores |= {f"r_{name}": correlation(target[rows][part], predicted[part]) for name, part in parts.items()}
         scores |= paper_scores(target[rows], predicted)
         if later is not None:
             ahead = paper_scores(target[later], network.predict(transformer.transform(features[later])))
@@ -78,15 +74,10 @@ def run_study(examples: Examples, load_ranges: np.ndarray) -> Study:
         chosen = tuple(names[first_step.get_support()].tolist())
         return Trial(subset, selector, chosen, scores, target[rows], predicted, rows)
 
-    subsets = {"all": np.arange(len(target))} | {
-        name: np.flatnonzero(load_ranges == name) for name in LOAD_RANGES
-    }
+    subsets = {"all": np.arange(len(target))} | {name: np.flatnonzero(load_ranges == name) for name in LOAD_RANGES}
     skipped = {name: len(rows) for name, rows in subsets.items() if len(rows) < FEWEST_ROWS}
     trials = tuple(
-        trial(name, selector, rows)
-        for name, rows in subsets.items()
-        if name not in skipped
-        for selector in SELECTORS
+        trial(name, selector, rows) for name, rows in subsets.items() if name not in skipped for selector in SELECTORS
     )
     chosen = {
         f"{one.subset} {one.selector}": np.isin(names, one.chosen)

@@ -87,9 +87,7 @@ def lesson_from(
 def fatigue_rows(model: LoadModel, conditions: pl.DataFrame, record_seconds: float) -> pl.DataFrame:
     """For each record and slope: `time`, `m`, `n_eq`, the DEL with its interval, `damage` and `flag`."""
     found, names = model.estimate(conditions), model.target_names
-    damage = (
-        found.summable[:, names.index("damage")] if "damage" in names else np.full(len(conditions), np.nan)
-    )
+    damage = found.summable[:, names.index("damage")] if "damage" in names else np.full(len(conditions), np.nan)
     frames = [
         pl.DataFrame(
             {
@@ -99,9 +97,7 @@ def fatigue_rows(model: LoadModel, conditions: pl.DataFrame, record_seconds: flo
                 "damage": damage,
             },
             nan_to_null=True,
-        ).with_columns(
-            conditions["time"], found.flags, m=float(name.removeprefix("del_")), n_eq=record_seconds
-        )
+        ).with_columns(conditions["time"], found.flags, m=float(name.removeprefix("del_")), n_eq=record_seconds)
         for at, name in enumerate(names)
         if name != "damage"
     ]

@@ -54,9 +54,7 @@ def train(examples: Examples, *, slope: float = 4.0) -> Training:
 
     def regress(rows: np.ndarray, names: Sequence[str]) -> Regression:
         if not (np.ptp(examples.features[rows], axis=0).any() and np.ptp(targets[rows, 0])):
-            raise CannotLearn(
-                "the data varies only within one short stretch or one turbine, so no model can be tested"
-            )
+            raise CannotLearn("the data varies only within one short stretch or one turbine, so no model can be tested")
         committee = train_committee(examples.features[rows], targets[rows, 0], names, logarithmic=logarithmic)
         used = committee.scaling.apply(examples.features[rows])[:, committee.columns]
         return Regression(committee, Companions.fit(targets[rows, 0], used, targets[rows, 1:]))

@@ -58,9 +58,7 @@ def split_band(spectrum: Spectrum, lowest_hz: float, highest_hz: float) -> list[
     while top > lowest_hz:
         wanted = round(max(_RATE_OVER_TOP * top, fewest_hz) / spectrum.spacing_hz)
         samples = min(fast_length(wanted), len(spectrum.window))
-        below = _BORDER_HZ * _BAND_RATIO ** math.floor(
-            math.log(top / _NARROWEST_RATIO / _BORDER_HZ, _BAND_RATIO)
-        )
+        below = _BORDER_HZ * _BAND_RATIO ** math.floor(math.log(top / _NARROWEST_RATIO / _BORDER_HZ, _BAND_RATIO))
         is_lowest = top <= _WIDEST_RATIO * lowest_hz or _RATE_OVER_TOP * below < fewest_hz
         low, high = lowest_hz if is_lowest else below / _OVERLAP, min(top * _OVERLAP, highest_hz)
         bands.append(Band(low, high, samples, samples * spectrum.spacing_hz, is_lowest))
@@ -90,6 +88,4 @@ def correlate(spectrum: Spectrum, band: Band, lags: int) -> Correlations:
         references = np.linalg.eigh(series @ series.T)[1][:, -_MOST_REFERENCES:].T @ channels
     sums = np.fft.irfft(channels[:, None] * references.conj(), length)[..., :lags]
     pairs = np.fft.irfft(power(padded[-1]), length)[:lags]
-    return Correlations(
-        sums / np.maximum(pairs, 0.05 * pairs[0]), scales, band.rate_hz, 1 if band.is_lowest else 2
-    )
+    return Correlations(sums / np.maximum(pairs, 0.05 * pairs[0]), scales, band.rate_hz, 1 if band.is_lowest else 2)

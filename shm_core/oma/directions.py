@@ -73,9 +73,7 @@ def _parted_by_shape(
     ]
     if not own:
         return alone
-    return tuple(
-        sorted(own + [mode for mode in alone if not is_near(mode)], key=lambda mode: mode.frequency_hz)
-    )
+    return tuple(sorted(own + [mode for mode in alone if not is_near(mode)], key=lambda mode: mode.frequency_hz))
 
 
 def _without_crosstalk(
@@ -102,7 +100,5 @@ def _without_crosstalk(
 
 
 def _is_same_pole(first: Mode, second: Mode) -> bool:
-    apart_hz = math.hypot(
-        first.frequency_hz - second.frequency_hz, first.half_width_hz - second.half_width_hz
-    )
+    apart_hz = math.hypot(first.frequency_hz - second.frequency_hz, first.half_width_hz - second.half_width_hz)
     return apart_hz < 0.004 * first.frequency_hz + 0.25 * first.half_width_hz

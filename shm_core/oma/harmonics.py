@@ -50,18 +50,14 @@ def flag_harmonics(spectra: Mapping[Mode, Spectrum], rotor: Rotor, highest_hz: f
     flagged = []
     for peak in spectra:
         order = _order(peak, speed_rpm, spread) if speed_rpm else None
-        for (
-            held
-        ) in held_rpm:  # a rotor that rests at an end of its range for a while draws narrow lines there
+        for held in held_rpm:  # a rotor that rests at an end of its range for a while draws narrow lines there
             order = order or _order(peak, held, 0.0)
         harmonic = order is not None or (measured is None and peak in tones)
         flagged.append(replace(peak, harmonic=harmonic, harmonic_order=order))
     return flagged
 
 
-def _speed_from_peaks(
-    spectra: Mapping[Mode, Spectrum], rotor: Rotor, highest_hz: float
-) -> tuple[float, float] | None:
+def _speed_from_peaks(spectra: Mapping[Mode, Spectrum], rotor: Rotor, highest_hz: float) -> tuple[float, float] | None:
     """The speed and its relative spread, from the comb, or else from a 3P and a 6P that keep step."""
     low, high = rotor.running_rpm or (_SLOWEST_RPM, _FASTEST_RPM)
     low, high = max(0.85 * low, _SLOWEST_RPM), 1.15 * high

@@ -55,9 +55,7 @@ def analyse_record(
         settings = asked.model_copy(update={"methods": ("lscf", "ssi")})
     members: dict[str | None, list[Sensor]] = {}
     for sensor in sensors:
-        members.setdefault(sensor.direction if sensor.direction in ("FA", "SS", "Z") else None, []).append(
-            sensor
-        )
+        members.setdefault(sensor.direction if sensor.direction in ("FA", "SS", "Z") else None, []).append(sensor)
     if len(members) > 1:
         members.pop("Z", None)
     members = {direction: _usable(own, settings.highest_hz) for direction, own in members.items()}
@@ -91,9 +89,7 @@ def _flagged(groups: list[Group], settings: OmaSettings, rotor: Rotor) -> list[G
     """The groups with harmonics flagged, and only the methods asked for. One rotor drives all their peaks."""
     spectra = {mode: group.spectrum for group in groups for one in group.diagrams for mode in one.modes}
     highest_hz = USABLE_SHARE_OF_RATE * max((group.spectrum.rate_hz for group in groups), default=0)
-    flagged = dict(
-        zip(spectra, flag_harmonics(spectra, rotor, min(settings.highest_hz, highest_hz)), strict=True)
-    )
+    flagged = dict(zip(spectra, flag_harmonics(spectra, rotor, min(settings.highest_hz, highest_hz)), strict=True))
     return [
         replace(
             group,

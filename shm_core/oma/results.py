@@ -81,9 +81,7 @@ def _smoothed(spectrum: Spectrum, highest_hz: float) -> tuple[Floats, Floats]:
     """The periodogram averaged over a few lines, and over more of them as the frequency rises."""
     density = spectrum.density()[:, : round(highest_hz / spectrum.spacing_hz) + 1]
     edges = [_LINES_AVERAGED]
-    while (edge := edges[-1] + max(_LINES_AVERAGED, int(_RELATIVE_RESOLUTION * edges[-1]))) <= density.shape[
-        1
-    ]:
+    while (edge := edges[-1] + max(_LINES_AVERAGED, int(_RELATIVE_RESOLUTION * edges[-1]))) <= density.shape[1]:
         edges.append(edge)
     starts, sizes = np.array(edges[:-1]), np.diff(edges)
     means = np.add.reduceat(density[:, : edges[-1]], starts, axis=1) / sizes

@@ -35,9 +35,7 @@ def significant(clusters: list[Mode], spectrum: Spectrum, highest_hz: float) -> 
 
 
 @kernel
-def _weigh_peaks(
-    lines: Complexes, centres: Floats, widths: Floats, shapes: Complexes, least: float
-) -> Floats:
+def _weigh_peaks(lines: Complexes, centres: Floats, widths: Floats, shapes: Complexes, least: float) -> Floats:
     """The evidence for each peak, whose centre and half-width are counted in `lines` (channels, lines).
 
     Peaks are tested in the order given, each against those not yet found to have less than `least`.
@@ -58,10 +56,7 @@ def _weigh_peaks(
         groups = (min(int(centres[peak] + reach), lines.shape[1]) - first) // pooled
         observed, view = np.empty(groups), shapes[peak].copy()
         for other in range(count):
-            if (
-                evidence[other] >= least
-                and abs(centres[other] - centres[peak]) < widths[other] + widths[peak]
-            ):
+            if evidence[other] >= least and abs(centres[other] - centres[peak]) < widths[other] + widths[peak]:
                 _look_past(view, shapes[other])
         for group in range(groups):
             observed[group] = _mean_power(lines, view, first + group * pooled, pooled)
@@ -75,12 +70,8 @@ def _weigh_peaks(
             if evidence[other] < least or abs(centres[other] - centres[peak]) > 1.5 * reach + widths[other]:
                 continue
             # A neighbour of another shape explains only as much as shows along this one.
-            limits[terms] = limits[terms + 1] = (
-                2 * (abs(_along(view, shapes[other])) ** 2 + 0.005) * heights[other]
-            )
-            _resonance(
-                centres[other], widths[other], first - 0.5, pooled, basis[terms, :groups], basis[terms + 1]
-            )
+            limits[terms] = limits[terms + 1] = 2 * (abs(_along(view, shapes[other])) ** 2 + 0.005) * heights[other]
+            _resonance(centres[other], widths[other], first - 0.5, pooled, basis[terms, :groups], basis[terms + 1])
             terms += 2
         evidence[peak] = pooled * (
             _misfit(observed, basis, limits, terms - 2) - _misfit(observed, basis, limits, terms)

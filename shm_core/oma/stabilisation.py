@@ -74,9 +74,7 @@ def _likeness(values: Complexes, shapes: Complexes) -> Floats:
 
 
 @kernel
-def _cluster(
-    likeness: Floats, orders: Integers, free: NDArray[np.bool_], smallest: int, labels: Integers
-) -> None:
+def _cluster(likeness: Floats, orders: Integers, free: NDArray[np.bool_], smallest: int, labels: Integers) -> None:
     """Fill `labels`, using up the poles that are `free`."""
     members = np.empty(len(orders), np.int64)
     for label in range(len(orders)):
@@ -96,9 +94,7 @@ def _cluster(
 
 
 @kernel
-def _nearest_of_each_order(
-    likeness: Floats, orders: Integers, free: NDArray[np.bool_], members: Integers
-) -> int:
+def _nearest_of_each_order(likeness: Floats, orders: Integers, free: NDArray[np.bool_], members: Integers) -> int:
     size = 0
     for pole in range(len(orders)):
         if likeness[pole] > 0 and free[pole]:

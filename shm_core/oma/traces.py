@@ -15,9 +15,7 @@ from shm_core.site.sources import Channel
 _DIRECTIONS = {"fa": "FA", "foreaft": "FA", "ss": "SS", "sideside": "SS", "z": "Z"}
 
 
-def sensors_of(
-    traces: Sequence[Trace], *, choose: bool
-) -> tuple[list[Sensor], list[Finding], datetime | None]:
+def sensors_of(traces: Sequence[Trace], *, choose: bool) -> tuple[list[Sensor], list[Finding], datetime | None]:
     """The channels that pass the signal checks, what the checks found, and the time of the first sample.
 
     To `choose` is to take only the accelerometers, if names or units show any. FA or SS as a word of a name gives
@@ -38,9 +36,7 @@ def sensors_of(
             for name, values in good.items()
         ]
         findings += found
-    if not any(
-        sensor.direction in ("FA", "SS") for sensor in sensors
-    ):  # no tower: Z is an axis like any other
+    if not any(sensor.direction in ("FA", "SS") for sensor in sensors):  # no tower: Z is an axis like any other
         sensors = [replace(sensor, direction="own") for sensor in sensors]
     return (
         sensors,

@@ -24,9 +24,7 @@ def described(channel: Channel, *levels: Mapping[str, Any]) -> Channel:
     for key, value in ((_key(key), scalar(value)) for level in levels for key, value in level.items()):
         if isinstance(value, int | float) and 0 < value < np.inf:
             if _RATE.fullmatch(key) or _STEP.fullmatch(key):
-                channel = replace(
-                    channel, rate_hz=roundest(value if _RATE.fullmatch(key) else 1 / value, 1e-7)
-                )
+                channel = replace(channel, rate_hz=roundest(value if _RATE.fullmatch(key) else 1 / value, 1e-7))
             elif _START.fullmatch(key) and 6e8 < value < 4e9:  # Unix seconds
                 channel = replace(channel, start=np.datetime64(round(value * 1e6), "us"))
         elif isinstance(value, str) and _UNIT.fullmatch(key):

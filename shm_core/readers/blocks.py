@@ -25,9 +25,7 @@ def chosen_columns(request: Request) -> dict[str, str] | None:
     for wanted in request.columns:
         found = matches(wanted, request.offered)
         if len(found) > 1:
-            raise request.error(
-                f"'{wanted}' may mean {' or '.join(map(repr, found[:5]))}", "Name one exactly."
-            )
+            raise request.error(f"'{wanted}' may mean {' or '.join(map(repr, found[:5]))}", "Name one exactly.")
         if found:
             chosen[wanted] = found[0]
         else:
@@ -57,9 +55,7 @@ def to_block(table: Table, chosen: dict[str, str] | None, request: Request) -> B
         chosen = {request.options.turbine_column: ids} | chosen
     frame = _values(table, list(dict.fromkeys(chosen.values())), ids, request)
     asked_as = {name: asked for asked, name in chosen.items()}
-    request.notes[:] = [
-        replace(note, channel=asked_as.get(note.channel, note.channel)) for note in request.notes
-    ]
+    request.notes[:] = [replace(note, channel=asked_as.get(note.channel, note.channel)) for note in request.notes]
     if stamps is None:
         block = _evenly_spaced(frame, table, request)
     else:
@@ -73,9 +69,7 @@ def to_block(table: Table, chosen: dict[str, str] | None, request: Request) -> B
     )
 
 
-def _series_of(
-    frame: pl.DataFrame, ids: str | None, chosen: dict[str, str], request: Request
-) -> pl.Series | None:
+def _series_of(frame: pl.DataFrame, ids: str | None, chosen: dict[str, str], request: Request) -> pl.Series | None:
     """What tells the rows of one time apart: their turbine, and in a long table their channel."""
     tags = chosen.get(request.options.series_column or "")
     if tags is None:
@@ -89,18 +83,14 @@ def _evenly_spaced(frame: pl.DataFrame, table: Table, request: Request) -> Block
     start = start_of(table, request) if rate_hz and request.timed else None
     if start is None or rate_hz is None:
         return Block(frame, None, rate_hz)
-    return Block(
-        frame, even_times(start, table.frame.height or table.rows, rate_hz).view("datetime64[ns]"), rate_hz
-    )
+    return Block(frame, even_times(start, table.frame.height or table.rows, rate_hz).view("datetime64[ns]"), rate_hz)
 
 
 def _stamped(frame: pl.DataFrame, stamps: pl.Series, clock: Clock, table: Table, request: Request) -> Block:
     frame, times, rate_hz = _in_order(*_timed_rows(frame, clock, stamps, table, request), request)
     given = request.options.rate_hz
     if clock.unit_assumed and rate_hz and given and _differ(given, rate_hz):
-        request.note(
-            "wrong_rate", f"'{stamps.name}' as seconds gives {rate_hz:g} Hz; the stated {given:g} Hz is used"
-        )
+        request.note("wrong_rate", f"'{stamps.name}' as seconds gives {rate_hz:g} Hz; the stated {given:g} Hz is used")
         times, rate_hz = np.rint(times * (rate_hz / given)).astype(np.int64), given
     rate_hz = _agreed_rate(rate_hz or table.rate_hz, request)
     if not clock.absolute:
@@ -114,9 +104,7 @@ def _stamped(frame: pl.DataFrame, stamps: pl.Series, clock: Clock, table: Table,
 def _counts_from_midnight(first_ns: int, request: Request) -> bool:
     """Whether a running time is that of the day, because the file's name gives the date alone."""
     pattern = request.options.name_format
-    return bool(
-        pattern and "%H" not in pattern and not request.options.start_time and 0 < first_ns < 86_400e9
-    )
+    return bool(pattern and "%H" not in pattern and not request.options.start_time and 0 < first_ns < 86_400e9)
 
 
 def _turbine_column(table: Table, request: Request) -> str | None:
@@ -137,9 +125,7 @@ def _values(table: Table, names: list[str], ids: str | None, request: Request) -
             column = _as_ids(column)
         elif column.dtype in (pl.String, pl.Categorical, pl.Enum):
             column = to_numbers(column.cast(pl.String), request, table.place, mark)
-        elif column.dtype in (pl.Boolean, pl.Null) or (
-            column.dtype.is_numeric() and column.dtype != pl.Float32
-        ):
+        elif column.dtype in (pl.Boolean, pl.Null) or (column.dtype.is_numeric() and column.dtype != pl.Float32):
             column = column.cast(pl.Float64)
         columns.append(_finite(column, request) if column.dtype.is_float() else column)
     return pl.DataFrame(columns)
@@ -148,12 +134,7 @@ def _values(table: Table, names: list[str], ids: str | None, request: Request) -
 def _as_ids(column: pl.Series) -> pl.Series:
     if column.dtype.is_float() and (column == column.round()).all():
         column = column.cast(pl.Int64, strict=False)
-    return (
-        column.cast(pl.String)
-        .str.replace_all("\u00a0", " ", literal=True)
-        .str.strip_chars()
-        .replace("", None)
-    )
+    return column.cast(pl.String).str.replace_all("\u00a0", " ", literal=True).str.strip_chars().replace("", None)
 
 
 def _finite(column: pl.Series, request: Request) -> pl.Series:
@@ -183,9 +164,7 @@ def _timed_rows(
             if not timed.any() or filled.sum() > max(5, 0.05 * len(timed)):
                 mend = "Set `date_format` to its pattern, or name another column in `time_column`."
                 raise request.error(problem, mend, table.place(row))
-            request.note(
-                "unreadable_time", f"{table.place(row)}: {problem}; {filled.sum()} such rows are left out"
-            )
+            request.note("unreadable_time", f"{table.place(row)}: {problem}; {filled.sum()} such rows are left out")
     return frame.filter(timed) if frame.width else frame, clock.times[timed]
 
 

@@ -36,10 +36,7 @@ def gather(channels: Sequence[Channel], request: Request, zone: str | None = Non
     asked = {*(request.columns or ()), request.options.time_column}
     full = [f"{channel.group}/{channel.name}" if channel.group else channel.name for channel in channels]
     names = distinct(
-        [
-            path if uses[each.name] > 1 or path in asked else each.name
-            for each, path in zip(channels, full, strict=True)
-        ]
+        [path if uses[each.name] > 1 or path in asked else each.name for each, path in zip(channels, full, strict=True)]
     )
     named = dict(zip(names, channels, strict=True))
     clocks = [name for name in names if named[name].is_time or is_time_name(name)]
@@ -82,9 +79,7 @@ def gather(channels: Sequence[Channel], request: Request, zone: str | None = Non
     return tables
 
 
-def channels_of(
-    name: str, group: str, shape: tuple[int, ...], load: Callable[[], np.ndarray]
-) -> list[Channel]:
+def channels_of(name: str, group: str, shape: tuple[int, ...], load: Callable[[], np.ndarray]) -> list[Channel]:
     """The channels in an array. Time runs along the longer axis of a matrix, whose columns are numbered."""
     sizes = [size for size in shape if size != 1]
     if len(sizes) == 1:
@@ -97,9 +92,7 @@ def channels_of(
         return matrix()[:, index] if sizes[1] <= sizes[0] else matrix()[index]
 
     count = min(*sizes, limits.CHANNELS + 1)
-    return [
-        Channel(f"{name}_{index + 1}", max(sizes), partial(column, index), group) for index in range(count)
-    ]
+    return [Channel(f"{name}_{index + 1}", max(sizes), partial(column, index), group) for index in range(count)]
 
 
 def _fits(clock: Channel, channel: Channel, *, same_group: bool) -> bool:
@@ -110,9 +103,7 @@ def _fits(clock: Channel, channel: Channel, *, same_group: bool) -> bool:
 
 def _series(values: np.ndarray) -> pl.Series:
     if values.dtype.kind in "SOU":
-        return pl.Series(
-            [item.decode(errors="replace") if isinstance(item, bytes) else str(item) for item in values]
-        )
+        return pl.Series([item.decode(errors="replace") if isinstance(item, bytes) else str(item) for item in values])
     if values.dtype.kind == "M":
         return pl.Series(values.astype("datetime64[us]"))
     kind = np.float32 if values.dtype == np.float16 else values.dtype.newbyteorder("=")

@@ -20,9 +20,7 @@ _SECOND = 10**9
 _DAY = 86_400 * _SECOND
 _UNIX_SECONDS = (631_152_000, 4_102_444_800)  # 1990 to 2100
 _DAY_OF_1970 = {"excel": 25_569, "matlab": 719_529}
-_SET_ZONE = (
-    'Set `timezone` to the logger\'s clock: "UTC", a fixed "UTC+1", or a place such as "Europe/Brussels".'
-)
+_SET_ZONE = 'Set `timezone` to the logger\'s clock: "UTC", a fixed "UTC+1", or a place such as "Europe/Brussels".'
 
 
 @dataclass(frozen=True)
@@ -61,9 +59,7 @@ def read_clock(column: pl.Series, table: Table, request: Request, ids: pl.Series
         clock = _from_wall(local, table, request, ids)
         return Clock(np.where(zoned == NO_TIME, clock.times, zoned), clock.absolute)
     if not column.dtype.is_temporal():
-        raise request.error(
-            f"the column '{column.name}' holds no times", "Name the right one in `time_column`."
-        )
+        raise request.error(f"the column '{column.name}' holds no times", "Name the right one in `time_column`.")
     if isinstance(column.dtype, pl.Datetime) and column.dtype.time_zone:
         return Clock(_nanoseconds(column), absolute=True)
     return _from_wall(_nanoseconds(column), table, request, ids)

@@ -19,9 +19,7 @@ def time_in_name(name: str, pattern: str | None, *, needs_clock: bool = True) ->
     """
     spelling = _USUAL
     if pattern:
-        fields = re.sub(
-            "%(.)", lambda code: rf"(?P<{code[1]}>\d{{{_DIGITS.get(code[1], 2)}}})", re.escape(pattern)
-        )
+        fields = re.sub("%(.)", lambda code: rf"(?P<{code[1]}>\d{{{_DIGITS.get(code[1], 2)}}})", re.escape(pattern))
         spelling = re.compile(rf"(?<!\d){fields}(?!\d)")
     for match in spelling.finditer(name):
         found = {code: text for code, text in match.groupdict().items() if text}

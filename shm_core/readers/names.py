@@ -10,9 +10,7 @@ _TIME_WORDS = (
     "|unixtime|elapsed|elapsedtime|reltime|relativetime|seconds|pctimestamp|zeit|uhrzeit|zeitstempel|datum"
     "|datumzeit|datumuhrzeit|tijd|datumtijd|tid|dato|temps|heure|dateheure|horodatage|fecha|hora|fechahora"
 )
-_TIME = re.compile(
-    rf"(?:utc|local)?(?:{_TIME_WORDS})(?:utc|gmt|local|(?P<unit>s|sec|seconds|ms|us|ns|min|h))?"
-)
+_TIME = re.compile(rf"(?:utc|local)?(?:{_TIME_WORDS})(?:utc|gmt|local|(?P<unit>s|sec|seconds|ms|us|ns|min|h))?")
 _SECONDS = {
     "s": 1.0,
     "sec": 1.0,

@@ -32,9 +32,7 @@ def read(
     return fulfil(Request(Path(path), options or ReadOptions(), columns), partial=partial)
 
 
-def time_span(
-    path: str | PathLike[str], options: ReadOptions | None = None
-) -> tuple[np.datetime64, np.datetime64]:
+def time_span(path: str | PathLike[str], options: ReadOptions | None = None) -> tuple[np.datetime64, np.datetime64]:
     """The times of the first and last sample in UTC, also of a truncated file. Only times are loaded."""
     recording = read(path, options, columns=(), partial=True)
     times = [block.time for block in recording.blocks if block.time is not None]
@@ -101,9 +99,7 @@ def fulfil(request: Request, *, partial: bool = False) -> Recording:
     except (Exception, pl.exceptions.PanicException) as error:
         _refuse_truncated(request)
         if isinstance(error, OSError) and error.errno:
-            raise request.error(
-                f"it cannot be read ({error.strerror})", "Check its permissions and disk."
-            ) from error
+            raise request.error(f"it cannot be read ({error.strerror})", "Check its permissions and disk.") from error
         reason = (str(error).strip().splitlines() or [type(error).__name__])[0][:200]
         raise request.error(
             f"it is damaged or truncated, and cannot be read as {name} ({reason})", COPY_AGAIN

@@ -80,8 +80,7 @@ def parse_stamps(text: pl.Series, request: Request, place: Callable[[int], str])
         if offset is None and not request.options.timezone and request.needs_zone:
             raise request.error(f"the zone '{zone}' of its times is not known", "Set `timezone`.")
     return parts.select(
-        wall=pl.col("date").replace_strict(days, default=None, return_dtype=pl.Int64)
-        + pl.col("clock").fill_null(0),
+        wall=pl.col("date").replace_strict(days, default=None, return_dtype=pl.Int64) + pl.col("clock").fill_null(0),
         offset=pl.col("zone").replace_strict(zones, default=None, return_dtype=pl.Int64)
         if zones
         else pl.lit(None, pl.Int64),
@@ -107,9 +106,7 @@ def _by_pattern(text: pl.Series, pattern: str, request: Request) -> pl.DataFrame
 def _split(text: pl.Series) -> pl.DataFrame:
     text = text.str.replace(_COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}${7}").str.replace(r":(Z?)$", "${1}")
     parts = text.str.extract_groups(_STAMP).struct.unnest()
-    hour, minute, second = (
-        pl.col(name).cast(pl.Int64, strict=False) for name in ("hour", "minute", "second")
-    )
+    hour, minute, second = (pl.col(name).cast(pl.Int64, strict=False) for name in ("hour", "minute", "second"))
     half = pl.col("half").str.to_lowercase()
     hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p").cast(pl.Int64))
     fraction = pl.coalesce("fraction", "milli").str.pad_end(9, "0").str.head(9).cast(pl.Int64, strict=False)
@@ -122,9 +119,7 @@ def _offset(zone: str) -> int | None:
     return None if offset is None else int(offset.total_seconds()) * _SECOND
 
 
-def _days(
-    dates: pl.Series, order: str | None, request: Request, place: Callable[[int], str]
-) -> dict[str, int]:
+def _days(dates: pl.Series, order: str | None, request: Request, place: Callable[[int], str]) -> dict[str, int]:
     """Midnight of each spelled date, under the one order of day, month and year that fits them all."""
     spelled = dates.drop_nulls().unique(maintain_order=True).head(100_000).to_list()
     readings = {
@@ -167,9 +162,7 @@ def _day(text: str, order: str, *, stated: bool = False) -> int | None:
     if len(numbers) == 1 and len(numbers[0]) == 8:
         digits = numbers[0]
         year_last = stated and order != "ymd"
-        numbers = (
-            [digits[:2], digits[2:4], digits[4:]] if year_last else [digits[:4], digits[4:6], digits[6:]]
-        )
+        numbers = [digits[:2], digits[2:4], digits[4:]] if year_last else [digits[:4], digits[4:6], digits[6:]]
     if months and len(numbers) == 2:
         numbers.insert(1, str(months[-1]))
         order = "ymd" if stated and order == "ymd" else "dmy"

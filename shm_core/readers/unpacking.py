@@ -41,9 +41,7 @@ def opened(request: Request) -> Iterator[bytes]:
                 if request.path.stat().st_size != size:
                     request.cut_short("it grew while it was read")
                 return
-            request.content = (
-                Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="shm-"))) / "content"
-            )
+            request.content = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="shm-"))) / "content"
             _unpack(request, stack.enter_context(stream))
         raise request.error("it is an archive in an archive in an archive", "Unpack it first.")
 
@@ -98,9 +96,7 @@ def _member(request: Request, archive: zipfile.ZipFile) -> zipfile.ZipInfo:
             member for member in members if PurePosixPath(member.filename).match(part)
         ]
     elif len(members) > 1:
-        chosen = [
-            m for m in members if not PurePosixPath(m.filename.lower()).name.startswith(("readme", "licen"))
-        ]
+        chosen = [m for m in members if not PurePosixPath(m.filename.lower()).name.startswith(("readme", "licen"))]
     if len(chosen) != 1:
         names = ", ".join(member.filename for member in members[:8])
         raise request.error(
@@ -130,6 +126,4 @@ def _check_unpacked(request: Request, size: int) -> None:
         limit = f"{limits.PACKING_RATIO} times its size"
     else:
         return
-    raise request.error(
-        f"it unpacks to more than the limit of {limit}", "Unpack it, and split it if need be."
-    )
+    raise request.error(f"it unpacks to more than the limit of {limit}", "Unpack it, and split it if need be.")

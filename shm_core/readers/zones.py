@@ -56,9 +56,7 @@ def to_utc(
                 early[inside[second:]] = late[inside[second:]]
     if unsettled:
         lost = np.concatenate(unsettled)
-        problem = (
-            f"the clock of {zone} shows {spell(wall[lost[0]])} twice, and the rows' order does not tell which"
-        )
+        problem = f"the clock of {zone} shows {spell(wall[lost[0]])} twice, and the rows' order does not tell which"
         if len(lost) == known.sum():
             raise request.error(problem, "Give this file a source with a fixed `timezone`, such as UTC+2.")
         time = np.datetime64(int(early[lost[0]]), "ns")

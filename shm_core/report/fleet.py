@@ -48,9 +48,7 @@ def _shifts(turbines: Sequence[Summary]) -> Section:
         return dict(min(turbine["shifts"], key=lambda shift: shift["shift_pct"]))
 
     ranked = sorted((one for one in turbines if one["shifts"]), key=lambda one: lowest(one)["shift_pct"])
-    blocks: list[Block] = [
-        Text("No turbine has tracked modes yet. Each turbine's page says what its stages lack.")
-    ]
+    blocks: list[Block] = [Text("No turbine has tracked modes yet. Each turbine's page says what its stages lack.")]
     if ranked:
         rows = [
             [_link(one), lowest(one)["mode"], round(lowest(one)["shift_pct"], 2), lowest(one)["until"]]
@@ -67,9 +65,7 @@ def _shifts(turbines: Sequence[Summary]) -> Section:
 
 def _life(turbines: Sequence[Summary]) -> Section:
     ranked = sorted((one for one in turbines if one["life"]), key=lambda one: -one["life"]["used_pct"][0])
-    blocks: list[Block] = [
-        Text("No turbine has a fatigue life yet. Each turbine's page says what its stages lack.")
-    ]
+    blocks: list[Block] = [Text("No turbine has a fatigue life yet. Each turbine's page says what its stages lack.")]
     if ranked:
         names = ("location", "used", "years_left", "design_years_left", "basis")
         rows = [[_link(one), *(one["life"][name] for name in names)] for one in ranked]

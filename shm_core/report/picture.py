@@ -36,9 +36,7 @@ def write_png(path: Path, chart: Figure) -> None:
         _label(target, "y", layout.get(name.replace("y", "yaxis"), {}))
     axes["y"].set_title(chart["title"], fontsize=11, parse_math=False)
     named = [
-        (handle, label)
-        for one in axes.values()
-        for handle, label in zip(*one.get_legend_handles_labels(), strict=True)
+        (handle, label) for one in axes.values() for handle, label in zip(*one.get_legend_handles_labels(), strict=True)
     ]
     if 1 < len(named) <= 12:
         axes["y"].legend(*zip(*named, strict=True), fontsize=8, loc="upper right")
@@ -54,9 +52,7 @@ def _draw(axes: Axes, trace: Mapping[str, Any], default: str, bars: list[Any]) -
     x, y = _values(trace.get("x", ())), _values(trace.get("y", ()))
     if kind == "heatmap":
         cells = np.array(trace["z"], dtype=float, ndmin=2)
-        image = axes.imshow(
-            cells, aspect="auto", cmap="RdBu_r", vmin=trace.get("zmin"), vmax=trace.get("zmax")
-        )
+        image = axes.imshow(cells, aspect="auto", cmap="RdBu_r", vmin=trace.get("zmin"), vmax=trace.get("zmax"))
         axes.figure.colorbar(image, ax=axes)
         if 0 < len(y) <= 40:
             axes.set_yticks(range(len(y)), [str(label) for label in y], fontsize=7)

@@ -27,16 +27,11 @@ def summarise(view: TurbineView, alarms: pl.DataFrame, notes: Sequence[StageNote
         "page": f"{key_of(view.turbine)}.html",
         "last_day": _day(last) if isinstance(last, datetime) else None,
         "is_watched": any(len(view.read(table, 1)) for table in ("daily_residuals", "detector_days")),
-        "findings": [
-            _finding(view, one) for one in group_alarms(alarms, view.site) if one.cleared_at is None
-        ],
+        "findings": [_finding(view, one) for one in group_alarms(alarms, view.site) if one.cleared_at is None],
         "shifts": _shifts(view),
         "life": _life(view),
         "availability": plain(
-            availability.drop("turbine")
-            .tail(_AVAILABILITY_DAYS)
-            .with_columns(pl.col("time").dt.date())
-            .to_dict()
+            availability.drop("turbine").tail(_AVAILABILITY_DAYS).with_columns(pl.col("time").dt.date()).to_dict()
         ),
         "faults": [fault for note in notes for fault in note.faults],
     }
@@ -51,9 +46,7 @@ def _finding(view: TurbineView, finding: Finding) -> dict[str, Any]:
         "title": finding.title,
         "since": _day(finding.since),
         "raised": _day(finding.raised_at),
-        "equivalent": next(
-            (row["message"] for row in scour if (row["raised_at"], row["subject"]) in alarms), None
-        ),
+        "equivalent": next((row["message"] for row in scour if (row["raised_at"], row["subject"]) in alarms), None),
         "now": _shifts_in_words(view) if any(alarm["shift_pct"] is not None for alarm in standing) else None,
         "check_next": finding.check_next,
         "evidence": [alarm["message"] for alarm in sorted(finding.evidence, key=_weight)],
@@ -97,9 +90,7 @@ def _life(view: TurbineView) -> dict[str, Any] | None:
         "used": percent(worst["life_used"]),
         "years_left": years_range(worst),
         "design_years_left": round(worst["design_years_left"], 1),
-        "basis": ", ".join(
-            f"{source} {percent(share)}" for share, source in sorted(sources, reverse=True) if share
-        ),
+        "basis": ", ".join(f"{source} {percent(share)}" for share, source in sorted(sources, reverse=True) if share),
     }
 
 

@@ -24,18 +24,13 @@ def turbine_page(
     """The page, the turbine's summary for the fleet page, and a message for each section that could not be drawn."""
     summary = summarise(view, alarms, notes)
     sections, failures = [], []
-    names = [
-        f"{section_modules.__name__}.{module.name}"
-        for module in pkgutil.iter_modules(section_modules.__path__)
-    ]
+    names = [f"{section_modules.__name__}.{module.name}" for module in pkgutil.iter_modules(section_modules.__path__)]
     for module in sorted(map(importlib.import_module, names), key=lambda module: module.ORDER):
         try:
             sections += module.sections(view)
         except Exception as error:  # the findings and the other sections must still reach the engineer
             subject = module.__name__.rpartition(".")[2]
-            failures.append(
-                f"the page's section on {subject} could not be drawn ({type(error).__name__}: {error})"
-            )
+            failures.append(f"the page's section on {subject} could not be drawn ({type(error).__name__}: {error})")
     sections += [*_alarms(alarms), *_models(view), _stages(notes)]
     summary["faults"] += failures
     page = render(
@@ -53,14 +48,8 @@ def _alarms(alarms: pl.DataFrame) -> list[Section]:
         return []
     latest = alarms.sort(pl.col("cleared_at").is_null(), "raised_at", descending=True).head(_MOST_ALARMS)
     rows = latest.select("kind", "subject", "raised_at", "cleared_at", "message", "note").rows()
-    title = (
-        "Open ones first"
-        if len(alarms) <= _MOST_ALARMS
-        else f"{_MOST_ALARMS} of {len(alarms)}, open ones first"
-    )
-    return [
-        Section("Alarms", [Grid(title, ["Kind", "Subject", "Raised", "Cleared", "Message", "Note"], rows)])
-    ]
+    title = "Open ones first" if len(alarms) <= _MOST_ALARMS else f"{_MOST_ALARMS} of {len(alarms)}, open ones first"
+    return [Section("Alarms", [Grid(title, ["Kind", "Subject", "Raised", "Cleared", "Message", "Note"], rows)])]
 
 
 def _models(view: TurbineView) -> list[Section]:

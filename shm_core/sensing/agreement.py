@@ -57,9 +57,7 @@ def _shape_ratios(
     beam: Beam, probes: Sequence[Probe], fit: LoadFit, grid: Grid, lines: Complexes
 ) -> dict[Probe, float]:
     """Each sensor's motion at the first mode over what the model gives it, with the highest sensor as 1."""
-    near = np.abs(grid.frequencies_hz - fit.first_hz) <= max(
-        _PEAK_WIDTH * fit.first_hz, 3 * grid.frequencies_hz[1]
-    )
+    near = np.abs(grid.frequencies_hz - fit.first_hz) <= max(_PEAK_WIDTH * fit.first_hz, 3 * grid.frequencies_hz[1])
     measured, modelled = lines[:, near], fit.sensors[:, THRUST, near]
     bending = np.abs(
         [beam.moment(z) @ beam.shapes[:, 0] for z in (beam.structure.bed_m, *(p.elevation_m for p in probes))]

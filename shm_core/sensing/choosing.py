@@ -44,9 +44,7 @@ def choose_sensors(sensors: Sequence[Sensor], structure: Structure, yaw_deg: flo
     for sensor in usable:
         if not used.issuperset(sensor.origin):
             left_out.setdefault(sensor.name, "its axis is not that of the others")
-    headings = {
-        one: group[0].heading_deg for one, group in groups.items() if group[0].heading_deg is not None
-    }
+    headings = {one: group[0].heading_deg for one, group in groups.items() if group[0].heading_deg is not None}
     if not headings and yaw_deg is not None:
         headings = nacelle_headings(yaw_deg)
     return Choice(groups, headings or None, left_out)

@@ -93,6 +93,4 @@ def _first_mode_power(beam: Beam, probes: Sequence[Probe], frequencies_hz: Float
     direct, inertial = (np.array([probe.rows(beam) for probe in probes]) @ beam.shapes[:, 0]).T
     near = np.abs(frequencies_hz / beam.frequencies_hz[0] - 1) < 0.25
     best = np.argmax(power[:, near].sum(axis=1) / np.maximum(power[:, 1:].sum(axis=1), 1e-300))
-    return power[best] / np.maximum(
-        (direct[best] - (2 * np.pi * frequencies_hz) ** 2 * inertial[best]) ** 2, 1e-30
-    )
+    return power[best] / np.maximum((direct[best] - (2 * np.pi * frequencies_hz) ** 2 * inertial[best]) ** 2, 1e-30)

@@ -106,7 +106,5 @@ def _wave_force_spectrum(structure: Structure, frequencies_hz: Floats) -> Floats
     surface = 5 / 16 * _TYPICAL_WAVE_HEIGHT_M**2 / _TYPICAL_PEAK_HZ * shape
     diameter = structure.tube_at(float(np.clip(0.0, structure.foot_m, structure.top_m)))[0]
     number = wave_number(2 * np.pi * frequencies_hz, -structure.bed_m)
-    force = (
-        2 * WATER_DENSITY_KG_M3 * GRAVITY_MS2 * np.pi / 4 * diameter**2 * np.tanh(-number * structure.bed_m)
-    )
+    force = 2 * WATER_DENSITY_KG_M3 * GRAVITY_MS2 * np.pi / 4 * diameter**2 * np.tanh(-number * structure.bed_m)
     return surface * (force / 1e3) ** 2 / (1 + (number * diameter / 2) ** 2)

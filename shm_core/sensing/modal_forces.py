@@ -76,9 +76,7 @@ def fit_hellinger(system: ModalSystem, smoothness: float, variances: Floats) -> 
         apart = np.log(variances / np.einsum("ci,ij,cj->c", observation, stationary, observation)) / 2
         levels = np.linspace(apart.min(), apart.max(), 400)
         squared = (1 - np.cosh(apart - levels[:, None]) ** -0.5).sum(axis=1)  # of two zero-mean normals
-        return float(squared.min() + 1e-6 * (log_length - usual) ** 2), float(
-            np.exp(levels[squared.argmin()])
-        )
+        return float(squared.min() + 1e-6 * (log_length - usual) ** 2), float(np.exp(levels[squared.argmin()]))
 
     lengths = usual + np.linspace(-3.5, 2.5, 13)
     nearest = lengths[np.argmin([best_at(length)[0] for length in lengths])]
@@ -143,16 +141,10 @@ def estimate_by_modal_forces(
         raise CannotEstimate(f"the band of {band_hz[0]:g} to {band_hz[1]:g} Hz leaves out the first mode")
     passes = scipy.signal.butter(6, band_hz, "bandpass", fs=rate_hz, output="sos")
     filled = np.array([bridged(values) for values in samples.T])
-    filtered = scipy.signal.sosfiltfilt(
-        passes, filled, padlen=min(int(3 * rate_hz / band_hz[0]), len(samples) - 1)
-    )
+    filtered = scipy.signal.sosfiltfilt(passes, filled, padlen=min(int(3 * rate_hz / band_hz[0]), len(samples) - 1))
     shapes = beam.shapes[:, :modes]
-    rows = (
-        np.array([dataclasses.replace(probe, senses_gravity=False).rows(beam) for probe in probes]) @ shapes
-    )
-    system = ModalSystem(
-        beam.frequencies_hz[:modes], beam.structure.damping_pct / 100, rows[:, 0], rows[:, 1]
-    )
+    rows = np.array([dataclasses.replace(probe, senses_gravity=False).rows(beam) for probe in probes]) @ shapes
+    system = ModalSystem(beam.frequencies_hz[:modes], beam.structure.damping_pct / 100, rows[:, 0], rows[:, 1])
     known = np.isfinite(samples)
     found = infer_modal_forces(system, np.where(known, filtered.T, np.nan), rate_hz, smoothness=smoothness)
 

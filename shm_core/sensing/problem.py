@@ -90,13 +90,8 @@ def check_samples(samples: Floats, rate_hz: float, probes: int, first_hz: float)
     if samples.ndim != 2 or samples.shape[1] != probes or not probes:
         raise ValueError(f"the samples must have a column for each of {probes} probes, not {samples.shape}")
     if rate_hz < 3.5 * first_hz:
-        raise CannotEstimate(
-            f"{rate_hz:g} samples a second are too few for a first mode at {first_hz:.2f} Hz"
-        )
-    if (
-        min(np.count_nonzero(np.isfinite(values)) for values in samples.T) / rate_hz * first_hz
-        < _FEWEST_PERIODS
-    ):
+        raise CannotEstimate(f"{rate_hz:g} samples a second are too few for a first mode at {first_hz:.2f} Hz")
+    if min(np.count_nonzero(np.isfinite(values)) for values in samples.T) / rate_hz * first_hz < _FEWEST_PERIODS:
         raise CannotEstimate(f"a sensor has fewer than {_FEWEST_PERIODS} periods of the first mode")
     if any(np.fmin.reduce(values) == np.fmax.reduce(values) for values in samples.T):
         raise CannotEstimate("a sensor is constant")

@@ -56,9 +56,7 @@ def estimate_record(
         model = _model_of(structure, "SS" if direction == "SS" else "FA", tuning)
         damping = _damping(record, site, structure, direction)
         try:
-            estimates[direction] = _by_method(
-                site, model, group, own, rate_hz, elevations_m, damping, for_counting
-            )
+            estimates[direction] = _by_method(site, model, group, own, rate_hz, elevations_m, damping, for_counting)
         except CannotEstimate as reason:
             skipped[direction] = str(reason)
     return RecordEstimate(record, tuple(elevations_m), choice, offset_s, estimates, skipped)

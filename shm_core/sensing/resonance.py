@@ -9,9 +9,7 @@ _FREQUENCY_SPREAD = 0.04  # of the record's frequency about the model's, as a lo
 _LOAD_ROUGHNESS = 0.3  # the weight of a spectral line: the taper ties neighbours, and loads are not smooth
 
 
-def fit_resonance(
-    frequencies_hz: Floats, power: Floats, model_hz: float, damping: Damping
-) -> tuple[float, float]:
+def fit_resonance(frequencies_hz: Floats, power: Floats, model_hz: float, damping: Damping) -> tuple[float, float]:
     """The most probable frequency and damping ratio, from the periodogram of the first modal coordinate.
 
     Whittle's likelihood of one oscillator, under a load whose spectrum is a power law near the peak. The
@@ -31,9 +29,7 @@ def fit_resonance(
     slopes = lines[:, None] ** np.arange(-6, 10, 3)
     level = np.log(inverse @ (slopes * power[:, None]).astype(np.float32)) - np.log(slopes).mean(axis=0)
     cost = _LOAD_ROUGHNESS * (len(lines) * level.min(axis=2) - np.log(inverse).sum(axis=2))
-    cost += (
-        2 * np.log1p((shifts.T / _FREQUENCY_SPREAD) ** 2 / 3) + (widenings[:, 0] / damping.spread) ** 2 / 2
-    )
+    cost += 2 * np.log1p((shifts.T / _FREQUENCY_SPREAD) ** 2 / 3) + (widenings[:, 0] / damping.spread) ** 2 / 2
     weights = np.exp(cost.min() - cost)
     weights *= np.abs(shifts.T - shifts[weights.sum(axis=0).argmax()]) < 0.04
     weights /= weights.sum()

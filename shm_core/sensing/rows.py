@@ -18,9 +18,7 @@ _DOUBTED_SENSORS = ("clipped",)
 _UNJOINED = [np.nan, np.inf] * len(SECTORS_DEG)  # a residue that is only a gap
 
 
-def fatigue_rows(
-    found: RecordEstimate, site: Site, planned: Choice, **labels: Any
-) -> tuple[list[Row], list[Row]]:
+def fatigue_rows(found: RecordEstimate, site: Site, planned: Choice, **labels: Any) -> tuple[list[Row], list[Row]]:
     """`fatigue` and `sector_damage` rows of the hot spots, which are the estimate's first elevations.
 
     A record joins its neighbours in slow cycles only if its mean comes from the gauge that is `planned` to give
@@ -102,9 +100,7 @@ def profile_rows(found: RecordEstimate) -> list[Row]:
             "del_high_knm": row["del"] * high,
         }
         for direction, one in found.estimates.items()
-        for elevation, moment, (low, high) in zip(
-            found.elevations_m, one.moments_knm, one.del_factors, strict=True
-        )
+        for elevation, moment, (low, high) in zip(found.elevations_m, one.moments_knm, one.del_factors, strict=True)
         for row in del_rows(moment, one.rate_hz, [4.0])
     ]
 

@@ -49,9 +49,7 @@ def score_gauges(found: RecordEstimate, structure: Structure) -> Iterator[Score]
         if gauge.elevation_m not in found.elevations_m or sum(s**2 for s in shares.values()) < _LEAST_COVERED:
             continue
         index, parts = found.elevations_m.index(gauge.elevation_m), [found.estimates[one] for one in shares]
-        estimated = np.sum(
-            [s * one.moments_knm[index] for s, one in zip(shares.values(), parts, strict=True)], 0
-        )
+        estimated = np.sum([s * one.moments_knm[index] for s, one in zip(shares.values(), parts, strict=True)], 0)
         rate_hz, low_hz = parts[0].rate_hz, max(one.band_hz[0] for one in parts)
         measured = resample(gauge, rate_hz, len(estimated), found.offset_s)
         if gauge.quantity == "strain":
@@ -62,19 +60,13 @@ def score_gauges(found: RecordEstimate, structure: Structure) -> Iterator[Score]
         known = np.isfinite(measured + estimated)
         if known.mean() < 0.1:
             continue
-        measured, estimated = (
-            np.where(known, one - one[known].mean(), np.nan) for one in (measured, estimated)
-        )
+        measured, estimated = (np.where(known, one - one[known].mean(), np.nan) for one in (measured, estimated))
         cycles = count_cycles(measured), count_cycles(estimated)
         true, own = (equivalent_load(one, slope=SLOPE, equivalent_cycles=1) for one in cycles)
-        low, high = max(zip(map(abs, shares.values()), parts, strict=True), key=lambda p: p[0])[
-            1
-        ].del_factors[index]
+        low, high = max(zip(map(abs, shares.values()), parts, strict=True), key=lambda p: p[0])[1].del_factors[index]
         figures = {
             "correlation": float(np.corrcoef(measured[known], estimated[known])[0, 1]),
-            "mean_relative_error_pct": float(
-                100 * np.nanmean(abs(estimated - measured)) / np.nanmax(abs(measured))
-            ),
+            "mean_relative_error_pct": float(100 * np.nanmean(abs(estimated - measured)) / np.nanmax(abs(measured))),
             "del_error_pct": 100 * (own / true - 1),
             "in_interval": bool(low * own <= true <= high * own),
         }

@@ -128,9 +128,7 @@ def _transfers(
     ]
 
 
-def _condition(
-    fit: LoadFit, grid: Grid, channels: Floats, lost: Mask, blurred: int
-) -> tuple[Complexes, Posterior]:
+def _condition(fit: LoadFit, grid: Grid, channels: Floats, lost: Mask, blurred: int) -> tuple[Complexes, Posterior]:
     """The transform of the loads' posterior mean, shape (loads, lines), and the filter that gives it.
 
     `blurred` samples beside each gap and end are not used: the decimation filter reached into the gap there.

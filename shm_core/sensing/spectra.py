@@ -74,9 +74,7 @@ def decimated(samples: Floats, rate_hz: float, factor: int) -> tuple[Floats, Mas
     reach = _FILTER_REACH * factor
     taps = np.sinc(np.arange(-reach, reach + 1) / factor) * np.kaiser(2 * reach + 1, 6)
     phases = taps[:-1].reshape(-1, factor) / taps.sum()  # the last tap is zero
-    padded = np.pad(
-        samples, ((0, 0), (reach, reach + -len(lost) % factor)), mode="reflect", reflect_type="odd"
-    )
+    padded = np.pad(samples, ((0, 0), (reach, reach + -len(lost) % factor)), mode="reflect", reflect_type="odd")
     parts = phases @ padded.reshape(len(samples), -1, factor).transpose(0, 2, 1)
     lost = np.logical_or.reduceat(lost, np.arange(0, len(lost), factor))
     return np.sum([parts[:, lag, lag : lag + len(lost)] for lag in range(len(phases))], axis=0), lost

@@ -46,9 +46,7 @@ class Transfer:
         return self.responses[:-1] - self.responses[:-1, THRUST, None] * reaction
 
 
-def transfer(
-    beam: Beam, probes: Sequence[Probe], elevations_m: Sequence[float], frequencies_hz: Floats
-) -> Transfer:
+def transfer(beam: Beam, probes: Sequence[Probe], elevations_m: Sequence[float], frequencies_hz: Floats) -> Transfer:
     """The responses of a beam: its modes dynamically, and all higher modes by their static share."""
     structure, omega = beam.structure, 2 * np.pi * frequencies_hz
     hub = beam.displacement(structure.top_m + (structure.top_mass_height_m or 0.0))
@@ -65,9 +63,7 @@ def transfer(
     )
     responses[: len(direct)] -= omega**2 * responses[len(direct) :]
     hub_mass = float(hub @ beam.shapes[:, 0]) ** -2
-    return Transfer(
-        frequencies_hz, responses[: len(direct)].copy(), float(beam.frequencies_hz[0]), damping, hub_mass
-    )
+    return Transfer(frequencies_hz, responses[: len(direct)].copy(), float(beam.frequencies_hz[0]), damping, hub_mass)
 
 
 def wave_number(omega: Floats, depth_m: float) -> Floats:
@@ -90,9 +86,7 @@ def _load_shapes(beam: Beam, hub: Floats, omega: Floats) -> tuple[Floats, list[F
     diameters = np.array([structure.tube_at(z)[0] for z in nodes])
 
     def lengths_within(low: float, high: float) -> Floats:
-        return np.diff(
-            np.clip(np.concatenate([nodes[:1], (nodes[1:] + nodes[:-1]) / 2, nodes[-1:]]), low, high)
-        )
+        return np.diff(np.clip(np.concatenate([nodes[:1], (nodes[1:] + nodes[:-1]) / 2, nodes[-1:]]), low, high))
 
     wind = lengths_within(surface, np.inf) * diameters * np.maximum(nodes - surface, 0) ** (2 * _WIND_SHEAR)
     wetted = lengths_within(min(structure.bed_m, 0.0), 0.0) * diameters**2

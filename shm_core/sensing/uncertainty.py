@@ -43,9 +43,7 @@ class Posterior:
 
     def weights(self, band_low_hz: float) -> Floats:
         """What turns a spectrum into the moment that damage follows."""
-        return (
-            self.widths_hz * np.sqrt(self.frequencies_hz) * high_pass(self.frequencies_hz, band_low_hz) ** 2
-        )
+        return self.widths_hz * np.sqrt(self.frequencies_hz) * high_pass(self.frequencies_hz, band_low_hz) ** 2
 
 
 def high_pass(frequencies_hz: Floats, corner_hz: float) -> Floats:
@@ -73,9 +71,7 @@ def model_errors(posterior: Posterior, neighbours: Sequence[Complexes], band_low
     filters = _product(posterior.moments, posterior.gain)
 
     def bias(sensors: Complexes, moments: Complexes) -> Floats:
-        found, true = (
-            (_power(rows) * weights).sum(axis=(1, 2)) for rows in (_product(filters, sensors), moments)
-        )
+        found, true = ((_power(rows) * weights).sum(axis=(1, 2)) for rows in (_product(filters, sensors), moments))
         return np.log(found / true) / 2
 
     own = bias(posterior.sensors, posterior.moments)
@@ -90,9 +86,7 @@ def attribution_error(posterior: Posterior, band_low_hz: float) -> Floats:
     moved = posterior.loads.copy()
     thrust_alike = posterior.loads[WAVES] * sensed[WAVES] / np.maximum(sensed[THRUST], 1e-300)
     moved[THRUST], moved[WAVES] = moved[THRUST] + thrust_alike, 0
-    own, other = (
-        (moments * loads).sum(axis=1) @ posterior.weights(band_low_hz) for loads in (posterior.loads, moved)
-    )
+    own, other = ((moments * loads).sum(axis=1) @ posterior.weights(band_low_hz) for loads in (posterior.loads, moved))
     return np.abs(np.log(other / own)) / 4
 
 

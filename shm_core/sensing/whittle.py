@@ -87,9 +87,7 @@ def fit_levels(observed: Floats, counts: Floats, patterns: Floats, prior: Prior)
 
 
 @kernel
-def _likelihood(
-    observed: Floats, counts: Floats, patterns: Floats, levels: Floats
-) -> tuple[float, Floats, Floats]:
+def _likelihood(observed: Floats, counts: Floats, patterns: Floats, levels: Floats) -> tuple[float, Floats, Floats]:
     """The negative log-likelihood, and in each bin its score and Fisher's information for the log-levels."""
     bins, components, channels, _ = patterns.shape
     cost, score, information = 0.0, np.zeros((bins, components)), np.zeros((bins, components, components))

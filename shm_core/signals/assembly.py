@@ -31,9 +31,7 @@ def assemble(
     """Check, level and turn the channels. SCADA among the signals adds to the `conditions` from tables."""
     min_coverage = site.signals.min_coverage
     mounted = [sensor for sensor in cut.sensors if sensor.channel.measures.is_sensor]
-    checked = (
-        _alive(mounted) if recording == "triggered" else check_sensors(mounted, min_coverage=min_coverage)
-    )
+    checked = _alive(mounted) if recording == "triggered" else check_sensors(mounted, min_coverage=min_coverage)
     findings = [*cut.findings, *checked.findings]
     scada, known = [], dict(conditions)
     for sensor in cut.sensors:
@@ -68,9 +66,7 @@ def assemble(
 
 def _mean_and_spread(sensor: Sensor) -> dict[str, float]:
     quantity, values = sensor.channel.measures, sensor.values[~np.isnan(sensor.values)]
-    found = (
-        describe(values, is_angle=True) if quantity.is_angle else {"mean": values.mean(), "std": values.std()}
-    )
+    found = describe(values, is_angle=True) if quantity.is_angle else {"mean": values.mean(), "std": values.std()}
     return {quantity.column(name): float(found[name]) for name in ("mean", "std")}
 
 

@@ -77,9 +77,7 @@ def _solvable(layout: Floats) -> bool:
     return len(layout) >= layout.shape[1] and np.linalg.svd(layout, compute_uv=False)[-1] > _LEAST_GAIN
 
 
-def _two_axes(
-    group: Sequence[Sensor], to_north_east: Floats, yaw: Yaw | None, flags: set[str]
-) -> list[Sensor]:
+def _two_axes(group: Sequence[Sensor], to_north_east: Floats, yaw: Yaw | None, flags: set[str]) -> list[Sensor]:
     if yaw is None:
         return _combined(group, to_north_east, {"0deg": 0.0, "90deg": 90.0}, flags)
     cos, sin = np.cos(np.radians(yaw.mean_deg)), np.sin(np.radians(yaw.mean_deg))

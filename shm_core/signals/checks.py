@@ -29,9 +29,7 @@ def check_sensors(sensors: Sequence[Sensor], *, min_coverage: float, units_known
     for sensor in sensors:
         own = find_gaps(sensor, min_coverage)
         if not any(finding.left_out for finding in own):
-            values, found = faults.inspect(
-                sensor.name, sensor.values, sensor.rate_hz, sensor.channel.skip_checks
-            )
+            values, found = faults.inspect(sensor.name, sensor.values, sensor.rate_hz, sensor.channel.skip_checks)
             if values is not sensor.values:
                 sensor = replace(sensor, values=values)
                 if sensor.coverage < min_coverage:
@@ -57,9 +55,7 @@ def check_sensors(sensors: Sequence[Sensor], *, min_coverage: float, units_known
     )
 
 
-def check_channels(
-    channels: Mapping[str, ArrayLike], rate_hz: float
-) -> tuple[dict[str, Floats], tuple[Finding, ...]]:
+def check_channels(channels: Mapping[str, ArrayLike], rate_hz: float) -> tuple[dict[str, Floats], tuple[Finding, ...]]:
     """Check channels of one kind and of any unit, each of shape (samples,), that have no site file.
 
     Returns those that passed, with spikes interpolated and frozen stretches as NaN, and what was found.

@@ -35,9 +35,7 @@ def estimate_clock_offset(sensor: Sensor, reference: Sensor, *, max_offset_s: fl
         return None
     # Doubling the phase drops the sign, and doubles the lag.
     size = _FINE * length
-    score = (
-        np.fft.fftshift(np.fft.irfft(weights * np.exp(2j * np.angle(cross)), size)) * size / 2 / weights.sum()
-    )
+    score = np.fft.fftshift(np.fft.irfft(weights * np.exp(2j * np.angle(cross)), size)) * size / 2 / weights.sum()
     best = int(np.argmax(score))
     peaks = np.sort(score[1:-1][(score[1:-1] > score[:-2]) & (score[1:-1] >= score[2:])])
     if score[best] < 0.6 or (len(peaks) > 1 and peaks[-2] > 0.9 * score[best]):

@@ -72,9 +72,7 @@ def cut(stretches: Sequence[Stretch], start_ns: int, duration_s: float) -> Cut:
             target[:] = samples
             clashes += repeats
             if abs(part.stretch.rate_hz / rate_hz - 1) > 0.01:
-                detail = (
-                    f"The rate changes between {part.stretch.rate_hz:.6g} and {rate_hz:.6g} Hz; resampled."
-                )
+                detail = f"The rate changes between {part.stretch.rate_hz:.6g} and {rate_hz:.6g} Hz; resampled."
                 findings.append(Finding(name, "wrong_rate", detail, source=part.stretch.file))
         if clashes:
             detail = (
@@ -112,9 +110,7 @@ def bursts(stretches: Sequence[Stretch]) -> list[tuple[int, float]]:
 def _place(stretch: Stretch, start_ns: int, duration_s: float) -> _Placed | None:
     rate_hz, time_ns = stretch.rate_hz, stretch.time_ns
     early_ns = round(_EARLY / rate_hz * 1e9)
-    first, last = np.searchsorted(
-        time_ns, [start_ns - early_ns, start_ns + round(duration_s * 1e9) - early_ns]
-    )
+    first, last = np.searchsorted(time_ns, [start_ns - early_ns, start_ns + round(duration_s * 1e9) - early_ns])
     if first == last:
         return None
     seconds = (last - first) / rate_hz
@@ -168,9 +164,7 @@ def _running_mean(values: np.ndarray, reach: int) -> np.ndarray:
     return (total[last] - total[first]) / (last - first)
 
 
-def _on_grid(
-    part: _Placed, name: str, rate_hz: float, offset_s: float, count: int
-) -> tuple[int, Floats, int]:
+def _on_grid(part: _Placed, name: str, rate_hz: float, offset_s: float, count: int) -> tuple[int, Floats, int]:
     """A column's first place on the record's grid, its samples from there on, and its clashing repeats."""
     channel = part.stretch.channels[name]
     factor, shift = channel.to_standard()

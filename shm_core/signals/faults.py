@@ -16,9 +16,7 @@ _MOST_CLIPPED = 0.002
 _SAME_LEVEL = 1e-6  # of the range
 
 
-def inspect(
-    name: str, values: Floats, rate_hz: float, skip: Collection[str] = ()
-) -> tuple[Floats, list[Finding]]:
+def inspect(name: str, values: Floats, rate_hz: float, skip: Collection[str] = ()) -> tuple[Floats, list[Finding]]:
     """Look for flat lines, held samples, spikes, steps and clipping.
 
     Returns the samples with frozen stretches as NaN and spikes interpolated; the input is not changed.
@@ -37,9 +35,7 @@ def inspect(
     ties = changes == 0
     if np.count_nonzero(ties) >= 9:
         if "wrong_rate" not in skip and (hold := _held_for(ties)):
-            detail = (
-                f"Each value comes {hold} times: the sensor gives {rate_hz / hold:.4g} Hz, not {rate_hz:.4g}."
-            )
+            detail = f"Each value comes {hold} times: the sensor gives {rate_hz / hold:.4g} Hz, not {rate_hz:.4g}."
             found("wrong_rate", detail)
         if "flat" not in skip and (frozen := _frozen(values, changes, ties, rate_hz)).any():
             found("flat", f"The value is frozen for {frozen.sum() / rate_hz:.4g} s, which count as a gap.")
@@ -57,9 +53,7 @@ def inspect(
             jumps, _ = _jumps(values, _changes(values))
     if "step" not in skip and (step := _step(values, jumps, rate_hz)) is not None:
         found("step", f"The level jumps, {step / rate_hz:.4g} s into the record.", left_out=True)
-    elif "clipped" not in skip and (
-        clipped := _clipped(values, *(extremes if values is given else _extremes(values)))
-    ):
+    elif "clipped" not in skip and (clipped := _clipped(values, *(extremes if values is given else _extremes(values)))):
         detail = f"{clipped} of {len(values)} samples sit at the end of the range."
         found("clipped", detail, left_out=clipped > _MOST_CLIPPED * len(values))
     return values, findings
@@ -117,9 +111,7 @@ def _frozen(values: Floats, changes: Floats, ties: np.ndarray, rate_hz: float) -
         return frozen
     resolution = _resolution(changes)
     moving = changes[changes > 0]
-    if (
-        np.median(moving) < 1.5 * resolution and len(moving) > 2
-    ):  # it moves a digit at a time, so it rests too
+    if np.median(moving) < 1.5 * resolution and len(moving) > 2:  # it moves a digit at a time, so it rests too
         if spread(values[1:][changes > 0]) < 2 * resolution:
             return frozen
         long &= lengths >= max(30 * rate_hz, 50 * np.median(lengths))

@@ -60,9 +60,7 @@ def fault_episodes(observed: Hours, faulty: Hours, *, fault_hours: int) -> list[
     for start, end, following in zip(starts, ends, [*starts[1:], len(observed)], strict=False):
         if raised is None and end - start >= fault_hours:
             raised = int(observed[start]), int(observed[start + fault_hours - 1]) + 1
-        clearing = max(
-            end + _SOUND_HOURS - 1, int(np.searchsorted(observed, observed[end - 1] + _QUIET_HOURS))
-        )
+        clearing = max(end + _SOUND_HOURS - 1, int(np.searchsorted(observed, observed[end - 1] + _QUIET_HOURS)))
         if raised is not None and clearing < following:
             episodes.append(Episode(*raised, int(observed[clearing]) + 1))
             raised = None
@@ -94,9 +92,7 @@ def _usual_pause(pauses: Hours) -> int:
 
 def packed(hours: Hours) -> list[list[int]]:
     """Ascending, distinct hours as pairs of first hour and count."""
-    return [
-        [int(run[0]), len(run)] for run in np.split(hours, np.flatnonzero(np.diff(hours) > 1) + 1) if len(run)
-    ]
+    return [[int(run[0]), len(run)] for run in np.split(hours, np.flatnonzero(np.diff(hours) > 1) + 1) if len(run)]
 
 
 def unpacked(pairs: Sequence[Sequence[int]]) -> Hours:

@@ -44,21 +44,15 @@ def level(sensors: Sequence[Sensor]) -> tuple[list[Sensor], list[Finding]]:
             offset_s = min(triad, key=lambda sensor: sensor.rate_hz).offset_s
             flags = frozenset({"askew"}).union(*(sensor.flags for sensor in triad))
             for sensor, values in zip(triad, _upright(gravity / size) @ samples.T, strict=True):
-                changed[sensor] = replace(
-                    sensor, values=values, rate_hz=rate_hz, offset_s=offset_s, flags=flags
-                )
-                detail = (
-                    f"The sensor is mounted {tilt_deg:.1f} degrees off level, and was levelled by gravity."
-                )
+                changed[sensor] = replace(sensor, values=values, rate_hz=rate_hz, offset_s=offset_s, flags=flags)
+                detail = f"The sensor is mounted {tilt_deg:.1f} degrees off level, and was levelled by gravity."
                 findings.append(Finding(sensor.name, "askew", detail))
     for sensor in sensors:
         if sensor.quantity == "acceleration" and not any(sensor in triad for triad in complete):
             tilt_deg = _plain_tilt_deg(sensor)
             if tilt_deg > _PLAIN_TILT_DEG and "askew" not in sensor.channel.skip_checks:
                 changed[sensor] = replace(sensor, flags=sensor.flags | {"askew"})
-                detail = (
-                    f"Its mean is that of a tilt of {tilt_deg:.0f} degrees. Levelling needs all three axes."
-                )
+                detail = f"Its mean is that of a tilt of {tilt_deg:.0f} degrees. Levelling needs all three axes."
                 findings.append(Finding(sensor.name, "askew", detail))
     return [changed.get(sensor, sensor) for sensor in sensors], findings
 

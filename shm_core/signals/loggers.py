@@ -41,9 +41,7 @@ def loggers_of(site: Site, turbine: str) -> tuple[Logger, ...]:
                 channel.heading_deg,
                 source.recording,
             )
-            names[column] = (
-                column if meanings.setdefault(column, meaning) == meaning else f"{column} ({number})"
-            )
+            names[column] = column if meanings.setdefault(column, meaning) == meaning else f"{column} ({number})"
             channels[names[column]] = channel
         label = f"signals ({source.path.replace('{turbine}', turbine)})" if labels else "signals"
         loggers.append(Logger(labels.setdefault(frozenset(channels), label), source, names, channels))

@@ -87,9 +87,7 @@ def _own_noise_ratio(own: _Levels, others: Sequence[_Levels]) -> float:
         or own.modal_peak / own.modal_floor > contrast / 2
     ):
         return 0.0
-    alike = [
-        one.modal_spectra for one in (own, *others) if one.modal_spectra.shape == own.modal_spectra.shape
-    ]
+    alike = [one.modal_spectra for one in (own, *others) if one.modal_spectra.shape == own.modal_spectra.shape]
     if not _FEWEST_PEERS < len(alike) <= len(own.modal_spectra) // 2:
         return 0.0
     spectra = np.array(alike).T  # (lines, segments, channels)

@@ -35,9 +35,7 @@ class Sensor:
     flags: frozenset[str] = frozenset()
 
     @classmethod
-    def of(
-        cls, name: str, values: Floats, rate_hz: float, channel: Channel, offset_s: float = 0.0
-    ) -> "Sensor":
+    def of(cls, name: str, values: Floats, rate_hz: float, channel: Channel, offset_s: float = 0.0) -> "Sensor":
         """A channel as measured, along the axis that the site file gives it."""
         heading = None if channel.heading_deg is None else channel.heading_deg % 360
         direction = channel.direction or ("own" if heading is None else f"{heading:g}deg")

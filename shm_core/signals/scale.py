@@ -49,9 +49,7 @@ def _by_gravity(sensors: Sequence[Sensor]) -> list[Finding]:
     groups: list[tuple[Sensor, ...]] = list(triads(sensors))
     grouped = {sensor for group in groups for sensor in group}
     groups += [
-        (one,)
-        for one in sensors
-        if one.quantity == "acceleration" and one.direction == "Z" and one not in grouped
+        (one,) for one in sensors if one.quantity == "acceleration" and one.direction == "Z" and one not in grouped
     ]
     findings = []
     for group in groups:

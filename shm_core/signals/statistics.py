@@ -21,8 +21,6 @@ def record_statistics(record: Record, planned: Sequence[Sensor]) -> dict[str, fl
         top_m = max((one.elevation_m for one in along if one.elevation_m is not None), default=None)
         for sensor in record.select("acceleration", direction=direction):
             if sensor.elevation_m == top_m:
-                row |= {
-                    acceleration_column(direction, name): x for name, x in describe(sensor.values).items()
-                }
+                row |= {acceleration_column(direction, name): x for name, x in describe(sensor.values).items()}
                 break
     return row

@@ -80,18 +80,14 @@ def write_demo(folder: str | PathLike[str], story: Story = DEMO) -> Path:
         site_file.write_text(_site_text(story), encoding="utf-8")
         marker.write_text(identity, encoding="utf-8")
     except OSError as error:
-        raise SiteError(
-            f"{folder}: cannot be written ({error.strerror or error}). Give another folder."
-        ) from None
+        raise SiteError(f"{folder}: cannot be written ({error.strerror or error}). Give another folder.") from None
     return site_file
 
 
 def _write_inputs(folder: Path, story: Story) -> None:
     weather = simulate_weather(START, story.days, story.seed)
     _write_csv(weather, _BUOY_TAGS, folder / "weather" / "buoy.csv")
-    plant_with = functools.cache(
-        lambda scour_m: fleet.plant(Adjustment(scour_m=scour_m, stress_relief=_STRESS_RELIEF))
-    )
+    plant_with = functools.cache(lambda scour_m: fleet.plant(Adjustment(scour_m=scour_m, stress_relief=_STRESS_RELIEF)))
     step = RECORDS_PER_DAY // story.records_a_day
     for number, turbine in enumerate(story.turbines):
         seed = 100 * story.seed + number
@@ -106,9 +102,7 @@ def _write_inputs(folder: Path, story: Story) -> None:
             _write(samples.write_parquet, folder / "signals" / turbine / name)
         if turbine in story.with_modes:
             modes = _modes(plants, conditions, seed).join(conditions[list(recorded)], on="time", how="anti")
-            _write(
-                modes.sort("time", maintain_order=True).write_parquet, folder / "modes" / f"{turbine}.parquet"
-            )
+            _write(modes.sort("time", maintain_order=True).write_parquet, folder / "modes" / f"{turbine}.parquet")
 
 
 def _signals(plant: Plant, record: Mapping[str, Any], seed: list[int], *, failed: bool) -> pl.DataFrame:
@@ -123,9 +117,7 @@ def _signals(plant: Plant, record: Mapping[str, Any], seed: list[int], *, failed
         for direction, pointing_deg in nacelle_headings(record["yaw_deg"]).items():
             share = np.cos(np.radians(heading_deg - pointing_deg))
             if quantity == "strain":
-                values += (
-                    share * moment(direction, elevation_m) * microstrain_per_knm(plant.structure, elevation_m)
-                )
+                values += share * moment(direction, elevation_m) * microstrain_per_knm(plant.structure, elevation_m)
             elif not (failed and name == FAILING_CHANNEL):
                 values += share * acceleration(direction, elevation_m)
         columns.append(pl.Series(name, values, pl.Float32))
@@ -158,9 +150,7 @@ def _write(writer: Callable[[Any], Any], path: Path) -> None:
 
 
 def _site_text(story: Story) -> str:
-    template = (
-        resources.files("shm_core.simulate").joinpath("demo_site.toml.jinja").read_text(encoding="utf-8")
-    )
+    template = resources.files("shm_core.simulate").joinpath("demo_site.toml.jinja").read_text(encoding="utf-8")
     return jinja2.Template(template, trim_blocks=True, undefined=jinja2.StrictUndefined).render(
         story=story,
         description=" \\\n".join(textwrap.wrap(story.description, 108, break_on_hyphens=False)),

@@ -36,9 +36,7 @@ class Synthesiser:
 
     def spectrum(self, density: np.ndarray) -> np.ndarray:
         """The transform of a Gaussian series whose expected variance is one, with this shape of power density."""
-        drawn = self.rng.standard_normal(2 * len(density)).view(complex) * np.sqrt(
-            density / density[1:].sum()
-        )
+        drawn = self.rng.standard_normal(2 * len(density)).view(complex) * np.sqrt(density / density[1:].sum())
         drawn[0] = 0
         return drawn * self.samples / 2
 
@@ -125,9 +123,7 @@ def wave_spectra(conditions: Mapping[str, Any], make: Synthesiser) -> dict[str, 
     ratio = np.maximum(make.lines_hz * conditions["wave_period_s"], 0.2)
     peak = np.exp(-0.5 * ((ratio - 1) / np.where(ratio < 1, 0.07, 0.09)) ** 2)
     density = ratio**-5 * np.exp(-1.25 * ratio**-4) * 2.0**peak
-    along, across = (
-        np.sqrt(share) * conditions["wave_height_m"] / 4 * make.spectrum(density) for share in (0.8, 0.2)
-    )
+    along, across = (np.sqrt(share) * conditions["wave_height_m"] / 4 * make.spectrum(density) for share in (0.8, 0.2))
     angle = np.radians(conditions["wind_direction_deg"] - conditions["yaw_deg"] + make.rng.normal(0, 12))
     return {
         "FA": along * np.cos(angle) - across * np.sin(angle),

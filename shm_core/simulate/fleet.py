@@ -38,14 +38,10 @@ def plant(adjustment: Adjustment | None = None, rate_hz: float = 10.0) -> Plant:
 
 def turbine_conditions(weather: pl.DataFrame, seed: int) -> pl.DataFrame:
     """A turbine's SCADA beside the weather: the rows that `Plant.respond` takes."""
-    return simulate_scada(weather, seed=seed).hstack(
-        weather.drop("time", "wind_speed_ms", "wind_direction_deg")
-    )
+    return simulate_scada(weather, seed=seed).hstack(weather.drop("time", "wind_speed_ms", "wind_direction_deg"))
 
 
-def simulate_load_table(
-    weather: pl.DataFrame, seed: int, *, every: int = 1, direction: str = "FA"
-) -> pl.DataFrame:
+def simulate_load_table(weather: pl.DataFrame, seed: int, *, every: int = 1, direction: str = "FA") -> pl.DataFrame:
     """For `every`-th record of one turbine: what its SCADA and a buoy report, and the fatigue at its hot spot.
 
     The targets are `del_3`, `del_4`, `del_5` in kNm and `damage`. The seed also draws the turbine's soil stiffness
@@ -66,9 +62,7 @@ def simulate_load_table(
         for axis in ("FA", "SS"):
             series = gains[axis] * response.acceleration(axis, turbine.structure.top_m)
             statistics = describe(series - series.mean() + rng.normal(0, 0.003, len(series)))
-            row |= {
-                acceleration_column(axis, name): value for name, value in statistics.items() if name != "mean"
-            }
+            row |= {acceleration_column(axis, name): value for name, value in statistics.items() if name != "mean"}
         cycles = count_cycles(response.moment(direction, spot.elevation_m))
         row |= {f"del_{m}": equivalent_load(cycles, slope=m, equivalent_cycles=600) for m in (3, 4, 5)}
         rows.append(row | {"damage": miner_damage(cycles, detail.curve, scale=detail.mpa_per_knm)})

@@ -101,13 +101,10 @@ def simulate_modes(
 
     six_p_hz = speed_rpm / 10
     for mode in modes:
-        true_hz = _true_frequency(
-            conditions, mode, (frequencies_hz or {}).get(mode.name, mode.frequency_hz), rng
-        )
+        true_hz = _true_frequency(conditions, mode, (frequencies_hz or {}).get(mode.name, mode.frequency_hz), rng)
         true_hz = true_hz * _planted(conditions["time"], mode.name, shifts)
         share, scatter_pct, damping_pct = (
-            np.where(running, pair[1], pair[0])
-            for pair in (mode.found_share, mode.scatter_pct, mode.damping_pct)
+            np.where(running, pair[1], pair[0]) for pair in (mode.found_share, mode.scatter_pct, mode.damping_pct)
         )
         blended = running & (np.abs(six_p_hz / true_hz - 1) < _BLEND_REACH)
         add(
@@ -121,9 +118,7 @@ def simulate_modes(
         blend_hz = six_p_hz + rng.uniform(0.2, 0.8, count) * (true_hz - six_p_hz)
         add("blend", mode.direction, chance(0.65, blended), scattered(blend_hz, 1.6), 2.6, 13)
 
-    highest_hz = 1.7 * max(
-        float(np.max((frequencies_hz or {}).get(mode.name, mode.frequency_hz))) for mode in modes
-    )
+    highest_hz = 1.7 * max(float(np.max((frequencies_hz or {}).get(mode.name, mode.frequency_hz))) for mode in modes)
     for direction in dict.fromkeys(mode.direction for mode in modes):
         for order, share_found in _HARMONICS.items():
             add(
@@ -139,9 +134,7 @@ def simulate_modes(
         if direction == "SS":
             add("whirling", direction, chance(0.5, running), scattered(0.88 - speed_rpm / 60, 0.8), 0.9, 13)
     candidates = pl.concat(parts).sort("time", "direction", "frequency_hz")
-    return candidates.select(
-        "time", "direction", "frequency_hz", "damping_pct", "cluster_size", "true_origin"
-    )
+    return candidates.select("time", "direction", "frequency_hz", "damping_pct", "cluster_size", "true_origin")
 
 
 def _column(conditions: pl.DataFrame, name: str, usual: float) -> np.ndarray:
@@ -156,9 +149,7 @@ def _true_frequency(
     count, speed_rpm = len(conditions), _column(conditions, "rotor_speed_rpm", 0.0)
     step_days = np.median(np.diff(conditions["time"].dt.epoch("s").to_numpy())) / 86400 if count > 1 else 1.0
     memory = np.exp(-step_days / _WANDER_DAYS)
-    wander, _ = lfilter(
-        [np.sqrt(1 - memory**2)], [1, -memory], rng.standard_normal(count), zi=[rng.standard_normal()]
-    )
+    wander, _ = lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.standard_normal(count), zi=[rng.standard_normal()])
     change_pct = (
         (0.0 if np.ndim(base_hz) else mode.per_metre_of_tide) * _column(conditions, "tide_m", 0.0)
         + mode.per_metre_of_waves * (_column(conditions, "wave_height_m", 1.0) - 1.0)

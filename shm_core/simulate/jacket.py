@@ -19,11 +19,7 @@ _FORCE_N = 10.0  # the shaker's standard deviation at amplitude 1
 _CORNERS = ((1, 1), (-1, 1), (-1, -1), (1, -1))
 _TOWER_FOOT, _TOWER_MIDDLE, _TOWER_TOP, _SHAKER, _NACELLE_END = range(20, 25)
 _NODES_M = np.array(
-    [
-        (x * (0.35 - 0.05 * ring), y * (0.35 - 0.05 * ring), 0.25 * ring)
-        for ring in range(5)
-        for x, y in _CORNERS
-    ]
+    [(x * (0.35 - 0.05 * ring), y * (0.35 - 0.05 * ring), 0.25 * ring) for ring in range(5) for x, y in _CORNERS]
     + [(0, 0, 1.03), (0, 0, 1.865), (0, 0, 2.7), (-0.5, 0.15, 2.7), (0.5, -0.15, 2.7)]
 )
 _SENSOR_NODES = (_NACELLE_END, _TOWER_MIDDLE, 18, 12, 14, 10, 7, 5)

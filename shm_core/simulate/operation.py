@@ -124,28 +124,20 @@ def _loaded(beam: Beam, wave_lines_hz: np.ndarray) -> _Bending:
     wave, wetting = np.zeros((len(hub), len(wave_lines_hz)), complex), np.zeros(_MODES)
     if structure.bed_m < 0:
         water_kg_m = WATER_DENSITY_KG_M3 * np.pi / 4 * diameter**2
-        wave[0::2] = (water_kg_m * length)[:, None] * _morison(
-            nodes, diameter, -structure.bed_m, wave_lines_hz
-        )
+        wave[0::2] = (water_kg_m * length)[:, None] * _morison(nodes, diameter, -structure.bed_m, wave_lines_hz)
         at_surface = structure.added_mass_coefficient * np.interp(0.0, nodes, water_kg_m)
         wetting = at_surface * (beam.displacement(0.0) @ beam.shapes) ** 2
     static_wave = 1j * beam.deflection(wave.imag)
     shapes = beam.shapes.T
-    return _Bending(
-        beam, shapes @ hub, shapes @ air, shapes @ wave, beam.deflection(air), static_wave, wetting
-    )
+    return _Bending(beam, shapes @ hub, shapes @ air, shapes @ wave, beam.deflection(air), static_wave, wetting)
 
 
 def _morison(nodes_m: np.ndarray, diameter_m: np.ndarray, depth_m: float, lines_hz: np.ndarray) -> np.ndarray:
     """The water's acceleration under a unit linear wave, times the inertia coefficient: (nodes, lines)."""
     squared = (2 * np.pi * np.maximum(lines_hz, 1e-4)) ** 2
-    number = (
-        squared / GRAVITY_MS2 / np.sqrt(np.tanh(squared * depth_m / GRAVITY_MS2))
-    )  # Eckart's approximation
+    number = squared / GRAVITY_MS2 / np.sqrt(np.tanh(squared * depth_m / GRAVITY_MS2))  # Eckart's approximation
     wet = np.clip(nodes_m, -depth_m, 0)[:, None]
-    profile = (np.exp(number * wet) + np.exp(-number * (wet + 2 * depth_m))) / -np.expm1(
-        -2 * number * depth_m
-    )
+    profile = (np.exp(number * wet) + np.exp(-number * (wet + 2 * depth_m))) / -np.expm1(-2 * number * depth_m)
     diffraction = (1 + (number * diameter_m[:, None] / 2) ** 4) ** (-3 / 8)  # short waves pass round the pile
     share = np.where(nodes_m == wet[:, 0], np.where(np.abs(nodes_m) < 1e-6, 0.5, 1.0), 0.0)
     return 1j * _INERTIA_COEFFICIENT * squared * profile * diffraction * share[:, None]

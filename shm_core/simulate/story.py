@@ -36,11 +36,7 @@ class Story:
 
     def has_failed(self, turbine: str, day: int) -> bool:
         """Whether `FAILING_CHANNEL` is dead."""
-        return (
-            self.failing_sensor is not None
-            and self.failing_sensor[0] == turbine
-            and day >= self.failing_sensor[1]
-        )
+        return self.failing_sensor is not None and self.failing_sensor[0] == turbine and day >= self.failing_sensor[1]
 
     @property
     def description(self) -> str:

@@ -34,9 +34,7 @@ def load_site(site: str | PathLike[str]) -> Site:
     try:
         return Site.model_validate(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
-        raise SiteError(
-            f"{path}: this is not valid TOML: {error}. {_syntax_hint(text, str(error))}"
-        ) from None
+        raise SiteError(f"{path}: this is not valid TOML: {error}. {_syntax_hint(text, str(error))}") from None
     except ValidationError as error:
         messages = [_explain(problem) for problem in error.errors()]
         if len(messages) > _MOST_MESSAGES:

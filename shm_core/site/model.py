@@ -123,16 +123,12 @@ class Site(Settings):
                         f"structure, which runs from {design.structure.foot_m:g} to {design.structure.top_m:g} m"
                     )
                 place = f"turbine_types.{name}.hot_spots.{spot_name}.sn_curve"
-                _refer(
-                    spot.sn_curve, self.fatigue.curves, place, "the built-in curves or [fatigue.sn_curves]"
-                )
+                _refer(spot.sn_curve, self.fatigue.curves, place, "the built-in curves or [fatigue.sn_curves]")
         for number, source in enumerate(self.sources, 1):
             _refer(source.turbine, self.turbines, f"source {number}, turbine", "[turbines]")
             clocks = [one for one in self.sources if one.kind == "signals" and one.synchronise is None]
             try:
-                check_synchronisation(
-                    source, source.channels, [name for one in clocks for name in one.channels]
-                )
+                check_synchronisation(source, source.channels, [name for one in clocks for name in one.channels])
             except ValueError as error:
                 raise ValueError(f"source {number}: {error}") from None
         return self
@@ -156,9 +152,7 @@ class Site(Settings):
 
     def channels_of(self, turbine: str, *kinds: SourceKind) -> dict[str, Channel]:
         """The channels of those sources, by name."""
-        return {
-            name: one for source in self.sources_of(turbine, *kinds) for name, one in source.channels.items()
-        }
+        return {name: one for source in self.sources_of(turbine, *kinds) for name, one in source.channels.items()}
 
 
 def _refer(name: str | None, known: Iterable[str], place: str, where: str) -> None:

@@ -29,9 +29,7 @@ class OmaSettings(Settings):
         le=200,
         description="SSI-COV's block rows; more are used where the sensors are too few.",
     )
-    max_damping_pct: float = Field(
-        default=20.0, gt=0, le=50, description="Poles with more damping are no modes."
-    )
+    max_damping_pct: float = Field(default=20.0, gt=0, le=50, description="Poles with more damping are no modes.")
 
     @property
     def orders(self) -> range:

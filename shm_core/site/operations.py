@@ -23,9 +23,7 @@ class Schedule(Settings):
         try:
             CronSim(cron, datetime(2000, 1, 1))
         except CronSimError as error:
-            raise ValueError(
-                f"'{cron}' is no cron expression ({error}); 02:00 daily is '0 2 * * *'"
-            ) from None
+            raise ValueError(f"'{cron}' is no cron expression ({error}); 02:00 daily is '0 2 * * *'") from None
         return cron
 
     @field_validator("timezone")

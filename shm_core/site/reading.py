@@ -26,9 +26,7 @@ def fixed_offset(zone: str) -> timedelta | None:
 class ReadOptions(Settings):
     """What a reader needs to know beyond the file itself."""
 
-    time_column: str | None = Field(
-        default=None, description="The column of time stamps; found by itself if clear."
-    )
+    time_column: str | None = Field(default=None, description="The column of time stamps; found by itself if clear.")
     timezone: str | None = Field(
         default=None,
         description="The zone of times without an offset: `UTC`, a fixed `UTC+1`, or a name such as "
@@ -40,9 +38,7 @@ class ReadOptions(Settings):
         "`year_first`, a pattern such as `%d/%m/%Y %H:%M`, or `excel`, `matlab` or `seconds` for numbers.",
     )
     turbine_column: str | None = Field(default=None, description="The column that names each row's turbine.")
-    rate_hz: float | None = Field(
-        default=None, gt=0, description="The sampling rate, where the file gives none."
-    )
+    rate_hz: float | None = Field(default=None, gt=0, description="The sampling rate, where the file gives none.")
     name_format: str | None = Field(
         default=None,
         description="How the file's name spells its start, such as `%d%m%Y_%H%M`, for files that hold no "
@@ -93,9 +89,7 @@ class ReadOptions(Settings):
         words = (*DATE_ORDERS, *DAY_COUNTS, "seconds")
         if text is None or text in words or "%" in text:
             return text
-        raise ValueError(
-            f"'{text}' is no date format; use {', '.join(words)} or a pattern like '%d/%m/%Y %H:%M'"
-        )
+        raise ValueError(f"'{text}' is no date format; use {', '.join(words)} or a pattern like '%d/%m/%Y %H:%M'")
 
     @field_validator("name_format")
     @classmethod
@@ -104,9 +98,7 @@ class ReadOptions(Settings):
         known = set(codes) <= set("YymdjHMSf") and len(set(codes)) == len(codes)
         if text is None or (known and {"Y", "y"} & set(codes) and ("j" in codes or {"m", "d"} <= set(codes))):
             return text
-        raise ValueError(
-            f"'{text}' spells no date; use %Y or %y, then %m and %d or %j, and any of %H %M %S %f"
-        )
+        raise ValueError(f"'{text}' spells no date; use %Y or %y, then %m and %d or %j, and any of %H %M %S %f")
 
     @field_validator("encoding")
     @classmethod

@@ -7,9 +7,7 @@ from pydantic import Field
 
 from shm_core.site.base import Settings
 
-Check = Literal[
-    "flat", "clipped", "spikes", "step", "noisy", "no_signal", "wrong_rate", "wrong_unit", "askew"
-]
+Check = Literal["flat", "clipped", "spikes", "step", "noisy", "no_signal", "wrong_rate", "wrong_unit", "askew"]
 
 
 class SensorOptions(Settings):
@@ -59,18 +57,14 @@ class SignalSourceOptions(Settings):
     )
 
 
-def check_synchronisation(
-    own: SignalSourceOptions, channels: Collection[str], references: Collection[str]
-) -> None:
+def check_synchronisation(own: SignalSourceOptions, channels: Collection[str], references: Collection[str]) -> None:
     """Refuse a `synchronise` that names none of the `channels`, or none of the `references`."""
     if (asked := own.synchronise) is None:
         return
     if own.recording != "continuous":
         raise ValueError("`synchronise` needs a continuous recording; use `clock_offset_s`")
     if asked.channel not in channels:
-        raise ValueError(
-            f"synchronise.channel: '{asked.channel}' is none of this source's {', '.join(channels)}"
-        )
+        raise ValueError(f"synchronise.channel: '{asked.channel}' is none of this source's {', '.join(channels)}")
     if asked.reference not in references:
         raise ValueError(
             f"synchronise.reference: '{asked.reference}' is no channel of a signals source that keeps its "

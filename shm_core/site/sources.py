@@ -23,9 +23,7 @@ class Channel(SensorOptions, TableChannelOptions):
         description="Calibration: the value in `unit` is `scale` x the file's number + `offset`. For counts "
         "and volts, and -1 for a sensor that is mounted the other way round.",
     )
-    offset: float = Field(
-        0.0, description="Added after `scale`, in `unit`; for example to refer yaw to north."
-    )
+    offset: float = Field(0.0, description="Added after `scale`, in `unit`; for example to refer yaw to north.")
 
     @field_validator("quantity")
     @classmethod
@@ -43,9 +41,7 @@ class Channel(SensorOptions, TableChannelOptions):
         elif abs(self.scale) != 1 or self.offset:
             raise ValueError("`scale` and `offset` need the `unit` that they lead to; add it")
         if self.scale == 0:
-            raise ValueError(
-                "a `scale` of 0 leaves nothing of the channel; give its `unit` per stored number"
-            )
+            raise ValueError("a `scale` of 0 leaves nothing of the channel; give its `unit` per stored number")
         if self.direction is not None and self.heading_deg is not None:
             raise ValueError("give either `direction` (turns with the nacelle) or `heading_deg`, not both")
         return self
@@ -100,9 +96,7 @@ class Source(ReadOptions, TableSourceOptions, SignalSourceOptions):
                 "as `clock_offset_s`"
             )
         if self.name_column or self.interval_minutes:
-            raise ValueError(
-                "`name_column` and `interval_minutes` are for tables; signals need a column each"
-            )
+            raise ValueError("`name_column` and `interval_minutes` are for tables; signals need a column each")
         for name, channel in self.channels.items():
             if channel.statistic != "mean":
                 raise ValueError(
@@ -128,6 +122,4 @@ class Source(ReadOptions, TableSourceOptions, SignalSourceOptions):
     @property
     def names_its_turbine(self) -> bool:
         """Whether the source says in any way which turbine its data belong to."""
-        return bool(
-            self.turbine or self.turbine_column or "{turbine}" in self.path or self.has_turbine_columns
-        )
+        return bool(self.turbine or self.turbine_column or "{turbine}" in self.path or self.has_turbine_columns)

@@ -147,9 +147,7 @@ class Structure(Settings):
     @property
     def softens(self) -> bool:
         """Whether the model includes softening by gravity."""
-        return (
-            self.top_mass_height_m is not None if self.gravity_softening is None else self.gravity_softening
-        )
+        return self.top_mass_height_m is not None if self.gravity_softening is None else self.gravity_softening
 
     def with_rotor(self, rated_power_kw: float | None) -> Self:
         """This structure, with the geometry of a typical rotor and nacelle where the site file gives none.
@@ -188,7 +186,5 @@ class Structure(Settings):
                 diameter, wall = (a + share * (b - a) for a, b in (section.diameter_m, section.wall_m))
                 sides.append((diameter, wall, section.youngs_modulus_pa or self.youngs_modulus_pa))
         if not sides:
-            raise ValueError(
-                f"{elevation_m:g} m lies outside the structure ({self.foot_m:g} to {self.top_m:g} m)"
-            )
+            raise ValueError(f"{elevation_m:g} m lies outside the structure ({self.foot_m:g} to {self.top_m:g} m)")
         return min(sides, key=lambda side: side[0] ** 2 * side[1])

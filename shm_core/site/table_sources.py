@@ -36,9 +36,7 @@ class Meetnet(Settings):
     def _encrypted(cls, address: str) -> str:
         parts = urlsplit(address)
         if parts.username or parts.password:
-            raise ValueError(
-                "credentials belong in MEETNET_USERNAME and MEETNET_PASSWORD, not in the address"
-            )
+            raise ValueError("credentials belong in MEETNET_USERNAME and MEETNET_PASSWORD, not in the address")
         if not parts.hostname or parts.scheme not in (
             "https",
             "http" if is_loopback(parts.hostname) else "https",

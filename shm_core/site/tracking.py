@@ -10,18 +10,10 @@ class Selection(Settings):
 
     frequency_radius_pct: PositiveFloat = Field(default=2.0, description="DBSCAN's radius along frequency.")
     size_radius: PositiveFloat = Field(default=20.0, description="DBSCAN's radius along the cluster size.")
-    time_radius_records: PositiveInt = Field(
-        default=72, description="DBSCAN's radius along time, in records."
-    )
-    min_neighbours: int = Field(
-        default=12, ge=2, description="The candidates within that radius that make a core."
-    )
-    min_cluster_size: int = Field(
-        default=6, ge=0, description="Candidates from fewer stable poles are left out."
-    )
-    max_damping_pct: PositiveFloat = Field(
-        default=5.0, description="Candidates with more damping are left out."
-    )
+    time_radius_records: PositiveInt = Field(default=72, description="DBSCAN's radius along time, in records.")
+    min_neighbours: int = Field(default=12, ge=2, description="The candidates within that radius that make a core.")
+    min_cluster_size: int = Field(default=6, ge=0, description="Candidates from fewer stable poles are left out.")
+    max_damping_pct: PositiveFloat = Field(default=5.0, description="Candidates with more damping are left out.")
     max_running_damping_pct: PositiveFloat = Field(
         default=15.0, description="The same for fore-aft modes of a running turbine, which the rotor damps."
     )
@@ -59,9 +51,7 @@ class TrackingSettings(Settings):
         le=1,
         description="The share of the baseline's records in which a feature must be known.",
     )
-    gate_sigmas: PositiveFloat = Field(
-        default=3.0, description="Half the gate, in held-out standard deviations."
-    )
+    gate_sigmas: PositiveFloat = Field(default=3.0, description="Half the gate, in held-out standard deviations.")
     uncertainty_quantile: float = Field(
         default=0.99,
         gt=0,
@@ -82,9 +72,7 @@ class TrackingSettings(Settings):
         le=12,
         description="The bound on false `frequency_shift` alarms, for each turbine.",
     )
-    chart_limit_pct: PositiveFloat = Field(
-        default=1.0, description="The limit drawn on the weekly control charts."
-    )
+    chart_limit_pct: PositiveFloat = Field(default=1.0, description="The limit drawn on the weekly control charts.")
     tuning_trials: PositiveInt = Field(
         default=20, description="Trials for each mode and model in `shm train --compare`."
     )

@@ -35,9 +35,7 @@ def acknowledge(store: Store, alarm: Alarm, note: str) -> None:
     """Record that someone has seen an alarm. Earlier notes on it are kept."""
     content = event_of(alarm, store.last_time("conditions", alarm["turbine"]))
     content |= {"note": note, "acknowledged_at": datetime.now(UTC).isoformat()}
-    write_json(
-        store.folder / "acknowledgements" / key_of(alarm["turbine"]) / f"{fingerprint(content)}.json", content
-    )
+    write_json(store.folder / "acknowledgements" / key_of(alarm["turbine"]) / f"{fingerprint(content)}.json", content)
 
 
 def alarms_with_notes(store: Store, turbine: str | None = None) -> pl.DataFrame:

@@ -35,9 +35,7 @@ class ModelVersion:
     def at(cls, folder: Path) -> "ModelVersion":
         """The version in `folder`."""
         found = json.loads((folder / DESCRIPTION_FILE).read_text(encoding="utf-8"))
-        return cls(
-            tuple(found["name"]), found["version"], folder, found["metrics"], found["inputs"], found["loader"]
-        )
+        return cls(tuple(found["name"]), found["version"], folder, found["metrics"], found["inputs"], found["loader"])
 
 
 class Models:

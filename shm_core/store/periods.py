@@ -31,9 +31,7 @@ def overlaps(period: str, start: date | None, end: date | None) -> bool:
     if (start is None and end is None) or not is_dated(period):
         return True
     width = len(period)
-    return (start is None or period >= start.isoformat()[:width]) and (
-        end is None or period <= end.isoformat()[:width]
-    )
+    return (start is None or period >= start.isoformat()[:width]) and (end is None or period <= end.isoformat()[:width])
 
 
 def by_month(days: Mapping[str, Value]) -> dict[str, dict[str, Value]]:

@@ -54,18 +54,13 @@ class Table:
                 for name, kind in self.schema.items()
             ]
             frame = pl.DataFrame(declared + [frame[name] for name in further])
-        return frame.sort(
-            "turbine", *(name for name in self.order if name in self.schema), maintain_order=True
-        )
+        return frame.sort("turbine", *(name for name in self.order if name in self.schema), maintain_order=True)
 
 
 @functools.cache
 def all_tables() -> dict[str, Table]:
     """Every table declared in a module of `shm_core.store.schemas`, by name."""
-    modules = [
-        importlib.import_module(f"{schemas.__name__}.{m.name}")
-        for m in pkgutil.iter_modules(schemas.__path__)
-    ]
+    modules = [importlib.import_module(f"{schemas.__name__}.{m.name}") for m in pkgutil.iter_modules(schemas.__path__)]
     tables: dict[str, Table] = {}
     for table in (value for module in modules for value in vars(module).values() if isinstance(value, Table)):
         if tables.setdefault(table.name, table) is not table:

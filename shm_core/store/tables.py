@@ -108,16 +108,12 @@ class Store:
     def require(self) -> None:
         """Raise unless a run has made this store."""
         if not self.exists:
-            raise StoreError(
-                f"{self.folder}: there is no store here. Run `shm run` first, or give its --store."
-            )
+            raise StoreError(f"{self.folder}: there is no store here. Run `shm run` first, or give its --store.")
 
     def empty(self, table: str) -> pl.DataFrame:
         """A frame without rows, with every column that any partition of a table has."""
         declared = _table(table)
-        return pl.DataFrame(
-            schema=_scan(declared, self.partitions(table) if declared.open else []).collect_schema()
-        )
+        return pl.DataFrame(schema=_scan(declared, self.partitions(table) if declared.open else []).collect_schema())
 
     def turbines(self, table: str) -> list[str]:
         """The turbines that have rows in a table, those that have left the site file included."""

@@ -77,8 +77,7 @@ def structure_of(site: Site, turbine: str) -> Structure:
     design = site.type_of(turbine)
     if design.structure is None:
         raise SiteError(
-            f"Turbine '{turbine}' has no structure. Give it a `type`, and that type a "
-            "[turbine_types.NAME.structure]."
+            f"Turbine '{turbine}' has no structure. Give it a `type`, and that type a [turbine_types.NAME.structure]."
         )
     return design.structure.with_rotor(design.rated_power_kw)
 

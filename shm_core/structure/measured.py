@@ -47,9 +47,7 @@ def persistent_modes(modes: pl.DataFrame) -> list[MeasuredMode]:
             pl.col("frequency_hz") > 0,
         ).sort("frequency_hz", "time")
         places, records = np.log(rows["frequency_hz"].to_numpy()), rows["time"].to_physical().to_numpy()
-        weights = (
-            1 / rows["damping_pct"].fill_null(1).clip(1).to_numpy()
-        )  # a running rotor blurs and moves a mode
+        weights = 1 / rows["damping_pct"].fill_null(1).clip(1).to_numpy()  # a running rotor blurs and moves a mode
         while len(places):
             crowd = np.searchsorted(places, places + _WIDTH) - np.searchsorted(places, places - _WIDTH)
             centre = np.median(places[np.abs(places - places[crowd.argmax()]) <= _WIDTH])
@@ -68,8 +66,6 @@ def persistent_modes(modes: pl.DataFrame) -> list[MeasuredMode]:
 
 def _summary(direction: str | None, frequencies_hz: Floats, weights: Floats | None = None) -> MeasuredMode:
     count = len(frequencies_hz)
-    middle = float(
-        np.median(frequencies_hz) if weights is None else np.average(frequencies_hz, weights=weights)
-    )
+    middle = float(np.median(frequencies_hz) if weights is None else np.average(frequencies_hz, weights=weights))
     variance = (np.sum((frequencies_hz / middle - 1) ** 2) + _ONE_RECORD_SPREAD**2) / count
     return MeasuredMode(direction, middle, float(np.sqrt(variance / count)), count)

@@ -117,9 +117,7 @@ def update_model(structure: Structure, measured: Sequence[MeasuredMode]) -> Upda
     def deviations(scaled: Floats) -> Floats:
         adjustment = Adjustment(**dict(zip(names, np.exp(scaled * spreads), strict=True)))
         model = {one: frequencies_hz(structure, one, adjustment) for one in {one for one, _ in matches}}
-        apart = [
-            math.log(model[one][order - 1] / mode.frequency_hz) for (one, order), mode in matches.items()
-        ]
+        apart = [math.log(model[one][order - 1] / mode.frequency_hz) for (one, order), mode in matches.items()]
         return np.concatenate([apart / errors, scaled])
 
     def student(scaled: Floats) -> Floats:
@@ -130,14 +128,11 @@ def update_model(structure: Structure, measured: Sequence[MeasuredMode]) -> Upda
     starts = [design, *([np.array([start, *design[1:]]) / spreads] if start else [])]
     limit = np.array([4.0 if name == "soil" else 2.0 for name in names]) / spreads
     fits = [
-        scipy.optimize.least_squares(student, first, bounds=(-limit, limit), ftol=1e-3, max_nfev=25)
-        for first in starts
+        scipy.optimize.least_squares(student, first, bounds=(-limit, limit), ftol=1e-3, max_nfev=25) for first in starts
     ]
     best = min(fits, key=lambda fit: fit.cost)
     scaled = best.x if np.sum(student(design) ** 2) / 2 - best.cost > _LEAST_GAIN else design
-    factors = {
-        name: float(f"{value:.3g}") for name, value in zip(names, np.exp(scaled * spreads), strict=True)
-    }
+    factors = {name: float(f"{value:.3g}") for name, value in zip(names, np.exp(scaled * spreads), strict=True)}
     soil_spread = UNCHECKED_SOIL_SPREAD
     if structure.soil:
         at = deviations(scaled)
@@ -155,9 +150,7 @@ def _can_be_fitted(name: str, structure: Structure, matches: dict[tuple[str, int
     return name != "soil" or bool(structure.soil)
 
 
-def _match(
-    structure: Structure, measured: Sequence[MeasuredMode]
-) -> tuple[dict[tuple[str, int], MeasuredMode], float]:
+def _match(structure: Structure, measured: Sequence[MeasuredMode]) -> tuple[dict[tuple[str, int], MeasuredMode], float]:
     """Which measured mode is which of the model's, at the soil factor (a logarithm) that lines most of them up."""
     pools = {one: [mode for mode in measured if mode.direction == one] for one in DIRECTIONS}
     if not any(pools.values()):  # sensors in their own axes see both directions, which differ little

@@ -78,9 +78,7 @@ def link(seen: Observations, members: np.ndarray, rules: Selection) -> list[Clus
     clusters: list[Cluster] = []
     for peak, low_hz, high_hz in zip(peaks, bounds, bounds[1:], strict=False):
         inside = (seen.frequency_hz[members] >= low_hz) & (seen.frequency_hz[members] < high_hz)
-        found = Cluster(
-            members[inside], float(np.exp(edges[peak])), low_hz, high_hz, float(weights[inside].sum())
-        )
+        found = Cluster(members[inside], float(np.exp(edges[peak])), low_hz, high_hz, float(weights[inside].sum()))
         if clusters and _alternate(seen, clusters[-1], found):
             lower = clusters.pop()
             centre_hz = max(lower, found, key=lambda cluster: cluster.weight).centre_hz

@@ -10,9 +10,7 @@ def weekly(days: pl.DataFrame) -> pl.DataFrame:
 
     def mean(value: str, weight: str) -> pl.Expr:
         weights = pl.col(weight) * pl.col(value).is_not_null()
-        return pl.when(weights.sum() >= _FEWEST_IN_A_WEEK).then(
-            (pl.col(value) * weights).sum() / weights.sum()
-        )
+        return pl.when(weights.sum() >= _FEWEST_IN_A_WEEK).then((pl.col(value) * weights).sum() / weights.sum())
 
     return (
         days.group_by("mode", pl.col("time").dt.truncate("1w").alias("week"), maintain_order=True)

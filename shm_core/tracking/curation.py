@@ -46,9 +46,7 @@ class Edit(Settings):
 
     def is_for(self, turbine: str, turbine_type: str | None) -> bool:
         """Whether the edit applies to a turbine."""
-        return self.turbine == turbine or (
-            self.turbine_type is not None and self.turbine_type == turbine_type
-        )
+        return self.turbine == turbine or (self.turbine_type is not None and self.turbine_type == turbine_type)
 
 
 def replay(seen: Observations, initial: InitialModes, edits: Sequence[Edit]) -> InitialModes:
@@ -70,15 +68,11 @@ def replay(seen: Observations, initial: InitialModes, edits: Sequence[Edit]) -> 
         else:
             pool = np.flatnonzero(seen.eligible & (seen.direction == edit.direction))
             taken = pool[_lassoed(seen, pool, edit)]
-            modes = {
-                name: replace(one, members=np.setdiff1d(one.members, taken)) for name, one in modes.items()
-            }
+            modes = {name: replace(one, members=np.setdiff1d(one.members, taken)) for name, one in modes.items()}
             mode = modes.get(edit.mode) or InitialMode(edit.mode, edit.direction, taken)
             hidden_rpm = _reveal(mode.hidden_rpm, seen.rotor.speed_rpm[seen.record[taken]])
             modes[edit.mode] = replace(mode, members=np.union1d(mode.members, taken), hidden_rpm=hidden_rpm)
-    standing = [
-        note for note in initial.notes if not any(note.startswith(f"{name} was not found") for name in modes)
-    ]
+    standing = [note for note in initial.notes if not any(note.startswith(f"{name} was not found") for name in modes)]
     return InitialModes(tuple(modes.values()), (*standing, *notes))
 
 
@@ -113,8 +107,6 @@ def _number(along: float | datetime) -> float:
     return along
 
 
-def _reveal(
-    hidden_rpm: tuple[tuple[float, float], ...], speed_rpm: np.ndarray
-) -> tuple[tuple[float, float], ...]:
+def _reveal(hidden_rpm: tuple[tuple[float, float], ...], speed_rpm: np.ndarray) -> tuple[tuple[float, float], ...]:
     """Give back the ranges in which the engineer sees the mode. The distance gate guards their gaps."""
     return tuple(one for one in hidden_rpm if within(speed_rpm, (one,)).sum() < _FEWEST_TO_REVEAL)

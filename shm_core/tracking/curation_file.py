@@ -46,9 +46,7 @@ def _text(path: Path) -> str:
     except UnicodeDecodeError:
         raise InputError(path, "this is not UTF-8 text", "Save the file as UTF-8.") from None
     except OSError as error:
-        raise InputError(
-            path, f"cannot be read ({error.strerror})", "Check the path and its permissions."
-        ) from None
+        raise InputError(path, f"cannot be read ({error.strerror})", "Check the path and its permissions.") from None
 
 
 def _parse(path: Path, text: str) -> list[Edit]:
@@ -58,9 +56,7 @@ def _parse(path: Path, text: str) -> list[Edit]:
         raise InputError(path, f"this is not valid TOML: {error}", "Mend that line.") from None
     tables = content.pop("edits", [])
     if content or not isinstance(tables, list):
-        raise InputError(
-            path, f"'{next(iter(content), 'edits')}' is out of place", "Begin each edit with [[edits]]."
-        )
+        raise InputError(path, f"'{next(iter(content), 'edits')}' is out of place", "Begin each edit with [[edits]].")
     edits = []
     for number, table in enumerate(tables, 1):
         try:

@@ -43,9 +43,7 @@ def learn_healthy(seen: Observations, found: Track) -> Healthy:
     usable, states = found.usable, _states(seen)
     overall = float(found.tracked.sum() / max(usable.sum(), 1))
     shares = {
-        str(state): float(
-            (found.tracked[states == state].sum() + 10 * overall) / (usable[states == state].sum() + 10)
-        )
+        str(state): float((found.tracked[states == state].sum() + 10 * overall) / (usable[states == state].sum() + 10))
         for state in np.unique(states[usable])
     }
     others = found.offset[np.abs(found.offset) > found.model.gate]
@@ -106,9 +104,7 @@ def daily_rows(seen: Observations, found: Track, healthy: Healthy) -> pl.DataFra
     borders = np.searchsorted(record, [0, *days["records"].cum_sum()]).tolist()
     background = np.array(healthy.background)
     shift_pct, counts = np.full(len(days), np.nan), np.zeros(len(days), np.int64)
-    for day, (count, expected, tracked) in enumerate(
-        days.select("usable", "expected", "tracked").iter_rows()
-    ):
+    for day, (count, expected, tracked) in enumerate(days.select("usable", "expected", "tracked").iter_rows()):
         offset = found.offset[borders[day] : borders[day + 1]]
         start: float | None = 0.0
         if tracked < EMPTY_GATE_SHARE * expected:

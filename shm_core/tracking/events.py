@@ -83,9 +83,7 @@ class _Finding:
     lost: str | None = None
 
 
-def find_events(
-    days: Mapping[str, Days], healthy: Mapping[str, Healthy], settings: TrackingSettings
-) -> list[Event]:
+def find_events(days: Mapping[str, Days], healthy: Mapping[str, Healthy], settings: TrackingSettings) -> list[Event]:
     """The events in the days after a baseline. Each is judged by the days up to its own alone.
 
     Each mode is tested for a fall and a rise, and so is the weighted mean of all modes. Tests that are in
@@ -96,9 +94,7 @@ def find_events(
     baseline = {mode: Days.in_baseline(healthy[mode]) for mode in days}
     groups = _groups(list(days))
     limit = threshold(2 * len(groups), settings.false_alarms_per_year)
-    findings = [
-        _Finding(spell, lost=mode) for mode in days for spell in _lost_spells(days[mode], baseline[mode])
-    ]
+    findings = [_Finding(spell, lost=mode) for mode in days for spell in _lost_spells(days[mode], baseline[mode])]
     for group in groups:
         calibration = _calibration([baseline[mode] for mode in group], settings.smallest_shift_pct)
         day, shift_pct, std_pct, allowance_pct = _pooled([days[mode] for mode in group])
@@ -121,9 +117,7 @@ def find_events(
 
 def ended(event: Event, day: int) -> Event:
     """The event, cleared on `day` if it is still open."""
-    return (
-        event if event.spell.cleared is not None else replace(event, spell=replace(event.spell, cleared=day))
-    )
+    return event if event.spell.cleared is not None else replace(event, spell=replace(event.spell, cleared=day))
 
 
 def sensitivity_pct(healthy: Healthy) -> float:
@@ -154,9 +148,7 @@ def _pooled(modes: list[Days]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.n
         for name in ("day", "shift_pct", "shift_std_pct", "allowance_pct")
     )
     distinct, place = np.unique(day, return_inverse=True)
-    precision, shifts, allowances = (
-        np.bincount(place, values / std**2) for values in (1.0, shift, allowance)
-    )
+    precision, shifts, allowances = (np.bincount(place, values / std**2) for values in (1.0, shift, allowance))
     return distinct, shifts / precision, precision**-0.5, allowances / precision
 
 
@@ -207,15 +199,11 @@ def _is_further_step(finding: _Finding, ongoing: Event, days: Mapping[str, Days]
 def _event(first: _Finding, together: list[_Finding], days: Mapping[str, Days]) -> Event:
     spell = first.spell
     if first.lost is not None:
-        levels = {
-            one.lost: days[one.lost].level(one.spell.since, spell.raised) for one in together if one.lost
-        }
+        levels = {one.lost: days[one.lost].level(one.spell.since, spell.raised) for one in together if one.lost}
         order = sorted(levels, key=lambda mode: np.nan_to_num(levels[mode][1], nan=np.inf))
         return Event("mode_lost", spell, {mode: levels[mode][0] for mode in order})
     levels = {mode: one.level(spell.since, spell.raised) for mode, one in days.items()}
-    scores = {
-        mode: first.sign * shift / error for mode, (shift, error) in levels.items() if np.isfinite(shift)
-    }
+    scores = {mode: first.sign * shift / error for mode, (shift, error) in levels.items() if np.isfinite(shift)}
     order = sorted(scores, key=lambda mode: -scores[mode])
     shown = [mode for mode in order if scores[mode] >= 3] or order[:1]
     return Event("frequency_shift", spell, {mode: levels[mode][0] for mode in shown})

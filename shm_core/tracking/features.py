@@ -34,10 +34,7 @@ def available(records: pl.DataFrame, wanted: Sequence[str] | None, least_share: 
 
 def scarce(records: pl.DataFrame, wanted: Sequence[str] | None, least_share: float) -> dict[str, float]:
     """The columns that are measured but fail the availability rule, with their shares of the records."""
-    shares = {
-        name: float(np.isfinite(column(records, name)).mean())
-        for name in (_MEANS if wanted is None else wanted)
-    }
+    shares = {name: float(np.isfinite(column(records, name)).mean()) for name in (_MEANS if wanted is None else wanted)}
     return {name: share for name, share in shares.items() if 0 < share < least_share}
 
 

@@ -40,9 +40,7 @@ class Track:
         return np.isin(self.status, (status.USABLE, status.NO_CANDIDATE, status.OUTSIDE_GATE))
 
 
-def track(
-    seen: Observations, models: Sequence[ModeModel], forecasts: Sequence[Forecast] | None = None
-) -> list[Track]:
+def track(seen: Observations, models: Sequence[ModeModel], forecasts: Sequence[Forecast] | None = None) -> list[Track]:
     """Follow a structure's modes. A candidate within two gates goes to the likelier mode."""
     if forecasts is None:
         forecasts = [model.forecast(seen) for model in models]
@@ -111,9 +109,7 @@ def nearest_of(seen: Observations, candidates: np.ndarray, offset: np.ndarray) -
     return nearest
 
 
-def _follow(
-    seen: Observations, model: ModeModel, forecast: Forecast, offset: np.ndarray, free: np.ndarray
-) -> Track:
+def _follow(seen: Observations, model: ModeModel, forecast: Forecast, offset: np.ndarray, free: np.ndarray) -> Track:
     refusal = np.where(seen.measured(model.direction), forecast.refusal, status.NOT_MEASURED)
     around = np.flatnonzero(seen.eligible & free & (np.abs(offset) < SEARCH))
     nearest = nearest_of(seen, around, offset[around])

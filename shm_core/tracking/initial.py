@@ -77,9 +77,7 @@ def _is_structural(seen: Observations, cleaned: Cleaned) -> bool:
     return cleaned.scatter <= _WIDEST_SCATTER and not of_rotor
 
 
-def _named(
-    seen: Observations, dense: Mapping[str, np.ndarray], ranges: Ranges, rules: Selection
-) -> InitialModes:
+def _named(seen: Observations, dense: Mapping[str, np.ndarray], ranges: Ranges, rules: Selection) -> InitialModes:
     def in_range(direction: str, low_hz: float, high_hz: float) -> np.ndarray:
         frequency_hz = seen.frequency_hz[dense[direction]]
         return dense[direction][(frequency_hz >= low_hz) & (frequency_hz <= high_hz)]
@@ -97,16 +95,12 @@ def _named(
             clusters = link(seen, in_range(direction, *span), rules)
             assigned = _assign(rivals, clusters, ranges)
             if len(assigned) < len(rivals):
-                assigned = _assign(
-                    rivals, [half for one in clusters for half in split_pair(seen, one)], ranges
-                )
+                assigned = _assign(rivals, [half for one in clusters for half in split_pair(seen, one)], ranges)
             for name, cluster in assigned.items():
                 low_hz, high_hz = max(cluster.low_hz, ranges[name][0]), min(cluster.high_hz, ranges[name][1])
                 cleaned = clean(seen, replace(cluster, low_hz=low_hz, high_hz=high_hz), direction)
                 if _records(seen, cleaned) >= FEWEST_RECORDS:
-                    found[name] = InitialMode(
-                        name, direction, cleaned.members, cleaned.hidden_rpm, ranges[name]
-                    )
+                    found[name] = InitialMode(name, direction, cleaned.members, cleaned.hidden_rpm, ranges[name])
     notes = [
         f"{name} was not found: between {low:g} and {high:g} Hz it has no cluster of its own in "
         f"{FEWEST_RECORDS} records or more, clear of the rotor's harmonics"
@@ -119,9 +113,7 @@ def _named(
 def _directions_for(name: str, directions: list[str]) -> list[str]:
     """The directions in which to look for a mode: the one that its name holds, else all that it allows."""
     words = name.upper()
-    stated = [
-        one for one in directions if one and (words.startswith(one.upper()) or words.endswith(one.upper()))
-    ]
+    stated = [one for one in directions if one and (words.startswith(one.upper()) or words.endswith(one.upper()))]
     if stated or not words.startswith(("FA", "SS")):
         return stated or directions
     return [one for one in directions if one not in ("FA", "SS", "Z")]

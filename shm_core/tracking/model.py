@@ -108,6 +108,4 @@ class ModeModel:
             UNCERTAIN: uncertainty_hz > self.uncertainty_limit_hz,
         }
         refusal = np.select(list(reasons.values()), list(reasons), USABLE)
-        return Forecast(
-            predicted_hz, uncertainty_hz, refusal, cost_pct + self.seasons.allowance_pct(seen.records)
-        )
+        return Forecast(predicted_hz, uncertainty_hz, refusal, cost_pct + self.seasons.allowance_pct(seen.records))

@@ -69,9 +69,7 @@ def observe(
     candidates = _merge_methods(_complete(modes))
     records = candidates.select("time").unique(maintain_order=True)
     if conditions is not None:
-        known = conditions.with_columns(pl.col("time").cast(records.schema["time"])).unique(
-            "time", keep="first"
-        )
+        known = conditions.with_columns(pl.col("time").cast(records.schema["time"])).unique("time", keep="first")
         records = records.join(known, on="time", how="left", maintain_order="left")
     if "state" not in records.columns:
         records = records.with_columns(state=pl.lit(None, pl.String))
@@ -85,9 +83,7 @@ def observe(
     )
     may_be_fore_aft = (direction == "FA") | (has_rotor & ~np.isin(direction, ("SS", "Z")))
     rotor_damps = may_be_fore_aft & ~(rotor.speed_rpm[record] < STANDSTILL_RPM)
-    limit_pct = np.where(
-        rotor_damps, max(rules.max_running_damping_pct, rules.max_damping_pct), rules.max_damping_pct
-    )
+    limit_pct = np.where(rotor_damps, max(rules.max_running_damping_pct, rules.max_damping_pct), rules.max_damping_pct)
     sound = ~((damping_pct > limit_pct) | (damping_pct < 0) | (size < rules.min_cluster_size))
     harmonic = candidates["harmonic"].to_numpy() | rotor.at(record).explains(frequency_hz)
     return Observations(records, rotor, record, direction, frequency_hz, damping_pct, size, sound, harmonic)
@@ -119,16 +115,10 @@ def _merge_methods(candidates: pl.DataFrame) -> pl.DataFrame:
     """Make one candidate of each pair in which two methods found the same pole."""
     if candidates["method"].n_unique() < 2:
         return candidates
-    time, direction, method, frequency = (
-        pl.col(name) for name in ("time", "direction", "method", "frequency_hz")
-    )
+    time, direction, method, frequency = (pl.col(name) for name in ("time", "direction", "method", "frequency_hz"))
     comparable = (time == time.shift()) & (direction == direction.shift()) & (method != method.shift())
     gap = pl.when(comparable).then(frequency / frequency.shift() - 1).otherwise(np.inf)
-    joins = (
-        (gap < _SAME_POLE)
-        & (gap < gap.shift(1, fill_value=np.inf))
-        & (gap <= gap.shift(-1, fill_value=np.inf))
-    )
+    joins = (gap < _SAME_POLE) & (gap < gap.shift(1, fill_value=np.inf)) & (gap <= gap.shift(-1, fill_value=np.inf))
     return (
         candidates.with_columns(pole=(~joins).cum_sum())
         .group_by("pole", maintain_order=True)

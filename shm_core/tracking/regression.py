@@ -65,10 +65,7 @@ class FrequencyRegressor:
         rows = sample(len(inputs), _MOST_ROWS)
         residual_hz = (frequency_hz - self.trend.predict(inputs))[rows]
         self.scale_hz, self.trees = float(residual_hz.std()), None
-        if (
-            self.scale_hz > 1e-9 * np.abs(frequency_hz).mean()
-            and np.ptp(inputs[rows].astype(np.float32), axis=0).any()
-        ):
+        if self.scale_hz > 1e-9 * np.abs(frequency_hz).mean() and np.ptp(inputs[rows].astype(np.float32), axis=0).any():
             self.trees = CatBoostRegressor(
                 **vars(self.boosting),
                 posterior_sampling=True,

@@ -101,9 +101,7 @@ def _scatter(values: np.ndarray) -> float:
     return max(float(median_abs_deviation(values, scale="normal")), _SMALLEST_SCATTER)
 
 
-def _weather_slopes(
-    values: np.ndarray, weather: np.ndarray, band: np.ndarray, kept: np.ndarray
-) -> np.ndarray:
+def _weather_slopes(values: np.ndarray, weather: np.ndarray, band: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """Least squares with an offset for each band, done again without the outliers."""
     design = np.column_stack([weather[kept], band[kept, None] == np.unique(band[kept])])
     target = values[kept] - np.median(values[kept])
@@ -147,9 +145,9 @@ def _refuse(bands: list[_Band], suspects: set[int], tide_slope: float) -> set[in
             refused.add(one.number)
     steady = [one for one in running if one.number not in refused]
     if len(steady) >= 3:
-        slope, intercept = theilslopes(
-            [one.level for one in steady], [one.number for one in steady], method="joint"
-        )[:2]
+        slope, intercept = theilslopes([one.level for one in steady], [one.number for one in steady], method="joint")[
+            :2
+        ]
         jumped = {one.number for one in steady if abs(one.level - intercept - slope * one.number) > 3 * usual}
         refused |= jumped & suspects
     return refused
@@ -179,6 +177,4 @@ def _rotor_slope(bands: list[_Band]) -> float:
     running = [one for one in bands if one.number > _STANDSTILL]
     if len(running) < 3:
         return 0.0
-    return float(
-        theilslopes([one.level for one in running], np.log([one.number + 0.5 for one in running]))[0]
-    )
+    return float(theilslopes([one.level for one in running], np.log([one.number + 0.5 for one in running]))[0])

@@ -36,9 +36,7 @@ def between_days_std(shift_pct: np.ndarray, sampling_variance: np.ndarray) -> fl
     """The scatter of daily shifts about zero that their sampling does not explain, by its moments."""
 
     def excess(between: float) -> float:
-        return (
-            float(np.minimum(shift_pct**2 / (between**2 + sampling_variance), _OUTLIER_SIGMAS**2).mean()) - 1
-        )
+        return float(np.minimum(shift_pct**2 / (between**2 + sampling_variance), _OUTLIER_SIGMAS**2).mean()) - 1
 
     from scipy.optimize import brentq
 

@@ -54,9 +54,7 @@ def load_model(folder: Path) -> ModeModel:
     regressor = FrequencyRegressor(Boosting(**described["boosting"]))
     regressor.scale_hz = described["scale_hz"]
     with np.load(folder / "arrays.npz", allow_pickle=False) as arrays:
-        regressor.trend = Trend(
-            arrays["lowest"], arrays["highest"], arrays["slopes"], described["intercept_hz"]
-        )
+        regressor.trend = Trend(arrays["lowest"], arrays["highest"], arrays["slopes"], described["intercept_hz"])
         covered = tuple(tuple(map(tuple, ranges)) for ranges in described["covered"])
         familiarity = Familiarity(covered, arrays["landmarks"], arrays["scale"], described["distance_limit"])
         lessons = Lessons(*(arrays[name] for name in ("seconds", "frequency_hz", "fitted_hz", "held_out_hz")))

@@ -77,14 +77,10 @@ def _tune(
     def suggest(trial: Any, name: str, bounds: Any) -> Any:
         if isinstance(bounds, list):
             return trial.suggest_categorical(name, bounds)
-        return (trial.suggest_int if isinstance(bounds[0], int) else trial.suggest_float)(
-            name, *bounds, log=True
-        )
+        return (trial.suggest_int if isinstance(bounds[0], int) else trial.suggest_float)(name, *bounds, log=True)
 
     def error(trial: Any) -> float:
-        model = learner.build(
-            **{name: suggest(trial, name, bounds) for name, bounds in learner.space.items()}
-        )
+        model = learner.build(**{name: suggest(trial, name, bounds) for name, bounds in learner.space.items()})
         predicted = model.fit(inputs[~validating], target[~validating]).predict(inputs[validating])
         return float(np.mean((predicted - target[validating]) ** 2))
 

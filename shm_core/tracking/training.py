@@ -63,9 +63,7 @@ def training_set(
     members = mode.members[complete]
     record = seen.record[members]
     if (count := len(np.unique(record))) < FEWEST_RECORDS:
-        raise TooFewRecords(
-            f"{mode.name} has {count} records with known conditions, and needs {FEWEST_RECORDS}"
-        )
+        raise TooFewRecords(f"{mode.name} has {count} records with known conditions, and needs {FEWEST_RECORDS}")
     folds = time_folds(seen.seconds[record])
     return TrainingSet(mode, tuple(features), record, inputs[complete], seen.frequency_hz[members], folds)
 
@@ -76,9 +74,7 @@ def quick_features(rows: TrainingSet) -> tuple[str, ...]:
 
     part = np.flatnonzero(rows.folds != TEST_FOLD)
     part = part[sample(len(part), 20_000)]
-    kept = eliminate(
-        rows.inputs[part], rows.frequency_hz[part], rows.folds[part], Ridge(alpha=0.02 * len(part))
-    )
+    kept = eliminate(rows.inputs[part], rows.frequency_hz[part], rows.folds[part], Ridge(alpha=0.02 * len(part)))
     return tuple(name for name, keep in zip(rows.features, kept, strict=True) if keep or name in OPERATION)
 
 
@@ -104,9 +100,7 @@ def fit_mode(
         hidden_rpm=mode.hidden_rpm,
         scatter=np.nan,
         gate=np.nan,
-        uncertainty_limit_hz=float(
-            np.quantile(regressor.uncertainty(rows.inputs), settings.uncertainty_quantile)
-        ),
+        uncertainty_limit_hz=float(np.quantile(regressor.uncertainty(rows.inputs), settings.uncertainty_quantile)),
         lessons=Lessons(seconds[rows.record], rows.frequency_hz, fitted_hz, fitted_hz),
     )
     inputs, _ = draft.inputs(seen.records)
@@ -117,9 +111,7 @@ def fit_mode(
         others, here = rows.folds != fold, complete & (rows.folds[latest_row] == fold)
         blind = FrequencyRegressor(boosting).fit(rows.inputs[others], rows.frequency_hz[others])
         held_out_hz[here] = blind.predict(inputs[here])
-    scatter = max(
-        float(np.sqrt(np.mean((rows.frequency_hz / held_out_hz[rows.record] - 1) ** 2))), _SMALLEST_SCATTER
-    )
+    scatter = max(float(np.sqrt(np.mean((rows.frequency_hz / held_out_hz[rows.record] - 1) ** 2))), _SMALLEST_SCATTER)
     lessons = replace(draft.lessons, held_out_hz=held_out_hz[rows.record])
     model = replace(draft, scatter=scatter, gate=settings.gate_sigmas * scatter, lessons=lessons)
     withheld = np.setdiff1d(seen.record[mode.withheld], rows.record)
@@ -152,18 +144,14 @@ def held_out_errors(
     champion_hz += np.where(learned, (old.held_out_hz - old.fitted_hz)[place], 0)
     test = rows.folds == TEST_FOLD
     judged = test & np.isfinite(champion_hz)
-    still_true = np.isin(
-        old.seconds + 1j * old.frequency_hz, seen.seconds[seen.record] + 1j * seen.frequency_hz
-    )
+    still_true = np.isin(old.seconds + 1j * old.frequency_hz, seen.seconds[seen.record] + 1j * seen.frequency_hz)
     if judged.sum() < 0.9 * test.sum() or still_true.mean() < 0.9:
         return float(np.mean((new.frequency_hz - new.held_out_hz)[test] ** 2)), np.inf
     errors = [float(np.mean((new.frequency_hz - hz)[judged] ** 2)) for hz in (new.held_out_hz, champion_hz)]
     return errors[0], errors[1]
 
 
-def _stand_ins(
-    regressor: FrequencyRegressor, rows: TrainingSet, scatter_hz: float
-) -> dict[str, tuple[float, float]]:
+def _stand_ins(regressor: FrequencyRegressor, rows: TrainingSet, scatter_hz: float) -> dict[str, tuple[float, float]]:
     """The features whose median would move the prediction by under half the scatter, and by how much."""
     inputs = rows.inputs[sample(len(rows.inputs), 2000)]
     predicted_hz = regressor.predict(inputs)

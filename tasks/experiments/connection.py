@@ -74,9 +74,7 @@ def _create(database: Path) -> None:
 
 def _follow_move(database: Path, root: str) -> None:
     with closing(sqlite3.connect(database, timeout=60)) as connection, connection:
-        (default,) = connection.execute(
-            "SELECT artifact_location FROM experiments WHERE experiment_id = 0"
-        ).fetchone()
+        (default,) = connection.execute("SELECT artifact_location FROM experiments WHERE experiment_id = 0").fetchone()
         before = default.removesuffix("/0")
         if before != root:
             for table, column in _ADDRESSES:

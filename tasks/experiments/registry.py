@@ -63,12 +63,8 @@ def _pairs(client: Any, context: Context) -> Iterator[tuple[Any, ModelVersion]]:
     champions = {_registered_name(context, model): model for model in context.store.models.champions()}
     token = None
     while champions:
-        page = client.search_registered_models(
-            f"name LIKE '{key_of(context.site.name)}.%'", 1000, None, token
-        )
-        yield from (
-            (registered, champions[registered.name]) for registered in page if registered.name in champions
-        )
+        page = client.search_registered_models(f"name LIKE '{key_of(context.site.name)}.%'", 1000, None, token)
+        yield from ((registered, champions[registered.name]) for registered in page if registered.name in champions)
         if not (token := page.token):
             return
 

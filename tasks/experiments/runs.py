@@ -14,11 +14,11 @@ from mlflow.entities import Metric, Param
 from shm_core.names import key_of
 from shm_core.report.picture import write_png
 from shm_core.store.models import ModelVersion
-from tasks import outbox
 from tasks.context import Context
 from tasks.experiments import registry
 from tasks.experiments.connection import experiment_id
-from tasks.ledger import FLEET
+from tasks.runner import outbox
+from tasks.runner.ledger import FLEET
 
 _BATCH = 900  # MLflow takes 1,000 values a call
 _LONGEST_VALUE = 5000
@@ -27,41 +27,31 @@ _LONGEST_VALUE = 5000
 def deliver(client: Any, context: Context) -> tuple[str, str] | None:
     """Log all that waits, oldest first. Gives the experiment id and run id of the last night logged."""
     night = None
-    for path in sorted(
-        (outbox.folder(context.store) / "runs").glob("*.json"), key=lambda p: p.stat().st_mtime_ns
-    ):
+    for path in sorted((outbox.folder(context.store) / "runs").glob("*.json"), key=lambda p: p.stat().st_mtime_ns):
         _log_training(client, context, json.loads(path.read_bytes()))
         path.unlink()
     registry.mirror_champions(client, context)
     nights = sorted((outbox.folder(context.store) / "nights").glob("*.json"))
     for path in nights:
-        figures = (
-            sorted((outbox.folder(context.store) / "figures").glob("*.json")) if path == nights[-1] else []
-        )
+        figures = sorted((outbox.folder(context.store) / "figures").glob("*.json")) if path == nights[-1] else []
         night = _log_night(client, context, json.loads(path.read_bytes()), figures)
         for delivered in (path, *figures):
             delivered.unlink()
     return night
 
 
-def _log_night(
-    client: Any, context: Context, night: Mapping[str, Any], figures: list[Path]
-) -> tuple[str, str]:
+def _log_night(client: Any, context: Context, night: Mapping[str, Any], figures: list[Path]) -> tuple[str, str]:
     experiment = experiment_id(client, context.store, context.site.name)
     tags = {"prefect_flow_run": night["flow_run"], "mlflow.note.content": night["note"]}
     parent = client.create_run(experiment, night["started_ms"], tags, night["name"][:250]).info.run_id
-    _log_values(
-        client, parent, night["params"], [(name, value, 0) for name, value in night["metrics"].items()]
-    )
+    _log_values(client, parent, night["params"], [(name, value, 0) for name, value in night["metrics"].items()])
     for turbine, work in night["turbines"].items():
         run = parent
         if turbine != FLEET:
             child_tags = {"mlflow.parentRunId": parent, "turbine": turbine}
             run = client.create_run(experiment, night["started_ms"], child_tags, turbine[:250]).info.run_id
         _log_values(client, run, work["params"], work["metrics"])
-        letters = [
-            json.loads(path.read_bytes()) for path in figures if path.name.startswith(f"{key_of(turbine)}.")
-        ]
+        letters = [json.loads(path.read_bytes()) for path in figures if path.name.startswith(f"{key_of(turbine)}.")]
         drawn = {f"{one['stage']} {name}": chart for one in letters for name, chart in one["figures"].items()}
         _log_files(client, run, drawn, {})
         if turbine != FLEET:
@@ -88,9 +78,7 @@ def _log_values(client: Any, run: str, params: Mapping[str, Any], metrics: list[
         for name, value, step in metrics
         if value is not None and math.isfinite(value)
     ]
-    settings = [
-        Param(_name(name), str(value)[:_LONGEST_VALUE]) for name, value in dict(_flat(params)).items()
-    ]
+    settings = [Param(_name(name), str(value)[:_LONGEST_VALUE]) for name, value in dict(_flat(params)).items()]
     while values or settings:
         client.log_batch(run, values[:_BATCH], settings[:100])
         values, settings = values[_BATCH:], settings[100:]

@@ -16,9 +16,7 @@ def correlated(rows, columns=6, seed=0):
 @pytest.mark.parametrize(("name", "flagged"), [("generated50x20", 100), ("philips", 155), ("topgear", 150)])
 def test_reproduces_cellwise(reference_data, name, flagged):
     def read(file):
-        return pl.read_csv(
-            reference_data / "ddc" / name / f"{file}.csv", null_values="NA", infer_schema_length=None
-        )
+        return pl.read_csv(reference_data / "ddc" / name / f"{file}.csv", null_values="NA", infer_schema_length=None)
 
     table, residuals = read("input").to_numpy(), read("stdResid").to_numpy()
     cells = DetectDeviatingCells().fit(table).analyse(table)
@@ -33,9 +31,7 @@ def test_reproduces_cellwise(reference_data, name, flagged):
 def test_follows_the_conventions_of_scikit_learn():
     outliers = "its blobs hold no outlying row"
     expected = {"check_outliers_train": outliers, "check_outliers_fit_predict": outliers}
-    results = check_estimator(
-        DetectDeviatingCells(), expected_failed_checks=expected, on_skip=None, on_fail=None
-    )
+    results = check_estimator(DetectDeviatingCells(), expected_failed_checks=expected, on_skip=None, on_fail=None)
     assert [(one["check_name"], one["exception"]) for one in results if one["status"] == "failed"] == []
 
 

@@ -18,8 +18,7 @@ def test_leave_one_out_error_equals_refits():
         powers = [np.vander(values, order) for values, order in zip(conditions.T, orders, strict=True)]
         basis = np.einsum("ni,nj,nk->nijk", *powers).reshape(60, -1)
         misses = [
-            features[row]
-            - basis[row] @ np.linalg.lstsq(np.delete(basis, row, 0), np.delete(features, row, 0))[0]
+            features[row] - basis[row] @ np.linalg.lstsq(np.delete(basis, row, 0), np.delete(features, row, 0))[0]
             for row in range(60)
         ]
         np.testing.assert_allclose(errors, np.mean(np.square(misses), axis=0), rtol=1e-7)
@@ -52,9 +51,7 @@ def mixed():
 
 def test_the_covariance_withstands_outliers_and_gaps(mixed):
     detector, _, _, covariance = mixed
-    np.testing.assert_allclose(
-        detector.covariance_ * np.outer(*[detector.scatter_] * 2), covariance, atol=0.1
-    )
+    np.testing.assert_allclose(detector.covariance_ * np.outer(*[detector.scatter_] * 2), covariance, atol=0.1)
 
 
 @pytest.mark.parametrize("present", [1, 2, 4])

@@ -27,13 +27,8 @@ def alarms(days):
         Evidence(START + timedelta(day), START + timedelta(day), 100, kinds[letter][0], {}, kinds[letter][1])
         for day, letter in enumerate(days)
     ]
-    found = episodes(
-        evidence, limit=0.5, persistence=3, subject_of=lambda e: culprit(THREE, e.explained, e.deviating)
-    )
-    return [
-        (e.subject, (e.evidence.last - START).days, e.cleared_at and (e.cleared_at - START).days)
-        for e in found
-    ]
+    found = episodes(evidence, limit=0.5, persistence=3, subject_of=lambda e: culprit(THREE, e.explained, e.deviating))
+    return [(e.subject, (e.evidence.last - START).days, e.cleared_at and (e.cleared_at - START).days) for e in found]
 
 
 @pytest.mark.parametrize(

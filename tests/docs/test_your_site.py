@@ -12,8 +12,8 @@ from flows.pipeline import ANALYSIS
 from shm_core.site import load_site
 from shm_core.structure import build_beam, structure_of
 from tasks.context import Context
-from tasks.records import day_records
-from tasks.site_check import check_data, stage_table
+from tasks.intake.site_check import check_data, stage_table
+from tasks.records.day import day_records
 from tests.table_sites import START, take_in, times, write
 
 PAGE = Path(__file__).parents[2] / "docs" / "your-site.md"
@@ -45,9 +45,7 @@ def test_the_structure_has_its_first_modes_in_the_ranges_given(tmp_path):
 def test_the_files_of_the_example_fit(tmp_path):
     seconds = np.arange(3000) / 5
     sway_g = 0.01 * np.sin(1.4 * seconds) + np.random.default_rng(0).normal(0, 1e-4, 3000)
-    signals = dict.fromkeys(("nacelle_x", "nacelle_y"), sway_g) | dict.fromkeys(
-        ("tower_n", "tower_e"), 2e5 * sway_g
-    )
+    signals = dict.fromkeys(("nacelle_x", "nacelle_y"), sway_g) | dict.fromkeys(("tower_n", "tower_e"), 2e5 * sway_g)
     for name in ("T01", "T02"):
         write(tmp_path / "signals" / name / f"{name}_20240301_000000.csv", {"time [s]": seconds, **signals})
     scada = {

@@ -49,9 +49,7 @@ class Stack:
     def service(self, name):
         program, *arguments = map(self.local, COMPOSE[name]["command"])
         arguments += ["--host", "127.0.0.1"] if name == "worker" else []
-        with process(
-            [BIN / program, *arguments], self.folder / f"{name}.log", env=self.environment(name)
-        ) as running:
+        with process([BIN / program, *arguments], self.folder / f"{name}.log", env=self.environment(name)) as running:
             yield running
 
     def wait(self, *ports):
@@ -65,9 +63,7 @@ def cluster(tmp_path_factory):
     folder = tmp_path_factory.mktemp("cluster")
     site_file = write_demo(folder / "site", replace(SMALL, days=6))
     with ExitStack() as running:
-        stack = Stack(
-            folder, running.enter_context(services.postgres(INFRA / "databases.sql", folder / "pg.log"))
-        )
+        stack = Stack(folder, running.enter_context(services.postgres(INFRA / "databases.sql", folder / "pg.log")))
         for name in ("prefect", "scheduler", "worker", "worker"):
             running.enter_context(stack.service(name))
         run_stages(site_file, folder / "plain")
@@ -78,16 +74,11 @@ def cluster(tmp_path_factory):
         client.wait_for_workers(2)
         environment = stack.environment("flows")
         api = httpx.Client(base_url=environment["PREFECT_API_URL"], auth=("shm", PASSWORD), timeout=60)
-        yield SimpleNamespace(
-            site=site_file, folder=folder, stack=stack, dask=client, env=environment, api=api
-        )
+        yield SimpleNamespace(site=site_file, folder=folder, stack=stack, dask=client, env=environment, api=api)
 
 
 def states(cluster):
-    return [
-        run["state_type"]
-        for run in cluster.api.post("/flow_runs/filter", json={"sort": "START_TIME_ASC"}).json()
-    ]
+    return [run["state_type"] for run in cluster.api.post("/flow_runs/filter", json={"sort": "START_TIME_ASC"}).json()]
 
 
 def test_killed_runs_a_killed_worker_and_an_absent_mlflow_leave_the_tables_of_a_plain_run(cluster):
@@ -98,9 +89,7 @@ def test_killed_runs_a_killed_worker_and_an_absent_mlflow_leave_the_tables_of_a_
     pids = cluster.dask.run(os.getpid)
     with process(command, cluster.folder / "run.log", env=cluster.env) as run:
         until(lambda: store.partitions("sensing"), every=0.02)
-        busy = until(
-            lambda: [worker for worker, keys in cluster.dask.processing().items() if keys], every=0.01
-        )
+        busy = until(lambda: [worker for worker, keys in cluster.dask.processing().items() if keys], every=0.01)
         psutil.Process(pids[busy[0]]).send_signal(signal.SIGKILL)
         assert run.wait(400) == 0, (cluster.folder / "run.log").read_text()
     said = (cluster.folder / "run.log").read_text()
@@ -137,15 +126,9 @@ def test_a_work_pool_runs_the_deployments_and_mlflow_gets_what_it_missed(cluster
         cluster.stack.wait("5000")
         prefect("worker", "start", "--pool", "windshm", "--run-once")
         assert cluster.api.get(f"/flow_runs/{run}").json()["state_type"] == "COMPLETED"
-        mlflow = httpx.Client(
-            base_url=f"{environment['MLFLOW_TRACKING_URI']}/api/2.0/mlflow", auth=("shm", PASSWORD)
-        )
-        experiment = mlflow.get(
-            "/experiments/get-by-name", params={"experiment_name": "Demo farm (simulated)"}
-        ).json()
-        runs = mlflow.post(
-            "/runs/search", json={"experiment_ids": [experiment["experiment"]["experiment_id"]]}
-        ).json()
+        mlflow = httpx.Client(base_url=f"{environment['MLFLOW_TRACKING_URI']}/api/2.0/mlflow", auth=("shm", PASSWORD))
+        experiment = mlflow.get("/experiments/get-by-name", params={"experiment_name": "Demo farm (simulated)"}).json()
+        runs = mlflow.post("/runs/search", json={"experiment_ids": [experiment["experiment"]["experiment_id"]]}).json()
     assert {"T01", "T02"} < {run["info"]["run_name"] for run in runs["runs"]}
     assert list((cluster.folder / "artifacts").rglob("*.png"))
 

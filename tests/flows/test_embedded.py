@@ -36,9 +36,7 @@ def nights(tmp_path_factory):
         before = snapshot(moved / "store")
         two = shm("run", moved, env=environment)
     store = Store(moved / "store")
-    return SimpleNamespace(
-        site=moved, store=store, one=one, two=two, broken=broken.name, heard=heard, before=before
-    )
+    return SimpleNamespace(site=moved, store=store, one=one, two=two, broken=broken.name, heard=heard, before=before)
 
 
 def test_a_truncated_file_is_named_and_the_rest_is_stored(nights):

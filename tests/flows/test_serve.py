@@ -14,6 +14,7 @@ import pytest
 
 from shm_core.simulate.demo import SMALL, write_demo
 from shm_core.store import Store
+from shm_core.store.files import write_json
 from tests.services import BIN, have_ended, process, until
 from tests.support import shm
 
@@ -26,8 +27,9 @@ STORY = replace(SMALL, days=18, baseline_days=16, instrumented=(), with_modes=("
 def served(tmp_path_factory):
     folder = tmp_path_factory.mktemp("serve") / "site"
     site_file = write_demo(folder, STORY)
-    later = datetime.now(UTC) + timedelta(hours=12)
-    site_file.write_text(f'{site_file.read_text()}\n[schedule]\ncron = "0 {later.hour} * * *"\n')
+    site_file.write_text(f'{site_file.read_text()}\n[schedule]\ncron = "* * * * *"\n')
+    Store(folder / "store").create()
+    write_json(folder / "store" / "first_served.json", datetime.now(UTC) - timedelta(days=3))  # it has been down
     ports = ("--prefect-port", 0, "--mlflow-port", 0, "--report-port", 0)
     options = {"env": os.environ | {"SHM_PASSWORD": PASSWORD}, "stdout": subprocess.PIPE, "text": True}
     log = folder.parent / "serve.log"
@@ -38,15 +40,17 @@ def served(tmp_path_factory):
         with httpx.Client(base_url=f"{urls['Prefect']}/api", auth=AUTH, timeout=60) as api:
             flows = {flow["id"]: flow["name"] for flow in api.post("/flows/filter").json()}
             deployments = {flows[one["flow_id"]]: one for one in api.post("/deployments/filter").json()}
-            yield SimpleNamespace(
-                site=folder, urls=urls, api=api, deployments=deployments, process=running, log=log
-            )
+            yield SimpleNamespace(site=folder, urls=urls, api=api, deployments=deployments, process=running, log=log)
 
 
-def ended_run(served, flow):
-    wanted = {"deployments": {"id": {"any_": [served.deployments[flow]["id"]]}}}
-    wanted["flow_runs"] = {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}}}
-    run = until(lambda: served.api.post("/flow_runs/filter", json=wanted).json(), 400, every=1)[0]
+def runs_of(served, flow, *states):
+    wanted = {"deployments": {"id": {"any_": [served.deployments[flow]["id"]]}}, "sort": "START_TIME_ASC"}
+    wanted["flow_runs"] = {"state": {"type": {"any_": states}}}
+    return served.api.post("/flow_runs/filter", json=wanted).json()
+
+
+def ended_run(served, flow, number=0):
+    run = until(lambda: runs_of(served, flow, "COMPLETED", "FAILED", "CRASHED")[number:], 400, every=1)[0]
     assert run["state_type"] == "COMPLETED", served.log.read_text()
     return run
 
@@ -67,12 +71,27 @@ def test_every_server_asks_for_the_password_and_refuses_other_sites(served):
 def test_the_forms_are_typed_and_refuse_unknown_keys(served):
     assert sorted(served.deployments) == ["backfill", "nightly", "report", "train"]
     for deployment in served.deployments.values():
-        assert all(
-            field["description"] for field in deployment["parameter_openapi_schema"]["properties"].values()
-        )
+        assert all(field["description"] for field in deployment["parameter_openapi_schema"]["properties"].values())
     start = f"/deployments/{served.deployments['nightly']['id']}/create_flow_run"
     for wrong in ({"turbine": "T01"}, {"turbines": ["T9"]}, {"site": "other.toml"}):
         assert served.api.post(start, json={"parameters": wrong}).status_code in (409, 422)
+
+
+def test_a_missed_night_is_caught_up_and_the_next_fires_by_itself(served):
+    nightly = served.deployments["nightly"]
+    until(lambda: runs_of(served, "nightly", "PENDING", "RUNNING", "COMPLETED")[1:], 400, every=1)
+    schedule = f"/deployments/{nightly['id']}/schedules/{nightly['schedules'][0]['id']}"
+    served.api.patch(schedule, json={"active": False}).raise_for_status()
+    scheduled, missed = sorted(
+        (ended_run(served, "nightly", n) for n in (0, 1)), key=lambda run: run["tags"] == ["catch-up"]
+    )
+    assert (missed["tags"], scheduled["auto_scheduled"]) == (["catch-up"], True)
+    assert scheduled["name"] == f"Demo farm (simulated) nightly {scheduled['expected_start_time'][:10]}"
+    wanted = {"artifacts": {"flow_run_id": {"any_": [scheduled["id"]]}}}
+    summary = served.api.post("/artifacts/filter", json=wanted).json()[0]["data"]
+    links = dict(re.findall(r"\[([^]]+)\]\(([^)]+)\)", summary))
+    assert "T02" in httpx.get(links["Report"], auth=AUTH).text
+    assert links["MLflow run"].startswith(served.urls["MLflow"])
 
 
 def test_a_run_started_from_the_prefect_page_does_its_turbine_and_days(served, page):
@@ -81,9 +100,7 @@ def test_a_run_started_from_the_prefect_page_does_its_turbine_and_days(served, p
     page.keyboard.press("Enter")
     page.wait_for_selector("input[type=password]", state="detached")
     page.clock.set_system_time("2025-02-20T12:00:00Z")  # the calendar opens on the data's month
-    page.goto(
-        f"{served.urls['Prefect']}/v2/deployments/deployment/{served.deployments['backfill']['id']}/run"
-    )
+    page.goto(f"{served.urls['Prefect']}/v2/deployments/deployment/{served.deployments['backfill']['id']}/run")
     for field, day in (("first_day", "February 1st"), ("last_day", "February 17th")):
         page.get_by_role("button", name=field).click()
         page.get_by_role("button", name=re.compile(day)).first.click()
@@ -92,6 +109,7 @@ def test_a_run_started_from_the_prefect_page_does_its_turbine_and_days(served, p
     page.get_by_role("button", name="Select turbines").click()
     page.get_by_role("option", name="T01").click()
     page.keyboard.press("Escape")
+    page.get_by_role("switch", name="force").click()
     page.get_by_role("button", name="Submit").click()
     page.wait_for_url("**tab=Runs*")
     page.goto("about:blank")  # a live page would take a core from the run
@@ -100,34 +118,16 @@ def test_a_run_started_from_the_prefect_page_does_its_turbine_and_days(served, p
     page.get_by_text("backfill 2025-02-01 to 2025-02-17 T01").first.wait_for()
     page.get_by_role("tab", name="Task Runs").click()
     page.get_by_role("tabpanel").get_by_text("mode tracking T01 2025-02").wait_for()
-    tracked = Store(served.site / "store").read("tracked")
-    assert (set(tracked["turbine"]), tracked["time"].max().date()) == ({"T01"}, date(2025, 2, 17))
+    assert "T02" not in page.get_by_role("tabpanel").inner_text()
+    assert Store(served.site / "store").read("tracked", "T01")["time"].max().date() == date(2025, 2, 18)  # nothing lost
     assert page.outside == []
-
-
-def test_a_scheduled_night_fires_by_itself(served):
-    nightly = served.deployments["nightly"]
-    assert nightly["schedules"][0]["schedule"]["cron"].startswith("0 ")
-    soon = (datetime.now(UTC) + timedelta(seconds=8)).strftime("%Y%m%dT%H%M%S")
-    once = {"rrule": f"DTSTART:{soon}\nRRULE:FREQ=DAILY;COUNT=1", "timezone": "UTC"}
-    served.api.post(f"/deployments/{nightly['id']}/schedules", json=[{"schedule": once}]).raise_for_status()
-    run = ended_run(served, "nightly")
-    assert run["auto_scheduled"]
-    assert run["name"] == f"Demo farm (simulated) nightly {run['expected_start_time'][:10]}"
-    wanted = {"artifacts": {"flow_run_id": {"any_": [run["id"]]}}}
-    summary = served.api.post("/artifacts/filter", json=wanted).json()[0]["data"]
-    links = dict(re.findall(r"\[([^]]+)\]\(([^)]+)\)", summary))
-    assert "T02" in httpx.get(links["Report"], auth=AUTH).text
-    assert links["MLflow run"].startswith(served.urls["MLflow"])
 
 
 def test_two_trained_models_are_compared_in_the_mlflow_page(served, page):
     mlflow = served.urls["MLflow"]
     name = {"experiment_name": "Demo farm (simulated): frequency models"}
     found = httpx.get(f"{mlflow}/api/2.0/mlflow/experiments/get-by-name", params=name, auth=AUTH).json()
-    page.set_extra_http_headers(
-        {"Authorization": f"Basic {base64.b64encode(':'.join(AUTH).encode()).decode()}"}
-    )
+    page.set_extra_http_headers({"Authorization": f"Basic {base64.b64encode(':'.join(AUTH).encode()).decode()}"})
     page.goto(f"{mlflow}/#/experiments/{found['experiment']['experiment_id']}/runs")
     for row in (0, 1):
         page.locator(f'.ag-row[row-index="{row}"] .ag-selection-checkbox').first.click()

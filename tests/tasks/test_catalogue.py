@@ -7,10 +7,10 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from tasks import catalogue, indexing
-from tasks.file_index import FileIndex
-from tasks.ledger import faults_of
-from tasks.listing import Pattern
+from tasks.intake import catalogue, indexing
+from tasks.intake.file_index import FileIndex
+from tasks.intake.listing import Pattern
+from tasks.runner.ledger import faults_of
 from tests.support import run_stages
 from tests.table_sites import START, channel, problems, scada_rows, source, take_in, write, write_site
 
@@ -186,10 +186,7 @@ def test_signal_files_by_day_through_archiving(tmp_path):
         return run_stages(tmp_path, stages=catalogue.STAGES)[0]
 
     context = run()
-    names = {
-        day: [file.path.stem for file in files]
-        for day, files in catalogue.signal_files(context, "T1").items()
-    }
+    names = {day: [file.path.stem for file in files] for day, files in catalogue.signal_files(context, "T1").items()}
     assert names == {"2024-03-01": ["z", "a"], "2024-03-02": ["a", "b"]}
     assert list(catalogue.signal_files(context, "T1", date(2024, 3, 2))) == ["2024-03-02"]
     stamps = catalogue.signal_stamps(context, "T1")
@@ -214,10 +211,7 @@ def test_globs(tmp_path, glob, expected):
         (tmp_path / name).touch()
     (tmp_path / "x" / "loop").symlink_to(tmp_path / "x")
     pattern = Pattern(glob, ["T1", "T10"])
-    found = {
-        file.name: pattern.has_turbine and pattern.turbine_in(file.name)
-        for file in pattern.files(tmp_path, [])
-    }
+    found = {file.name: pattern.has_turbine and pattern.turbine_in(file.name) for file in pattern.files(tmp_path, [])}
     assert {name: turbine or None for name, turbine in found.items()} == expected
 
 
@@ -229,11 +223,7 @@ def test_removing_a_signal_file_that_fails_only_when_read_ends_its_error(tmp_pat
 
     def faults():
         context, _ = run_stages(tmp_path, until="signals")
-        return [
-            one
-            for entry in context.ledger.page("signals", "T1")["periods"].values()
-            for one in faults_of(entry)
-        ]
+        return [one for entry in context.ledger.page("signals", "T1")["periods"].values() for one in faults_of(entry)]
 
     assert "bad.parquet" in faults()[0]
     bad.unlink()

@@ -50,9 +50,7 @@ def test_an_ambiguous_date_is_never_guessed(tmp_path):
     assert "date_format" in problems(context)[0] and context.store.read("conditions").is_empty()
 
 
-@pytest.mark.parametrize(
-    ("minutes", "count", "means"), [(10, 3, [0, 1, 2]), (1, 20, [4.5, 14.5]), (10, 1, [0])]
-)
+@pytest.mark.parametrize(("minutes", "count", "means"), [(10, 3, [0, 1, 2]), (1, 20, [4.5, 14.5]), (10, 1, [0])])
 def test_end_stamps_are_shifted_by_their_own_interval(tmp_path, minutes, count, means):
     write(tmp_path / "a.csv", {"time": times(count + 1, minutes=minutes)[1:], "wind": range(count)})
     write_site(tmp_path, source(channels=WIND, keys='time_label = "end"'))
@@ -89,9 +87,7 @@ def test_codes_depend_on_the_quantity(tmp_path):
     columns = {"hs": [99.0, 1, 2], "dir": [99, 999, 5], "p": [999, 9999, 1001], "t": [-273.2, -9999, 0]}
     write(tmp_path / "a.csv", {"time": times(3), **columns})
     channels = channel("hs", "wave_height", "m") + channel("dir", "wind_direction", "deg")
-    channels += channel("p", "air_pressure", "hPa") + channel(
-        "t", "air_temperature", "degC", "missing_codes = [0]"
-    )
+    channels += channel("p", "air_pressure", "hPa") + channel("t", "air_temperature", "degC", "missing_codes = [0]")
     write_site(tmp_path, source(channels=channels))
     rows, quality = tables(tmp_path)
     found = rows.select("wave_height_m", "wind_direction_deg", "air_pressure_hpa", "air_temperature_c")
@@ -139,15 +135,11 @@ def test_a_wrong_unit_is_named_and_the_other_channels_are_stored(tmp_path, quant
     context, _ = take_in(tmp_path)
     (message,) = problems(context)
     assert "a.csv" in message and "'x'" in message and f'unit = "{likely}"' in message
-    assert (
-        context.store.read("conditions").select(pl.selectors.float().count()).sum_horizontal().item() == 144
-    )
+    assert context.store.read("conditions").select(pl.selectors.float().count()).sum_horizontal().item() == 144
     write_site(tmp_path, source(channels=WIND + channel("x", quantity, likely)))
     context, _ = take_in(tmp_path)
     assert not problems(context)
-    assert (
-        context.store.read("conditions").select(pl.selectors.float().count()).sum_horizontal().item() == 288
-    )
+    assert context.store.read("conditions").select(pl.selectors.float().count()).sum_horizontal().item() == 288
 
 
 def test_long_wide_and_single_files_give_the_same_and_007_stays_007(tmp_path):
@@ -181,9 +173,7 @@ def test_weather_is_bridged_over_short_gaps_and_a_second_station_fills_long_ones
     first = pl.DataFrame({"time": times(25, minutes=30), "tide": np.arange(25) * 3 / 100})
     write(tmp_path / "a.csv", first[[0, 1, 2, 4, 5, 6, 7, 8, 20, 21, 22, 23, 24]])
     write(tmp_path / "b.csv", {"time": times(7, minutes=60), "tide": 500 + 6 * np.arange(7)})
-    write_site(
-        tmp_path, source("a.csv", TIDE, "meteo"), source("b.csv", channel("tide", "tide", "cm"), "meteo")
-    )
+    write_site(tmp_path, source("a.csv", TIDE, "meteo"), source("b.csv", channel("tide", "tide", "cm"), "meteo"))
     rows, quality = tables(tmp_path)
     tide = dict(rows.select("time", "tide_m").rows())
     expected = {number: number / 100 + 5 * (24 < number <= 36) for number in [*range(37), *range(60, 73)]}
@@ -251,9 +241,7 @@ def test_night_by_night_equals_one_run_across_the_end_of_a_month(tmp_path):
     write(tmp_path / "b.csv", {"time": times(96, start, 60), "tide": np.sin(np.arange(96) / 2)})
     write_site(tmp_path, source("a.csv"), source("b.csv", TIDE, "meteo"))
     for nights in range(1, 5):
-        nightly, _ = take_in(
-            tmp_path, tmp_path / "nightly", last_day=date(2024, 2, 27) + timedelta(days=nights)
-        )
+        nightly, _ = take_in(tmp_path, tmp_path / "nightly", last_day=date(2024, 2, 27) + timedelta(days=nights))
         stored = nightly.store.read("conditions")
         assert len(stored) == 144 * nights and stored["tide_m"][-1] is None
     whole, _ = take_in(tmp_path, tmp_path / "whole")
@@ -336,9 +324,7 @@ def test_statistics_of_the_signals_are_merged_in(tmp_path):
     acceleration, rpm = rng.normal(0, 0.05, 1200), rng.normal(12, 0.3, 1200)
     write(tmp_path / "fast.csv", {"time": time, "acc": acceleration, "rpm": rpm})
     write(tmp_path / "slow.csv", scada_rows(2))
-    sensors = channel("acc", "acceleration", "m/s2", 'direction = "FA"') + channel(
-        "rpm", "rotor_speed", "rpm"
-    )
+    sensors = channel("acc", "acceleration", "m/s2", 'direction = "FA"') + channel("rpm", "rotor_speed", "rpm")
     write_site(tmp_path, source("fast.csv", sensors, "signals"), source("slow.csv"))
     rows = run_stages(tmp_path, until="conditions")[0].store.read("conditions")
     found = rows.select("acceleration_fa_std_ms2", "rotor_speed_rpm", "rotor_speed_max_rpm").row(0)

@@ -17,7 +17,7 @@ from shm_core.report.sections.damage import sections
 from shm_core.report.view import TurbineView
 from shm_core.simulate.blade import simulate_hit
 from shm_core.store.schemas.tracking import DAILY_RESIDUALS, TRACKED
-from tasks import novelty_training
+from tasks.damage import novelty_training
 from tasks.stage import Result, Stage
 from tests.support import run_stages
 
@@ -70,9 +70,7 @@ def raised(context):
 
 def charts(context, turbine):
     view = TurbineView(context.site, context.store, turbine)
-    figures = [
-        block.figure for section in sections(view) for block in section.blocks if isinstance(block, Chart)
-    ]
+    figures = [block.figure for section in sections(view) for block in section.blocks if isinstance(block, Chart)]
     return {figure["title"]: embedded(figure) for figure in figures}
 
 
@@ -91,9 +89,7 @@ def blade_site(tmp_path_factory):
 
 def test_triggered_hits_raise_novelty_three_days_after_the_damage(blade_site):
     assert raised(blade_site) == [("B", "novelty", SEVERAL, day(11))]
-    assert [found.cause for found in group_alarms(blade_site.store.read("alarms"), blade_site.site)] == [
-        "structure"
-    ]
+    assert [found.cause for found in group_alarms(blade_site.store.read("alarms"), blade_site.site)] == ["structure"]
     assert len(charts(blade_site, "B")) == 2
 
 
@@ -159,17 +155,11 @@ class PlantedTracking(Stage):
         times = pl.datetime_range(START, START + timedelta(55), "1h", closed="left", eager=True)
         frames = []
         for mode, healthy_hz in (("FA1", 0.25), ("<b>FA2</b>", 1.2)):
-            shift = random.normal(0, 0.3, len(hours)) - 2 * (turbine == "T1") * (hours // 24 >= 25) * (
-                hours // 24 < 32
-            )
+            shift = random.normal(0, 0.3, len(hours)) - 2 * (turbine == "T1") * (hours // 24 >= 25) * (hours // 24 < 32)
             frequency_hz = healthy_hz * (1 + (shift - 0.2 * temperature_c(hours)) / 100)
-            frames.append(
-                pl.DataFrame({"time": times, "mode": mode, "frequency_hz": frequency_hz, "shift_pct": shift})
-            )
+            frames.append(pl.DataFrame({"time": times, "mode": mode, "frequency_hz": frequency_hz, "shift_pct": shift}))
         rows = pl.concat(frames).filter(pl.col("time").dt.date() <= inputs)
-        days = rows.group_by(pl.col("time").dt.truncate("1d"), "mode").agg(
-            pl.col("shift_pct").mean().round(9)
-        )
+        days = rows.group_by(pl.col("time").dt.truncate("1d"), "mode").agg(pl.col("shift_pct").mean().round(9))
         return Result(
             {
                 "tracked": TRACKED.conform(rows.drop("shift_pct")),
@@ -186,9 +176,7 @@ def run_tracked(folder, store, **asked):
 
 @pytest.fixture
 def tracked_site(tmp_path):
-    write_site(
-        tmp_path, ["T0", "T1", "T2"], 20, 55, '[[sources]]\nkind = "modes"\npath = "modes/{turbine}.csv"\n'
-    )
+    write_site(tmp_path, ["T0", "T1", "T2"], 20, 55, '[[sources]]\nkind = "modes"\npath = "modes/{turbine}.csv"\n')
     return tmp_path
 
 
@@ -213,9 +201,7 @@ def test_tracked_frequencies_give_one_finding_and_nothing_looks_ahead(tracked_si
 
 
 def test_a_new_baseline_after_a_repair_clears_the_alarms(tracked_site):
-    own = (
-        "{ baselines = [{ start = 2025-03-01, end = 2025-03-20 }, { start = 2025-04-02, end = 2025-04-12 }] }"
-    )
+    own = "{ baselines = [{ start = 2025-03-01, end = 2025-03-20 }, { start = 2025-04-02, end = 2025-04-12 }] }"
     site = tracked_site / "site.toml"
     site.write_text(site.read_text().replace('"T1" = {}', f"T1 = {own}"))
     context, _ = run_tracked(tracked_site, tracked_site / "store")

@@ -14,8 +14,8 @@ from shm_core.conditions.meetnet import MeetnetClient
 from shm_core.errors import InputError
 from shm_core.site.sources import Channel, Source
 from shm_core.site.table_sources import Meetnet
-from tasks import downloads
-from tasks.inventory import as_read
+from tasks.intake import downloads
+from tasks.intake.inventory import as_read
 from tests.table_sites import START, problems, take_in, write_site
 
 WAVES = {"BVHGHA": Channel(quantity="wave_height")}
@@ -42,10 +42,7 @@ class StandIn(BaseHTTPRequestHandler):
         start, end = (datetime.fromisoformat(json.loads(body)[key]) for key in ("StartTime", "EndTime"))
         service.spans.append((start, end))
         stamps = [start + timedelta(hours=hour) for hour in range((end - start) // timedelta(hours=1) + 1)]
-        values = [
-            {"Timestamp": one.isoformat(), "Value": None if one.hour == 5 else 100 + one.hour}
-            for one in stamps
-        ]
+        values = [{"Timestamp": one.isoformat(), "Value": None if one.hour == 5 else 100 + one.hour} for one in stamps]
         self.answer(200, {"Values": [{"ID": "BVHGHA", "Values": values}]})
 
     def has_token(self):

@@ -12,8 +12,8 @@ from shm_core.errors import InputError, SiteError
 from shm_core.readers import ReadOptions, limits, read, time_span
 from shm_core.site import load_site
 from tasks.context import Context
-from tasks.records import day_records
-from tasks.site_check import check_data
+from tasks.intake.site_check import check_data
+from tasks.records.day import day_records
 from tests.table_sites import START, channel, scada_rows, source, tables, take_in, write, write_site
 
 LONG = 'name_column = "tag"\nvalue_column = "value"\ntimezone = "Europe/Brussels"\n'
@@ -88,9 +88,7 @@ def test_a_historian_export_with_messages_is_drafted_and_read(tmp_path):
     for time, wind, power in wide.rows():
         cells = ("WindSpeed", wind, "m/s"), ("ActivePower", power, "MW")
         cells += tuple((f"Message {one}", f"event {one} at {time}", "") for one in range(3))
-        lines += [
-            f"{time:%FT%TZ};{tag};{str(value).replace('.', ',')};{unit};192" for tag, value, unit in cells
-        ]
+        lines += [f"{time:%FT%TZ};{tag};{str(value).replace('.', ',')};{unit};192" for tag, value, unit in cells]
     (tmp_path / "a.csv").write_text("\n".join(lines) + "\n")
     (tmp_path / "site.toml").write_text(draft_site(tmp_path).text)
     rows, quality = tables(tmp_path)

@@ -50,9 +50,7 @@ def sensed(series, yaws, source="virtual"):
             labels = {"time": START + hour * HOUR, "location": "weld", "source": source}
             moments = {"FA": moment, "SS": np.zeros_like(moment)}
             headings = None if yaw is None else nacelle_headings(yaw)
-            rows, sector = hot_spot_rows(
-                moments, len(moment) / 3600, DETAIL, [3, 4], headings_deg=headings, **labels
-            )
+            rows, sector = hot_spot_rows(moments, len(moment) / 3600, DETAIL, [3, 4], headings_deg=headings, **labels)
             fatigue += rows
             sectors.append(sector)
     return {"fatigue": FATIGUE.frame(fatigue), "sector_damage": SECTOR_DAMAGE.frame(sectors)}
@@ -133,9 +131,7 @@ def test_each_record_counts_once_from_its_best_source_and_flagged_rows_not_at_al
     tables["fatigue"] = pl.concat([tables["fatigue"], modelled([5e-6] * 3), flagged])
     row, _ = run(tmp_path, tables | {"conditions": conditions([8.0] * 4)})
     assert (row["damage_virtual"], row["damage_scada"]) == pytest.approx((own, 1e-5))
-    assert (row["virtual_share"], row["scada_share"], row["covered_share"]) == pytest.approx(
-        (0.25, 0.5, 0.75)
-    )
+    assert (row["virtual_share"], row["scada_share"], row["covered_share"]) == pytest.approx((0.25, 0.5, 0.75))
 
 
 def test_earlier_years_are_filled_and_the_alarm_does_not_look_ahead(tmp_path):

@@ -16,7 +16,7 @@ from shm_core.store.periods import bounds, by_month
 from shm_core.store.schemas.fatigue import FATIGUE
 from tasks import loads
 from tasks.context import Context
-from tasks.load_training import LoadTraining
+from tasks.loads.training import LoadTraining
 from tasks.stage import Result, Stage
 from tests.support import run_stages
 
@@ -44,9 +44,7 @@ class KnownLoads(Stage):
         return by_month(context.stamps("conditions", turbine)) if turbine == "T01" else {}
 
     def run(self, context, turbine, period, inputs):
-        return Result(
-            {"fatigue": fatigue_of(context.store.read("conditions", turbine, *bounds(period))[::6])}
-        )
+        return Result({"fatigue": fatigue_of(context.store.read("conditions", turbine, *bounds(period))[::6])})
 
 
 _NAMES = [stage.name for stage in PIPELINE]
@@ -59,9 +57,7 @@ STAGES = [
 
 @pytest.fixture(scope="module")
 def nights(tmp_path_factory):
-    site = write_demo(
-        tmp_path_factory.mktemp("farm"), replace(SMALL, days=8, baseline_days=6, records_a_day=1)
-    )
+    site = write_demo(tmp_path_factory.mktemp("farm"), replace(SMALL, days=8, baseline_days=6, records_a_day=1))
     path = site.parent / "scada" / "T02.csv"
     scada = pl.read_csv(path)
     scada.with_columns(
@@ -92,9 +88,7 @@ def test_scada_rows_fill_the_gaps_and_the_turbine_without_sensors(nights):
     assert (sound["del_low"] < sound["del"]).all() and (sound["del"] < sound["del_high"]).all()
     assert sound.select("unit", "n_eq", "model_version").unique().rows() == [("kNm", 600.0, 1)]
     blind = rows.filter(pl.col("wind_speed_ms").is_null())
-    assert (
-        blind.select("del", "damage", "flag").rows() == [(None, None, "missing_feature: wind_speed_ms")] * 18
-    )
+    assert blind.select("del", "damage", "flag").rows() == [(None, None, "missing_feature: wind_speed_ms")] * 18
 
 
 def test_a_comparison_logs_every_learner_and_the_papers_tables(nights):
@@ -105,17 +99,13 @@ def test_a_comparison_logs_every_learner_and_the_papers_tables(nights):
     assert [run.model.version for run in runs if run.model] == [1]
     networks = [run for run in runs if "selector" in run.params]
     assert len(networks) == len(runs[-1].tables["networks"]) >= 8
-    assert {"r_training", "r_validation", "r_test", "mean_error_pct", "max_abs_error_pct"} <= set(
-        networks[0].metrics
-    )
+    assert {"r_training", "r_validation", "r_test", "mean_error_pct", "max_abs_error_pct"} <= set(networks[0].metrics)
     assert len(networks) + 4 * sum(key.startswith("too_few_rows") for key in runs[-1].params) == 16
 
 
 def test_the_page_shows_each_source_the_flags_and_the_model(nights):
     context = Context.open(nights[0])
-    (taught,), (untaught,) = (
-        sections(TurbineView(context.site, context.store, name)) for name in ("T01", "T02")
-    )
+    (taught,), (untaught,) = (sections(TurbineView(context.site, context.store, name)) for name in ("T01", "T02"))
     chart = next(block for block in taught.blocks if isinstance(block, Chart))
     assert [trace["name"] for trace in chart.figure["data"]][-2:] == ["scada", "virtual"]
     assert any(isinstance(block, Text) and "have a flag" in block.words for block in untaught.blocks)

@@ -7,11 +7,11 @@ from datetime import UTC, date, datetime
 import polars as pl
 import pytest
 
-from tasks import lock, planning
-from tasks.batch import Batch, do_batch
 from tasks.context import Context
+from tasks.runner import lock, planning
+from tasks.runner.batch import Batch, do_batch
+from tasks.runner.status import standing_faults, status_of
 from tasks.stage import Result, Skipped, Stage
-from tasks.status import standing_faults, status_of
 from tests.support import run_stages
 
 

@@ -32,9 +32,7 @@ def site(tmp_path_factory):
     folder, rng = tmp_path_factory.mktemp("report"), np.random.default_rng(0)
     text = 'name = "<u>Farm</u>"\n[turbines]\n' + "".join(f"{json.dumps(name)} = {{}}\n" for name in TURBINES)
     for number, name in enumerate(TURBINES):
-        text += SOURCE.format(
-            turbine=json.dumps(name), number=number, gauge=json.dumps(GAUGE), dead=json.dumps(DEAD)
-        )
+        text += SOURCE.format(turbine=json.dumps(name), number=number, gauge=json.dumps(GAUGE), dead=json.dumps(DEAD))
         (folder / str(number)).mkdir()
         for hour in range(5 if number == 0 else 1):
             sway = lfilter([1e-3], [1, -2 * 0.998 * np.cos(0.19), 0.998**2], rng.normal(size=6000))
@@ -52,9 +50,7 @@ def site(tmp_path_factory):
 
 def visit(page, site, name):
     page.goto((site / "store" / "report" / name).as_uri())
-    page.wait_for_function(
-        "[...document.querySelectorAll('.chart')].every(c => c.querySelector('.main-svg'))"
-    )
+    page.wait_for_function("[...document.querySelectorAll('.chart')].every(c => c.querySelector('.main-svg'))")
     assert page.locator("main u, main i, main img, h1 b, td b, svg tspan[style*=bold]").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
     assert (page.errors, page.outside) == ([], [])

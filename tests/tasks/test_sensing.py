@@ -12,7 +12,8 @@ from shm_core.report.view import TurbineView
 from shm_core.simulate import fleet
 from shm_core.simulate.history import Shift
 from shm_core.structure import Adjustment, microstrain_per_knm
-from tasks import outbox, structure, tracking
+from tasks import structure, tracking
+from tasks.runner import outbox
 from tests.support import run_stages, shm
 from tests.table_sites import INTAKE
 from tests.tracking_sites import day, write_fleet
@@ -103,9 +104,7 @@ def test_the_night_tunes_the_soil_and_stores_dels_with_intervals(soft_site):
 
 
 def test_the_fit_and_the_validation_gauge_are_posted_to_mlflow(soft_site):
-    letters = [
-        json.loads(path.read_text()) for path in (outbox.folder(soft_site[0].store) / "runs").iterdir()
-    ]
+    letters = [json.loads(path.read_text()) for path in (outbox.folder(soft_site[0].store) / "runs").iterdir()]
     fit = next(letter for letter in letters if letter["experiment"] == "structure")
     assert abs(fit["metrics"]["SS1_updated_error_pct"]) < 2 < fit["metrics"]["SS1_design_error_pct"]
     scored = next(letter for letter in letters if letter["experiment"] == "virtual sensing")
@@ -117,9 +116,7 @@ def test_the_fit_and_the_validation_gauge_are_posted_to_mlflow(soft_site):
 def test_the_report_shows_the_profile_and_the_tuning(soft_site):
     context = soft_site[0]
     shown = str(sections(TurbineView(context.site, context.store, "T1")))
-    assert all(
-        words in shown for words in ("Moment along the pile", "Soil stiffness", "judge", "rated power")
-    )
+    assert all(words in shown for words in ("Moment along the pile", "Soil stiffness", "judge", "rated power"))
     profile = context.store.read("moment_profiles").filter(direction="FA")
     assert -45 < profile.sort("del_knm")["elevation_m"][-1] < -28
 
@@ -127,14 +124,9 @@ def test_the_report_shows_the_profile_and_the_tuning(soft_site):
 def test_commands_use_the_tuned_model(soft_site, tmp_path):
     context, truths = soft_site
     site = context.site_folder
-    plain, tuned = (
-        pl.read_csv(io.StringIO(shm("structure", site, *more).stdout)) for more in ((), ["--updated"])
-    )
+    plain, tuned = (pl.read_csv(io.StringIO(shm("structure", site, *more).stdout)) for more in ((), ["--updated"]))
     true_hz = fleet.plant(Adjustment(soil=0.2)).frequencies_hz("FA")[0]
-    assert (
-        tuned["frequency_hz"][0] == pytest.approx(true_hz, rel=0.025)
-        and plain["frequency_hz"][0] > 1.05 * true_hz
-    )
+    assert tuned["frequency_hz"][0] == pytest.approx(true_hz, rel=0.025) and plain["frequency_hz"][0] > 1.05 * true_hz
     done = shm("strain", site, "--time", "2024-03-01T01:05+01:00", "--plot", tmp_path / "strain.html")
     series = pl.read_csv(io.StringIO(done.stdout)).filter(direction="FA")
     assert np.corrcoef(series["strain_microstrain"], truths[0]["FA"])[0, 1] > 0.99
@@ -204,9 +196,7 @@ def test_subsoil_dels_against_another_solver(reference_data, tmp_path, without, 
     context, _ = night(reference_site(reference_data, "subsoil", tmp_path, without=without, soil=soil))
     rows = list(reference_errors(context, "W1"))
     assert len(rows) == 12 and max(abs(row["error_pct"]) for row in rows) < limit_pct
-    assert soil * context.store.models.champion(("structure", "W1")).metrics["soil"] == pytest.approx(
-        1, rel=0.25
-    )
+    assert soil * context.store.models.champion(("structure", "W1")).metrics["soil"] == pytest.approx(1, rel=0.25)
 
 
 @pytest.mark.parametrize("without", [(), ("moment_",)])

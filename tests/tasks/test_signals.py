@@ -11,7 +11,7 @@ from polars.testing import assert_frame_equal
 from benchmarks.validation.signals import tower
 from shm_core.report.sections.health import sections
 from shm_core.report.view import TurbineView
-from tasks.records import archived_records, day_records, planned_sensors
+from tasks.records.day import archived_records, day_records, planned_sensors
 from tests.support import run_stages
 
 MIDNIGHT = datetime(2024, 3, 1, tzinfo=UTC)
@@ -77,9 +77,7 @@ def test_files_are_cut_by_the_clock_across_their_borders_and_midnight(tmp_path):
 
 def test_a_bad_file_or_channel_stops_no_other(tmp_path):
     for number in range(3):
-        write(
-            tmp_path / f"{number}.parquet", 10 * number, 5, gauge=strain(10), top=np.zeros(3000), x=strain(10)
-        )
+        write(tmp_path / f"{number}.parquet", 10 * number, 5, gauge=strain(10), top=np.zeros(3000), x=strain(10))
     text = pl.read_parquet(tmp_path / "1.parquet").write_csv()
     (tmp_path / "1.parquet").write_text(text[: len(text) // 2].rpartition(",")[0].rpartition(",")[0])
     site(
@@ -90,15 +88,11 @@ def test_a_bad_file_or_channel_stops_no_other(tmp_path):
     assert dels(context)["time"].to_list() == [at(0), at(20)]
     assert any(fault.startswith("1.parquet") and "truncated" in fault for fault in faults)
     assert any("channel 'x'" in fault and "`unit`" in fault for fault in faults)
-    assert {(at(10), None, "unreadable"), (at(0), "top", "flat"), (at(0), "gage", "missing")} < set(
-        flags(context)
-    )
+    assert {(at(10), None, "unreadable"), (at(0), "top", "flat"), (at(0), "gage", "missing")} < set(flags(context))
 
 
 def test_the_site_files_unit_holds_and_a_conflict_is_said(tmp_path):
-    rows = "".join(
-        f"{at(0) + timedelta(seconds=i / 5):%FT%T.%fZ},{x},{x}\n" for i, x in enumerate(strain(10))
-    )
+    rows = "".join(f"{at(0) + timedelta(seconds=i / 5):%FT%T.%fZ},{x},{x}\n" for i, x in enumerate(strain(10)))
     (tmp_path / "a.csv").write_text("time,gauge [mm/m],other [um/m]\n" + rows)
     site(tmp_path, source("*.csv", GAUGE, 'other = { quantity = "strain" }'))
     context, _ = run(tmp_path)
@@ -132,15 +126,10 @@ def test_archived_records_keep_their_rows_unless_forced(tmp_path):
 def test_a_ring_at_a_hot_spot_gives_its_moment_by_the_yaw_of_the_scada(tmp_path):
     moment_knm = 500 * strain(10)
     per_knm = 1e9 * 3 / (2.1e11 * np.pi * (6**4 - 5.88**4) / 64)
-    ring = {
-        f"g{h}": per_knm * moment_knm * np.cos(np.radians(h - 70)) + np.arange(3000) / 30
-        for h in (0, 120, 240)
-    }
+    ring = {f"g{h}": per_knm * moment_knm * np.cos(np.radians(h - 70)) + np.arange(3000) / 30 for h in (0, 120, 240)}
     write(tmp_path / "a.parquet", 0, 5, **ring)
     (tmp_path / "scada.csv").write_text("time,yaw\n2024-03-01T00:00Z,250\n2024-03-01T00:10Z,251\n")
-    gauges = [
-        f'{g} = {{ quantity = "strain", unit = "ue", elevation_m = 10, heading_deg = {g[1:]} }}' for g in ring
-    ]
+    gauges = [f'{g} = {{ quantity = "strain", unit = "ue", elevation_m = 10, heading_deg = {g[1:]} }}' for g in ring]
     design = """T1 = { type = "x" }
 [turbine_types.x]
 hot_spots.weld = { elevation_m = 10, sn_curve = "DNV-2016-D-air" }
@@ -161,9 +150,7 @@ structure.sections = [{ elevation_m = [-20, 90], diameter_m = [6, 6], wall_m = [
 
 def test_slow_channels_in_a_fast_file_give_conditions(tmp_path):
     top = tower(np.random.default_rng(0))[3]
-    speed = pl.Series(
-        [(-9999.0 if i == 50 else 9.0 + i % 50 / 25) if i % 25 == 0 else None for i in range(15000)]
-    )
+    speed = pl.Series([(-9999.0 if i == 50 else 9.0 + i % 50 / 25) if i % 25 == 0 else None for i in range(15000)])
     write(tmp_path / "a.parquet", 0, 25, top=top, rpm=speed)
     site(tmp_path, source("*.parquet", TOP, 'rpm = { quantity = "rotor_speed", unit = "rpm" }'))
     context, _ = run(tmp_path)
@@ -182,9 +169,7 @@ def test_a_unit_that_all_accelerometers_have_wrong_still_gives_modes(tmp_path):
     assert len(context.store.read("modes")) and context.store.read("signal_statistics").is_empty()
 
 
-@pytest.mark.parametrize(
-    "keys", ["clock_offset_s = 7.4", 'synchronise = { channel = "top", reference = "mid" }']
-)
+@pytest.mark.parametrize("keys", ["clock_offset_s = 7.4", 'synchronise = { channel = "top", reference = "mid" }'])
 def test_a_logger_whose_clock_is_late_is_brought_in_line(tmp_path, keys):
     levels = tower(np.random.default_rng(1), 25.0, 1320.0)
     write(tmp_path / "a.parquet", -11, 25, mid=levels[1])

@@ -10,8 +10,9 @@ from shm_core.report import html
 from shm_core.report.sections.tracking import sections
 from shm_core.report.view import TurbineView
 from shm_core.simulate.history import Shift
-from tasks import outbox, planning, tracking
+from tasks import tracking
 from tasks.context import Context
+from tasks.runner import outbox, planning
 from tests.tracking_sites import baseline, day, run_tracking, write_fleet
 
 TRAINING = tracking.STAGES[0]
@@ -52,9 +53,7 @@ def add(site, lines):
 def test_each_fault_is_one_alarm_and_the_healthy_turbine_has_none(fleet):
     alarms = {row["turbine"]: row for row in fleet.store.read("alarms").to_dicts()}
     assert len(fleet.store.read("alarms")) == 2 and not any(row["farm_wide"] for row in alarms.values())
-    assert alarms[MARKUP]["kind"] == "frequency_shift" and day(28) <= alarms[MARKUP][
-        "raised_at"
-    ].date() <= day(34)
+    assert alarms[MARKUP]["kind"] == "frequency_shift" and day(28) <= alarms[MARKUP]["raised_at"].date() <= day(34)
     assert alarms["T3"]["raised_at"].date() in (day(38), day(39)) and alarms["T3"]["cleared_at"] is None
     assert set(fleet.store.read("tracked")["model_version"]) == {1}
 
@@ -74,9 +73,7 @@ def test_a_month_night_by_night_gives_the_alarms_and_rows_of_one_run(fleet, tmp_
 
 
 def test_a_shift_of_the_whole_farm_is_reported_as_such(tmp_path):
-    site = write_fleet(
-        tmp_path, dict.fromkeys("ABC", (Shift(day(12), {"SS1": -2}),)), days=18, baseline_days=10
-    )
+    site = write_fleet(tmp_path, dict.fromkeys("ABC", (Shift(day(12), {"SS1": -2}),)), days=18, baseline_days=10)
     change(site, ", SS2 = [1.01, 1.19]", "")
     alarms = run_tracking(site)[0].store.read("alarms")
     assert alarms["turbine"].to_list() == list("ABC") and alarms["farm_wide"].all()
@@ -87,15 +84,11 @@ def test_training_again_changes_nothing_and_never_sees_later_days(single):
     modes.filter(pl.col("time").dt.date() < day(45)).write_parquet(single / "modes0.parquet")
     assert TRAINING.name not in run_tracking(single)[1]
     context, done = run_tracking(single, retrain=True)
-    assert (
-        list(done) == [TRAINING.name] and len(context.store.models.versions(("tracking", "T1", "SS2"))) == 1
-    )
+    assert list(done) == [TRAINING.name] and len(context.store.models.versions(("tracking", "T1", "SS2"))) == 1
 
 
 def test_a_new_baseline_ends_the_alarm_and_has_models_of_its_own(single):
-    change(
-        single, '{ type = "mw8" }', f'{{ type = "mw8", baselines = [{baseline(0, 11)}, {baseline(36, 45)}] }}'
-    )
+    change(single, '{ type = "mw8" }', f'{{ type = "mw8", baselines = [{baseline(0, 11)}, {baseline(36, 45)}] }}')
     store = run_tracking(single)[0].store
     (alarm,) = store.read("alarms").to_dicts()
     assert alarm["raised_at"].date() < alarm["cleared_at"].date() == day(35)
@@ -165,30 +158,22 @@ def test_the_section_marks_the_alarm_in_a_browser(fleet, page, tmp_path):
     )
     page.goto(path.as_uri(), timeout=120_000)
     titles = page.locator("h3").all_inner_texts()
-    assert {"SS2: control chart", "Frequency against rotor speed", "Tracked share by operating state"} <= set(
-        titles
-    )
+    assert {"SS2: control chart", "Frequency against rotor speed", "Tracked share by operating state"} <= set(titles)
     assert page.locator(".legendtext", has_text="alarm").count() == 2 and page.errors == []
 
 
 def test_the_guyed_mast_tracks_its_five_modes_without_an_alarm(reference_data, tmp_path):
     store = run_tracking(reference_data / "guyed-mast", tmp_path)[0].store
     later = store.read("tracked").filter(pl.col("time").dt.day() > 15).group_by("mode")
-    found = later.agg(pl.col("frequency_hz").mean(), share=(pl.col("status") == "tracked").mean()).sort(
-        "mode"
-    )
+    found = later.agg(pl.col("frequency_hz").mean(), share=(pl.col("status") == "tracked").mean()).sort("mode")
     assert found["frequency_hz"].to_list() == pytest.approx([0.35, 0.62, 1.31, 2.05, 3.31], rel=0.015)
     assert found["share"][:2].min() > 0.8 and store.read("alarms").is_empty()
 
 
-def test_the_modal_history_gives_the_true_second_mode_and_a_drop_of_three_in_a_thousand(
-    reference_data, tmp_path
-):
+def test_the_modal_history_gives_the_true_second_mode_and_a_drop_of_three_in_a_thousand(reference_data, tmp_path):
     folder = reference_data / "modal-history"
     store = run_tracking(folder, tmp_path, only=("T02",))[0].store
-    truth = pl.read_parquet(folder / "modes/T02.parquet").hstack(
-        pl.read_parquet(folder / "truth/T02.parquet")
-    )
+    truth = pl.read_parquet(folder / "modes/T02.parquet").hstack(pl.read_parquet(folder / "truth/T02.parquet"))
     true, tracked = (
         rows.select("time", pl.col("frequency_hz").cast(float).round(5))
         for rows in (truth.filter(origin="SS2"), store.read("tracked").filter(mode="SS2", status="tracked"))

@@ -12,9 +12,7 @@ def command(
     turbine: Annotated[str, typer.Option("--turbine", metavar="ID", help="The turbine.")],
     note: Annotated[str, typer.Option("--note", metavar="TEXT", help="What was found or decided.")],
     kind: Annotated[str | None, typer.Option("--kind", help="Only alarms of this kind.")] = None,
-    subject: Annotated[
-        str | None, typer.Option("--subject", help="Only alarms about this mode or channel.")
-    ] = None,
+    subject: Annotated[str | None, typer.Option("--subject", help="Only alarms about this mode or channel.")] = None,
     store: StoreOption = None,
 ) -> None:
     """Acknowledge a turbine's open alarms, with a note."""
@@ -30,9 +28,7 @@ def command(
     wanted = {name: value for name, value in (("kind", kind), ("subject", subject)) if value is not None}
     chosen = alarms.filter(**wanted) if wanted else alarms
     if chosen.is_empty():
-        others = ", ".join(
-            f"{kind} of {subject}" for kind, subject in alarms.select("kind", "subject").rows()
-        )
+        others = ", ".join(f"{kind} of {subject}" for kind, subject in alarms.select("kind", "subject").rows())
         raise SiteError(f"{turbine} has no such open alarm. Open: {others or 'none'}.")
     for alarm in chosen.iter_rows(named=True):
         acknowledge(context.store, alarm, note)

@@ -17,9 +17,9 @@ def command(
     """Check the site file against the data, and say which stages each turbine will get."""
     from flows.cli.output import say, show
     from flows.pipeline import ANALYSIS
-    from tasks import catalogue
     from tasks.context import Context
-    from tasks.site_check import check_data, stage_table
+    from tasks.intake import catalogue
+    from tasks.intake.site_check import check_data, stage_table
 
     context = Context.open(site, store)
     check = check_data(context, every_file=every_file)

@@ -20,9 +20,7 @@ def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A table in any format that windshm reads.")],
     baseline: Annotated[
         Path | None,
-        typer.Option(
-            "--baseline", metavar="FILE", help="A healthy table to learn from.  [default: FILE itself]"
-        ),
+        typer.Option("--baseline", metavar="FILE", help="A healthy table to learn from.  [default: FILE itself]"),
     ] = None,
     composite: Annotated[
         bool, typer.Option("--composite", help="Learn from the baseline and FILE stacked, as the paper does.")
@@ -53,9 +51,7 @@ def command(
     table = read_table(file, columns=list(dict.fromkeys(channels)) if channels else None)
     names = [column.name for column in table if column.dtype.is_numeric()]
     if not names or table.is_empty():
-        raise InputError(
-            file, "it holds no numbers", "Give a table with a column of numbers for each sensor."
-        )
+        raise InputError(file, "it holds no numbers", "Give a table with a column of numbers for each sensor.")
 
     def numbers(rows: pl.DataFrame) -> np.ndarray:
         return np.column_stack([rows[name].cast(pl.Float64).to_numpy() for name in names])
@@ -64,9 +60,7 @@ def command(
     if baseline is not None:
         healthy = read_table(baseline, columns=names)
         if words := [name for name in names if not healthy[name].dtype.is_numeric()]:
-            raise InputError(
-                baseline, f"column '{words[0]}' holds no numbers", "Choose columns with --channel."
-            )
+            raise InputError(baseline, f"column '{words[0]}' holds no numbers", "Choose columns with --channel.")
         learnt = np.vstack([numbers(healthy), values]) if composite else numbers(healthy)
     model = fit_cells(learnt)
     reasons = {names[number]: why for number, why in model.set_aside.items()}
@@ -74,16 +68,12 @@ def command(
         if why := reasons.get(name) if name in names else "it is not numeric":
             say(f"Column '{name}' is set aside: {why}.")
     if not len(model.used):
-        raise InputError(
-            baseline or file, "no column can be judged", "A column needs four different values or more."
-        )
+        raise InputError(baseline or file, "no column can be judged", "A column needs four different values or more.")
 
     cells = model.analyse(values)
     counts = cells.flagged.sum(axis=0)
     most = [
-        f"{names[number]} ({counts[number]})"
-        for number in np.argsort(-counts, kind="stable")[:5]
-        if counts[number]
+        f"{names[number]} ({counts[number]})" for number in np.argsort(-counts, kind="stable")[:5] if counts[number]
     ]
     say(
         f"Flagged {counts.sum()} of {np.isfinite(cells.residuals).sum()} cells and {cells.row_flagged.sum()} of "
@@ -106,7 +96,6 @@ def command(
     }[output]
     kind = pl.Int8 if output is Output.FLAGS else pl.Float64
     judged = {
-        name: pl.Series(name, own, nan_to_null=True).cast(kind)
-        for name, own in zip(names, chosen.T, strict=True)
+        name: pl.Series(name, own, nan_to_null=True).cast(kind) for name, own in zip(names, chosen.T, strict=True)
     }
     show(pl.DataFrame([judged.get(column.name, column) for column in table]))

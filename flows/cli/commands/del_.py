@@ -9,9 +9,7 @@ from flows.cli.arguments import ChannelsOption, PlotOption, RateOption
 
 
 def command(
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A signal file in any format that windshm reads.")
-    ],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A signal file in any format that windshm reads.")],
     rate_hz: RateOption = None,
     channels: ChannelsOption = None,
     slopes: Annotated[
@@ -49,9 +47,7 @@ def command(
         samples = int(np.isfinite(trace.values).sum())
         if cycles.gaps:
             missing = len(trace.values) - samples
-            say(
-                f"warning: {trace.name}: {missing} samples are missing, in {cycles.gaps} gaps. No cycle spans a gap."
-            )
+            say(f"warning: {trace.name}: {missing} samples are missing, in {cycles.gaps} gaps. No cycle spans a gap.")
         equivalent = n_eq or round(samples / trace.rate_hz, 6)
         for slope in slopes or FatigueSettings().slopes:
             load = equivalent_load(cycles, slope=slope, equivalent_cycles=equivalent or 1)
@@ -62,6 +58,4 @@ def command(
         from shm_core.report.figures.fatigue import cycle_diagram
         from shm_core.report.html import write_html
 
-        write_html(
-            plot, f"Cycles of {file.name}", [cycle_diagram(name, cycles) for name, cycles in counted.items()]
-        )
+        write_html(plot, f"Cycles of {file.name}", [cycle_diagram(name, cycles) for name, cycles in counted.items()])

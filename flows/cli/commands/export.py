@@ -33,8 +33,6 @@ def command(
         return
     empty = context.store.empty(table)
     write_csv(empty)
-    for turbine in (
-        context.turbines if turbines else context.store.turbines(table)
-    ):  # one at a time, for memory
+    for turbine in context.turbines if turbines else context.store.turbines(table):  # one at a time, for memory
         rows = context.store.read(table, turbine, start, end)
         write_csv(pl.concat([empty, rows], how="diagonal_relaxed"), header=False)

@@ -13,9 +13,7 @@ command = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
 )
-TableArgument = Annotated[
-    Path, typer.Argument(metavar="TABLE", help="A CSV or Parquet file, a row a record.")
-]
+TableArgument = Annotated[Path, typer.Argument(metavar="TABLE", help="A CSV or Parquet file, a row a record.")]
 ModelOption = Annotated[Path, typer.Option("--model", metavar="DIR", help="The model's folder.")]
 
 
@@ -27,9 +25,7 @@ def fit(
     exclude: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN", help="A column that is no feature; may be repeated.")
     ] = None,
-    slope: Annotated[
-        float, typer.Option("--m", min=1, max=30, help="The slope for the bias of summed damage.")
-    ] = 4,
+    slope: Annotated[float, typer.Option("--m", min=1, max=30, help="The slope for the bias of summed damage.")] = 4,
     plot: PlotOption = None,
 ) -> None:
     """Learn one column from the other numbers, and print each learner's scores on held-out rows.
@@ -59,9 +55,7 @@ def fit(
     try:
         save_load_model(training.model, model)
     except OSError as error:
-        raise SiteError(
-            f"--model {model}: cannot be written ({error.strerror}). Give another folder."
-        ) from None
+        raise SiteError(f"--model {model}: cannot be written ({error.strerror}). Give another folder.") from None
     say(f"The {training.champion} is saved in {model}. It uses {', '.join(training.model.features)}.")
     scored = [(learner, "time", scores) for learner, scores in training.candidates.items()]
     if training.left_out_turbine:
@@ -73,9 +67,7 @@ def fit(
         )
     )
     if plot:
-        errors = predicted_against_actual(
-            examples.targets[:, 0], training.held_out, "On held-out rows", target
-        )
+        errors = predicted_against_actual(examples.targets[:, 0], training.held_out, "On held-out rows", target)
         write_html(plot, f"Load model of {target}", [errors, feature_weights(training.model.features)])
 
 

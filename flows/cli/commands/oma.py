@@ -15,9 +15,7 @@ class MethodChoice(enum.StrEnum):
 
 
 def command(
-    file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A signal file in any format that windshm reads.")
-    ],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A signal file in any format that windshm reads.")],
     rate_hz: RateOption = None,
     channels: ChannelsOption = None,
     method: Annotated[

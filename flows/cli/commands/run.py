@@ -21,9 +21,7 @@ def command(
     first: FromOption = None,
     last: ToOption = None,
     turbines: TurbinesOption = None,
-    force: Annotated[
-        bool, typer.Option("--force", help="Redo the chosen turbines and days in any case.")
-    ] = False,
+    force: Annotated[bool, typer.Option("--force", help="Redo the chosen turbines and days in any case.")] = False,
 ) -> None:
     """Do all that is new or changed, and write the report."""
     days = {"first_day": first and first.date(), "last_day": last and last.date()}

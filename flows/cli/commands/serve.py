@@ -10,9 +10,7 @@ from flows.cli.arguments import SiteArgument, StoreOption
 def command(
     site: SiteArgument,
     store: StoreOption = None,
-    host: Annotated[
-        str, typer.Option(help="The address to bind. Any but loopback needs SHM_PASSWORD.")
-    ] = "127.0.0.1",
+    host: Annotated[str, typer.Option(help="The address to bind. Any but loopback needs SHM_PASSWORD.")] = "127.0.0.1",
     prefect_port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free port.")] = 4200,
     mlflow_port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free port.")] = 5000,
     report_port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free port.")] = 8000,

@@ -11,10 +11,10 @@ def command(site: SiteArgument, store: StoreOption = None, turbines: TurbinesOpt
 
     from flows.cli.output import say, show
     from flows.pipeline import ANALYSIS
-    from tasks import planning
     from tasks.context import Context
-    from tasks.ledger import is_done
-    from tasks.status import standing_faults, status_of
+    from tasks.runner import planning
+    from tasks.runner.ledger import is_done
+    from tasks.runner.status import standing_faults, status_of
 
     context = Context.open(site, store, only=tuple(turbines or ()))
     context.store.require()
@@ -24,12 +24,8 @@ def command(site: SiteArgument, store: StoreOption = None, turbines: TurbinesOpt
             status, plan = status_of(context, stage, turbine), planning.plan(context, stage, turbine)
             outdated = sum(is_done(unit.before) for unit in plan.units)
             counts = (status.done - outdated, status.failed, len(plan.units))
-            rows.append(
-                (turbine or None, stage.title, *counts, status.latest, plan.skipped or status.skipped)
-            )
-    kinds = dict.fromkeys(("turbine", "stage"), pl.String) | dict.fromkeys(
-        ("done", "failed", "stale"), pl.Int64
-    )
+            rows.append((turbine or None, stage.title, *counts, status.latest, plan.skipped or status.skipped))
+    kinds = dict.fromkeys(("turbine", "stage"), pl.String) | dict.fromkeys(("done", "failed", "stale"), pl.Int64)
     show(pl.DataFrame(rows, schema=kinds | dict.fromkeys(("latest", "skipped"), pl.String), orient="row"))
     if any(row[4] for row in rows):
         say("Stale work is done by the next `shm run`, and may make later stages stale in turn.")

@@ -36,12 +36,8 @@ def command(
         list[float] | None,
         typer.Option("--elevation", metavar="M", help="A place instead of the hot spots; may be repeated."),
     ] = None,
-    method: Annotated[
-        MethodChoice | None, typer.Option("--method", help="In place of the site file's.")
-    ] = None,
-    loads: Annotated[
-        bool, typer.Option("--loads", help="Print the latent loads instead of the strain.")
-    ] = False,
+    method: Annotated[MethodChoice | None, typer.Option("--method", help="In place of the site file's.")] = None,
+    loads: Annotated[bool, typer.Option("--loads", help="Print the latent loads instead of the strain.")] = False,
     store: StoreOption = None,
     plot: PlotOption = None,
 ) -> None:
@@ -52,7 +48,7 @@ def command(
     from shm_core.sensing.series import load_series, strain_series
     from shm_core.structure import structure_of
     from tasks.context import Context
-    from tasks.one_record import find_record
+    from tasks.records.single import find_record
     from tasks.structure import beam_models, model_on, tuning_of
 
     context = Context.open(site, store, only=(turbine,) if turbine else ())
@@ -67,9 +63,7 @@ def command(
             f"--elevation {outside[0]:g}: the structure runs from {structure.foot_m:g} to {structure.top_m:g} m."
         )
     if method:
-        settings = settings.model_copy(
-            update={"sensing": settings.sensing.model_copy(update={"method": method.value})}
-        )
+        settings = settings.model_copy(update={"sensing": settings.sensing.model_copy(update={"method": method.value})})
 
     record, problems = find_record(context, turbine, _parse(time) if time else None)
     model = model_on(beam_models(context, turbine), record.start.date().isoformat())
@@ -105,9 +99,7 @@ def _remarks(found: "RecordEstimate", scores: "list[Score]") -> list[str]:
     for row in status_rows(found):
         words = f"{row.get('direction', 'The record')}: {row['status']}"
         if "band_low_hz" in row:
-            words += (
-                f" from {', '.join(row['sensors'])}, {row['band_low_hz']:g} to {row['band_high_hz']:g} Hz"
-            )
+            words += f" from {', '.join(row['sensors'])}, {row['band_low_hz']:g} to {row['band_high_hz']:g} Hz"
         lines.append("; ".join(filter(None, [words, row["detail"]])) + ".")
     for score in scores:
         lines.append(
@@ -117,9 +109,7 @@ def _remarks(found: "RecordEstimate", scores: "list[Score]") -> list[str]:
     return lines
 
 
-def _plot(
-    path: Path, title: str, found: "RecordEstimate", strain: "pl.DataFrame", scores: "list[Score]"
-) -> None:
+def _plot(path: Path, title: str, found: "RecordEstimate", strain: "pl.DataFrame", scores: "list[Score]") -> None:
     from shm_core.report.figures.sensing import cycle_figure, gauge_figure, series_figure
     from shm_core.report.html import write_html
     from shm_core.sensing.series import load_series
@@ -130,6 +120,4 @@ def _plot(
             unit = rows["unit"][0] if "unit" in rows.columns else "microstrain"
             rate_hz = found.estimates[direction].rate_hz
             figures.append(series_figure(f"{name}, {direction}", unit, rate_hz, *rows[:, 3:6].to_numpy().T))
-    write_html(
-        path, title, [*figures, *(draw(score) for score in scores for draw in (gauge_figure, cycle_figure))]
-    )
+    write_html(path, title, [*figures, *(draw(score) for score in scores for draw in (gauge_figure, cycle_figure))])

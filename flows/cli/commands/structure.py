@@ -34,18 +34,14 @@ def command(
     structure, design = structure_of(context.site, turbine), context.site.type_of(turbine)
     model = model_on(beam_models(context, turbine), "9999")
     if updated and model is None:
-        raise SiteError(
-            f"--updated: {context.store.folder} has no tuned model of '{turbine}'. Run `shm run`."
-        )
+        raise SiteError(f"--updated: {context.store.folder} has no tuned model of '{turbine}'. Run `shm run`.")
     adjustment = tuning_of(model if updated else None).adjustment
     beams = {one: build_beam(structure, one, adjustment, modes=max(modes, 3)) for one in DIRECTIONS}
     for note in assumptions(design):
         say(note)
     if model and not updated and tuning_of(model).adjustment != adjustment:
         say("Measured frequencies have changed the model that the nights use; see it with --updated.")
-    rows = [
-        (one, beam.frequencies_hz[index], index + 1) for one, beam in beams.items() for index in range(modes)
-    ]
+    rows = [(one, beam.frequencies_hz[index], index + 1) for one, beam in beams.items() for index in range(modes)]
     show(pl.DataFrame(rows, ["direction", "frequency_hz", "order"], orient="row"))
     if plot:
         from shm_core.report.figures.sensing import shape_figures

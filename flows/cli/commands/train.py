@@ -11,9 +11,7 @@ def command(
     site: SiteArgument,
     store: StoreOption = None,
     turbines: TurbinesOption = None,
-    compare: Annotated[
-        bool, typer.Option("--compare", help="Also run the papers' whole model comparisons.")
-    ] = False,
+    compare: Annotated[bool, typer.Option("--compare", help="Also run the papers' whole model comparisons.")] = False,
 ) -> None:
     """Train the models again, compare them in MLflow, promote the better."""
     from flows.cli.launch import launch

@@ -47,7 +47,5 @@ def recognise(head: bytes, request: Request) -> ModuleType:
 
 @cache
 def _modules() -> list[ModuleType]:
-    names = sorted(
-        (module.name for module in pkgutil.iter_modules(__path__)), key=lambda name: name == "delimited"
-    )
+    names = sorted((module.name for module in pkgutil.iter_modules(__path__)), key=lambda name: name == "delimited")
     return [importlib.import_module(f"{__name__}.{name}") for name in names]

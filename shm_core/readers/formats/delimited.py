@@ -39,18 +39,14 @@ def load(request: Request) -> list[Table]:
     return [parse_rows(pieces, header, separator, rows, request)]
 
 
-def _mismatched(
-    header: Header, rows: list[list[str]], lines: list[str], separator: str, request: Request
-) -> Header:
+def _mismatched(header: Header, rows: list[list[str]], lines: list[str], separator: str, request: Request) -> Header:
     """Use a row of names that lacks one for the clock or for row labels; refuse any other misfit."""
     names = next((row for row in reversed(rows[: header.first_row]) if any(row)), [])
     first, line = rows[header.first_row], lines[header.first_row]
     if len(names) < 2 or names[0].startswith("#") or any(kind(cell) != "text" for cell in names):
         return header
     if separator == SPACES and (spaced := _spaced_names(lines[: header.first_row], len(first))):
-        return replace(
-            header, names=spaced, units={name: split_unit(name)[1] or "" for name in spaced}, named=True
-        )
+        return replace(header, names=spaced, units={name: split_unit(name)[1] or "" for name in spaced}, named=True)
     if len(names) == len(first) - 1:
         if separator == SPACES and kind(first[0]) == kind(first[1]) == "time":
             return replace(header, names=distinct([names[0], "clock", *names[1:]]), named=True)

@@ -17,9 +17,7 @@ from shm_core.readers.request import Request, Table
 NAME = "HDF5 or MAT 7.3"
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _DEEPEST = 8
-_SINCE = re.compile(
-    r"(day|hour|minute|second|millisecond|microsecond|nanosecond)s? since (\d+)-(\d+)-(\d+)(.*)"
-)
+_SINCE = re.compile(r"(day|hour|minute|second|millisecond|microsecond|nanosecond)s? since (\d+)-(\d+)-(\d+)(.*)")
 _MICROSECONDS = {
     "day": 864e8,
     "hour": 36e8,
@@ -32,9 +30,7 @@ _MICROSECONDS = {
 
 
 def recognises(head: bytes) -> bool:
-    return head.startswith(b"MATLAB 7.3") or any(
-        head.startswith(_SIGNATURE, at) for at in (0, 512, 1024, 2048)
-    )
+    return head.startswith(b"MATLAB 7.3") or any(head.startswith(_SIGNATURE, at) for at in (0, 512, 1024, 2048))
 
 
 def load(request: Request) -> list[Table]:
@@ -53,20 +49,14 @@ def load(request: Request) -> list[Table]:
         return gather(channels, request, "UTC" if any(channel.is_time for channel in channels) else None)
 
 
-def _channels(
-    group: Any, outer: tuple[dict[str, Any], ...], seen: set[Any], request: Request
-) -> Iterator[Channel]:
+def _channels(group: Any, outer: tuple[dict[str, Any], ...], seen: set[Any], request: Request) -> Iterator[Channel]:
     import h5py
 
     seen.add(group.id)
     if "pandas_type" in group.attrs:
-        raise request.error(
-            "it is a pandas store, which holds pickled objects", "Save the frame with `to_parquet`."
-        )
+        raise request.error("it is a pandas store, which holds pickled objects", "Save the frame with `to_parquet`.")
     # Links and data kept in other files are not followed.
-    members = {
-        name: group[name] for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink)
-    }
+    members = {name: group[name] for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink)}
     arrays = {
         name: member
         for name, member in members.items()
@@ -82,12 +72,7 @@ def _channels(
         ):
             yield from _of_array(name, group.name.strip("/"), array, (*outer, facts), request)
     for name, member in members.items():
-        if (
-            isinstance(member, h5py.Group)
-            and name[0] != "#"
-            and member.id not in seen
-            and len(outer) < _DEEPEST
-        ):
+        if isinstance(member, h5py.Group) and name[0] != "#" and member.id not in seen and len(outer) < _DEEPEST:
             yield from _channels(member, (*outer, facts), seen, request)
 
 
@@ -144,13 +129,9 @@ def _values(array: Any, facts: dict[str, Any], request: Request, field: str | No
         if isinstance(fill := scalar(facts.get(key)), int | float):
             values = np.where(values == fill, np.nan, values)
     if "scale_factor" in facts or "add_offset" in facts:
-        values = values * float(scalar(facts.get("scale_factor", 1))) + float(
-            scalar(facts.get("add_offset", 0))
-        )
+        values = values * float(scalar(facts.get("scale_factor", 1))) + float(scalar(facts.get("add_offset", 0)))
     if since := _SINCE.match(str(scalar(facts.get("units")))):
-        clock = (
-            re.sub(r"\b(\d):", r"0\1:", since[5].strip("T ").removesuffix("UTC").replace(" ", "")) or "00:00"
-        )
+        clock = re.sub(r"\b(\d):", r"0\1:", since[5].strip("T ").removesuffix("UTC").replace(" ", "")) or "00:00"
         zero = datetime.fromisoformat(f"{since[2]:0>4}-{since[3]:0>2}-{since[4]:0>2}T{clock}")
         zero = zero.astimezone(UTC).replace(tzinfo=None) if zero.tzinfo else zero
         with np.errstate(invalid="ignore"):  # a missing value becomes no time

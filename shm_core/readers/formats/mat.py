@@ -47,9 +47,7 @@ def _check_elements(request: Request) -> None:
             kind, length = struct.unpack(order, file.read(8))
             position += 8 + length
             if kind == _COMPRESSED and position <= size:
-                length = struct.unpack(
-                    order, zlib.decompressobj().decompress(file.read(min(length, 1024)), 8)
-                )[1]
+                length = struct.unpack(order, zlib.decompressobj().decompress(file.read(min(length, 1024)), 8))[1]
             unpacked += length
     if position != size:
         raise request.truncated("its last variable is incomplete")
@@ -62,9 +60,7 @@ def _channels(fields: dict[str, Any], group: str, outer: tuple[dict[str, Any], .
         if isinstance(value, dict) and len(levels) < _DEEPEST:
             yield from _channels(value, f"{group}/{name}".lstrip("/"), levels)
         elif isinstance(value, list) and len(levels) < _DEEPEST:  # an array of structs
-            members = {
-                f"{name}_{number}": item for number, item in enumerate(value, 1) if isinstance(item, dict)
-            }
+            members = {f"{name}_{number}": item for number, item in enumerate(value, 1) if isinstance(item, dict)}
             yield from _channels(members, group, levels)
         elif isinstance(value, np.ndarray) and value.dtype.kind in "fiub":
             found = channels_of(name, group, value.shape, value.view)

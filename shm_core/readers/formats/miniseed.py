@@ -16,12 +16,7 @@ NAME = "miniSEED"
 def recognises(head: bytes) -> bool:
     if head.startswith(b"MS\x03"):
         return True
-    return (
-        bool(re.match(rb"[\d \0]{6}[DRQM][ \0]", head))
-        and len(head) > 48
-        and b"\0" in head[20:48]
-        and head[24] < 24
-    )
+    return bool(re.match(rb"[\d \0]{6}[DRQM][ \0]", head)) and len(head) > 48 and b"\0" in head[20:48] and head[24] < 24
 
 
 def load(request: Request) -> list[Table]:
@@ -35,16 +30,12 @@ def load(request: Request) -> list[Table]:
         limits.check_values(request.path, sum(part.samplecnt for name in wanted for part in series[name]))
         tables: dict[tuple[Any, ...], Table] = {}
         for name in wanted or series:
-            runs = tuple(
-                (part.starttime, part.samplecnt, roundest(part.samprate, 1e-7)) for part in series[name]
-            )
+            runs = tuple((part.starttime, part.samplecnt, roundest(part.samprate, 1e-7)) for part in series[name])
             if runs not in tables:
                 times = np.concatenate([even_times(*run) for run in runs]).view("datetime64[ns]")
                 rate_hz = max(runs, key=lambda run: run[1])[2]
                 tables[runs] = Table(pl.DataFrame({"time": times}), {}, "time", rate_hz, zone="UTC")
-                tables[runs].frame = tables[runs].frame.with_columns(
-                    pl.col("time").dt.replace_time_zone("UTC")
-                )
+                tables[runs].frame = tables[runs].frame.with_columns(pl.col("time").dt.replace_time_zone("UTC"))
             if wanted:
                 values = np.concatenate([part.create_numpy_array_from_recordlist() for part in series[name]])
                 tables[runs].frame.insert_column(tables[runs].frame.width, pl.Series(name, values))

@@ -36,9 +36,7 @@ def load(request: Request) -> list[Table]:
     stated = facts.get("timezone", "").upper()
     zone = "UTC+1" if stated == "MET" else stated if fixed_offset(stated) is not None else None
     header = Header(["time", name], 0, {name: unit}, zone)
-    return [
-        parse_rows(_one_series(pieces, request), header, SPACES, [line.split() for line in lines], request)
-    ]
+    return [parse_rows(_one_series(pieces, request), header, SPACES, [line.split() for line in lines], request)]
 
 
 def _one_series(pieces: Iterable[bytes], request: Request) -> Iterator[bytes]:

@@ -38,9 +38,7 @@ def load(request: Request) -> list[Table]:
 def _layout(head: bytes) -> tuple[int, int, int, int, int]:
     """The variant, the length of a name, the numbers of channels and steps, and where the description is."""
     variant = head[0]
-    name_length, position = (
-        (struct.unpack_from("<h", head, 2)[0], 4) if variant == _OWN_NAME_LENGTH else (10, 2)
-    )
+    name_length, position = (struct.unpack_from("<h", head, 2)[0], 4) if variant == _OWN_NAME_LENGTH else (10, 2)
     channels, steps = struct.unpack_from("<ii", head, position)
     return (
         variant,

@@ -41,9 +41,7 @@ def _check_segments(file: BinaryIO, request: Request) -> None:
         lead_in = file.read(_LEAD_IN_BYTES)
         if len(lead_in) < _LEAD_IN_BYTES or not lead_in.startswith(b"TDSm"):
             break
-        position += (
-            _LEAD_IN_BYTES + struct.unpack_from(">Q" if lead_in[4] & _BIG_ENDIAN else "<Q", lead_in, 12)[0]
-        )
+        position += _LEAD_IN_BYTES + struct.unpack_from(">Q" if lead_in[4] & _BIG_ENDIAN else "<Q", lead_in, 12)[0]
     if position != size:
         request.cut_short("its last TDMS segment is incomplete")
 

@@ -27,9 +27,7 @@ def load(request: Request) -> list[Table]:
     separator = next(mark for mark in lines[0] if mark in ",;\t")
     rows = [split(line, separator) for line in lines[:100]]
     names = distinct(rows[1])
-    units = {
-        name: unit.strip() for name, unit in zip(names, rows[2], strict=False) if unit not in ("TS", "RN")
-    }
+    units = {name: unit.strip() for name, unit in zip(names, rows[2], strict=False) if unit not in ("TS", "RN")}
     table = parse_rows(pieces, Header(names, 4, units), separator, rows, request)
     table.time_column = names[0] if rows[2][0] == "TS" else None
     return [table]

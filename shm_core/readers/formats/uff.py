@@ -31,18 +31,14 @@ def load(request: Request) -> list[Table]:
     functions = [file.read_sets(int(number)) for number in np.flatnonzero(file.get_set_types() == 58)]
     responses = [function for function in functions if _is_time_response(function)]
     if not responses:
-        raise request.error(
-            "it holds no time response (data set 58)", "Export the time signals, not spectra."
-        )
+        raise request.error("it holds no time response (data set 58)", "Export the time signals, not spectra.")
     labels = Counter(response["id1"] for response in responses)
     channels = []
     for number, response in enumerate(responses):
         count = response["num_pts"]
         if len(response["data"]) < count:
             raise request.truncated(f"'{response['id1']}' has {len(response['data'])} of {count} values")
-        name = (
-            response["id1"] if labels[response["id1"]] == 1 and _given(response["id1"]) else _place(response)
-        )
+        name = response["id1"] if labels[response["id1"]] == 1 and _given(response["id1"]) else _place(response)
         even = response["abscissa_spacing"] == 1 and response["abscissa_inc"] > 0
         group = "" if even else str(number + 1)
         per_second = 1000 if response["abscissa_axis_units_lab"].lower() == "ms" else 1

@@ -28,9 +28,7 @@ def load(request: Request) -> list[Table]:
     sheet, header = _sheet(book, request)
     loaded = book.load_sheet(sheet, header_row=None, skip_rows=header.first_row, schema_sample_rows=None)
     columns = dict(zip(header.names, loaded.to_polars(), strict=False))
-    dated = [
-        name for name, column in columns.items() if column.dtype.is_temporal() or column.dtype == pl.String
-    ]
+    dated = [name for name, column in columns.items() if column.dtype.is_temporal() or column.dtype == pl.String]
     frame = pl.DataFrame({name: _time_of_day(columns[name]) for name in request.select(list(columns), dated)})
 
     def place(row: int) -> str:
@@ -46,9 +44,7 @@ def _check_sheets(request: Request) -> None:
         for name in (name for name in archive.namelist() if name.startswith("xl/worksheets/")):
             with archive.open(name) as sheet:
                 corner = re.search(rb'dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(4096))
-            width = (
-                sum((code - 64) * 26**power for power, code in enumerate(corner[1][::-1])) if corner else 0
-            )
+            width = sum((code - 64) * 26**power for power, code in enumerate(corner[1][::-1])) if corner else 0
             limits.check_values(request.path, width * int(corner[2]) if corner else 0, _MOST_CELLS)
 
 
@@ -68,9 +64,7 @@ def _sheet(book: Any, request: Request) -> tuple[str, Header]:
     if len(fitting) != 1:
         sheets = ", ".join(f"'{name}'" for name in fitting or book.sheet_names)
         problem = (
-            "several sheets hold a table"
-            if fitting
-            else f"no sheet {part or ''} holds a table".replace("  ", " ")
+            "several sheets hold a table" if fitting else f"no sheet {part or ''} holds a table".replace("  ", " ")
         )
         raise request.error(f"{problem} ({sheets})", "Name the sheet in `part`.")
     return fitting[0], headers[fitting[0]]

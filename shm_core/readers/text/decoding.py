@@ -37,10 +37,7 @@ def head_text(head: bytes) -> str:
 def is_text(head: bytes) -> bool:
     """Whether a file that begins like this is text."""
     text = head_text(head).rstrip("\0")
-    return (
-        bool(text)
-        and len(re.findall(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", text[:2000])) <= len(text[:2000]) // 200
-    )
+    return bool(text) and len(re.findall(r"[\x00-\x08\x0e-\x19\x1c-\x1f]", text[:2000])) <= len(text[:2000]) // 200
 
 
 def pieces(request: Request) -> Iterator[bytes]:
@@ -98,9 +95,7 @@ def _tidy(piece: bytes, request: Request) -> bytes:
                 "encoding",
                 "the text is not Unicode and is read as cp1252; set `encoding` if names look wrong",
             )
-        return b"\n".join(
-            _as_unicode(line, request.options.encoding or "cp1252") for line in piece.split(b"\n")
-        )
+        return b"\n".join(_as_unicode(line, request.options.encoding or "cp1252") for line in piece.split(b"\n"))
     return piece.replace(codecs.BOM_UTF8, b"")
 
 

@@ -34,9 +34,7 @@ def find_separator(lines: Sequence[str]) -> str:
     # Below the header `time,power`, the comma of `12:00:00,5` is no decimal mark.
     single = (
         []
-        if any(
-            _has_names(filled, body_of([split(line, mark) for line in tail * 2]), mark) for mark in present
-        )
+        if any(_has_names(filled, body_of([split(line, mark) for line in tail * 2]), mark) for mark in present)
         else [NONE]
     )
     return max([*present, *single, SPACES], key=lambda mark: _merit(filled, tail, mark))
@@ -64,8 +62,5 @@ def _names(row: Row, width: int) -> bool:
         len(row) >= max(width - 1, min(width, 2))
         and len(row) <= width + 1
         and all(kind(cell) != "time" for cell in row)
-        and (
-            2 * sum(kind(cell) == "text" and any(map(str.isalpha, cell)) for cell in row)
-            > sum(map(bool, row))
-        )
+        and (2 * sum(kind(cell) == "text" and any(map(str.isalpha, cell)) for cell in row) > sum(map(bool, row)))
     )

@@ -28,11 +28,7 @@ def is_cut(last: str, above: Sequence[str], separator: str, width: int) -> bool:
     if end in ("", "-"):
         return True
     usual = set(map(_decimals, ends))
-    return (
-        kind(end) != "missing"
-        and _decimals(end) < min(usual)
-        and (len(usual) == 1 or len(ends) >= _FEWEST_VARYING)
-    )
+    return kind(end) != "missing" and _decimals(end) < min(usual) and (len(usual) == 1 or len(ends) >= _FEWEST_VARYING)
 
 
 def _decimals(cell: str) -> int:

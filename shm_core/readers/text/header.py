@@ -160,9 +160,7 @@ def _could_name(row: Row, filled_width: int, width: int) -> bool:
 
 def _is_units(row: Row) -> bool:
     cells = [cell for cell in row if cell.strip()]
-    return bool(cells) and 2 * sum(is_unit(cell) or bare_unit(cell) != cell.strip() for cell in cells) >= len(
-        cells
-    )
+    return bool(cells) and 2 * sum(is_unit(cell) or bare_unit(cell) != cell.strip() for cell in cells) >= len(cells)
 
 
 def _merit(row: Row, asked: Sequence[str]) -> tuple[int, float, bool]:

@@ -76,14 +76,9 @@ class Repair:
 
     def _cells(self, text: str, first_line: int) -> list[tuple[int, list[str]]]:
         if '"' in text and self.separator != SPACES:
-            reader = csv.reader(
-                io.StringIO(text), delimiter=self.separator, skipinitialspace=True, strict=True
-            )
+            reader = csv.reader(io.StringIO(text), delimiter=self.separator, skipinitialspace=True, strict=True)
             try:
-                return [
-                    (first_line + reader.line_num - 1, [cell.replace("\n", " ") for cell in row])
-                    for row in reader
-                ]
+                return [(first_line + reader.line_num - 1, [cell.replace("\n", " ") for cell in row]) for row in reader]
             except csv.Error:  # a stray quote must not swallow the lines below it
                 pass
         return [

@@ -59,9 +59,7 @@ class _Parser:
         self.request, self.names, self.separator = request, header.names, separator
         self.repair = Repair(request, header, separator)
         self.lines: list[Sequence[int]] = []  # for each piece, the line of each row
-        rows = [
-            row for row in sample[header.first_row :] if len(row) >= len(self.names) and not is_comment(row)
-        ]
+        rows = [row for row in sample[header.first_row :] if len(row) >= len(self.names) and not is_comment(row)]
         cells = {name: [row[place] for row in rows[:30]] for place, name in enumerate(self.names)}
         dated = [name for name in self.names if any(kind(cell) == "time" for cell in cells[name][:3])]
         self.kept = set(request.select(self.names, dated) or self.names[:1])
@@ -120,9 +118,7 @@ class _Parser:
         inner = len(self.names) - 1
         if len(marks) != inner * len(ends) or (len(self.longest_name) > 1 and self.longest_name in piece):
             return len(ends), False
-        return len(ends), not inner or bool(
-            ((marks[::inner] >= starts) & (marks[inner - 1 :: inner] < ends)).all()
-        )
+        return len(ends), not inner or bool(((marks[::inner] >= starts) & (marks[inner - 1 :: inner] < ends)).all())
 
     def _typed(self, piece: bytes, separator: str) -> pl.DataFrame:
         before = sum(map(len, self.lines[:-1]))

@@ -58,12 +58,8 @@ def cell_map(residuals: np.ndarray, flagged: np.ndarray, names: Sequence[str]) -
     """
     starts = np.arange(0, len(residuals), size := -(-len(residuals) // _MOST_BLOCKS))
     present = np.add.reduceat(np.isfinite(residuals), starts, dtype=int)
-    high, low = (
-        np.add.reduceat(flagged & side, starts, dtype=int) for side in (residuals > 0, residuals < 0)
-    )
-    shares = np.where(
-        present > 0, np.where(high >= low, 100, -100) * (high + low) / np.maximum(present, 1), np.nan
-    )
+    high, low = (np.add.reduceat(flagged & side, starts, dtype=int) for side in (residuals > 0, residuals < 0))
+    shares = np.where(present > 0, np.where(high >= low, 100, -100) * (high + low) / np.maximum(present, 1), np.nan)
     scale = {
         "title": {"text": "Flagged"},
         "tickvals": [-100, 0, 100],
@@ -152,25 +148,17 @@ def deviating_days(title: str, days: pl.DataFrame) -> Figure:
     days = days.with_columns(day=pl.col("time").dt.date(), pct=100 * pl.col("deviating") / pl.col("judged"))
     parts = days.filter(pl.col("names").list.len() > 0).explode("names", "shares")
     parts = parts.with_columns(part=(pl.col("pct") * pl.col("shares")).round(1))
-    leading = (
-        parts.group_by("names").agg(pl.col("part").sum()).sort("part", "names", descending=True)["names"][:5]
-    )
+    leading = parts.group_by("names").agg(pl.col("part").sum()).sort("part", "names", descending=True)["names"][:5]
     traces: list[dict[str, Any]] = [
         {"type": "bar", "x": own["day"], "y": own["part"], "name": text(name), "marker": {"color": colour}}
         for name, colour in zip(leading, PALETTE, strict=False)
         if len(own := parts.filter(names=name))
     ]
     dots = {"size": 3, "color": "#222222"}
-    traces.append(
-        {"x": days["day"], "y": days["pct"].round(1), "mode": "markers", "name": "all", "marker": dots}
-    )
-    limits = days.filter(
-        pl.col("limit").ne_missing(pl.col("limit").shift()) | (pl.col("day") == pl.col("day").max())
-    )
+    traces.append({"x": days["day"], "y": days["pct"].round(1), "mode": "markers", "name": "all", "marker": dots})
+    limits = days.filter(pl.col("limit").ne_missing(pl.col("limit").shift()) | (pl.col("day") == pl.col("day").max()))
     steps = _LIMIT | {"shape": "hv"}
-    traces.append(
-        {"x": limits["day"], "y": 100 * limits["limit"], "mode": "lines", "name": "limit", "line": steps}
-    )
+    traces.append({"x": limits["day"], "y": 100 * limits["limit"], "mode": "lines", "name": "limit", "line": steps})
     layout = {"barmode": "stack", "bargap": 0, "legend": {"traceorder": "normal"}}
     return figure(title, traces, x="Day", y="Deviating (%)", yaxis={"range": [-2, 104]}, **layout)
 

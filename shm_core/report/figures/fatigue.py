@@ -113,6 +113,4 @@ def projection(life: Mapping[str, Any]) -> Figure:
                 "line": {"color": VERMILION},
             }
         )
-    return figure(
-        f"Projection at {life['location']}", traces, x="Year", y="Life used (%)", yaxis={"range": [0, top]}
-    )
+    return figure(f"Projection at {life['location']}", traces, x="Year", y="Life used (%)", yaxis={"range": [0, top]})

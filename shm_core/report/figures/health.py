@@ -16,9 +16,7 @@ def availability_figure(availability: pl.DataFrame) -> Figure:
     """The share of each day's records with data, a strip for each kind, from rows of `availability`."""
     kinds = [kind for kind in _KINDS if availability[kind].null_count() < len(availability)]
     names = [_KINDS[kind] for kind in kinds]
-    return _strips(
-        "Records with data", availability["time"][0], names, _by_day(availability, kinds), charts.BLUE
-    )
+    return _strips("Records with data", availability["time"][0], names, _by_day(availability, kinds), charts.BLUE)
 
 
 def flags_figure(flags: pl.DataFrame, availability: pl.DataFrame, records_a_day: int) -> Figure:
@@ -31,9 +29,7 @@ def flags_figure(flags: pl.DataFrame, availability: pl.DataFrame, records_a_day:
     np.maximum.at(counts, (rows[inside], days[inside]), flags["records"].to_numpy()[inside])
     shown = np.sort(np.argsort(-counts.sum(axis=1), kind="stable")[:_MOST_CHANNELS])
     shares = np.minimum(counts[shown] / np.where(present > 0, present, np.nan), 1)
-    return _strips(
-        "Records with a flag", availability["time"][0], list(names[shown]), shares, charts.VERMILION
-    )
+    return _strips("Records with a flag", availability["time"][0], list(names[shown]), shares, charts.VERMILION)
 
 
 def _days_from(times: pl.Series, first: datetime) -> np.ndarray:

@@ -54,9 +54,7 @@ def feature_weights(weights: Mapping[str, float]) -> Figure:
     """How strongly the prediction depends on each feature."""
     bars = {"type": "bar", "orientation": "h", "x": list(weights.values()), "y": [*map(text, weights)]}
     axis = {"autorange": "reversed", "type": "category", "dtick": 1}
-    return figure(
-        "Features in use", [bars], x="Change of log DEL for one standard deviation", y="", yaxis=axis
-    )
+    return figure("Features in use", [bars], x="Change of log DEL for one standard deviation", y="", yaxis=axis)
 
 
 def learning_curve(curve: pl.DataFrame) -> Figure:

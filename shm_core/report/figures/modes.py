@@ -90,14 +90,8 @@ def frequency_history(modes: pl.DataFrame) -> Figure:
     shown = charts.thin(modes, 3000)
     is_harmonic = shown["harmonic"].fill_null(False)
     harmonics = shown.filter(is_harmonic)
-    traces = [
-        _points(
-            "harmonic", harmonics["time"], harmonics["frequency_hz"], color=charts.GREY, size=4, symbol="x"
-        )
-    ]
-    for (direction,), rows in (
-        shown.filter(~is_harmonic).sort("direction").group_by("direction", maintain_order=True)
-    ):
+    traces = [_points("harmonic", harmonics["time"], harmonics["frequency_hz"], color=charts.GREY, size=4, symbol="x")]
+    for (direction,), rows in shown.filter(~is_harmonic).sort("direction").group_by("direction", maintain_order=True):
         marker = _marker(direction) | {"size": 4 if len(shown) > 200 else 7}
         traces.append(_points(direction or "mode", rows["time"], rows["frequency_hz"], **marker))
     return charts.figure(
@@ -114,9 +108,7 @@ def _frequency_axis(diagnostics: pl.DataFrame) -> dict[str, Any]:
     poles = diagnostics.filter(pl.col("kind") != "spectrum")["frequency_hz"].to_list()
     frequency_hz = np.concatenate([np.empty(0), *poles])
     return _HERTZ_AXIS | (
-        {"range": np.log10([0.6 * frequency_hz.min(), 1.05 * frequency_hz.max()])}
-        if len(frequency_hz)
-        else {}
+        {"range": np.log10([0.6 * frequency_hz.min(), 1.05 * frequency_hz.max()])} if len(frequency_hz) else {}
     )
 
 

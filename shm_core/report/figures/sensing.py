@@ -39,9 +39,7 @@ def profile_figure(profile: pl.DataFrame, design: TurbineType) -> Figure:
     for colour, ((direction,), rows) in zip(
         PALETTE, profile.partition_by("direction", as_dict=True).items(), strict=False
     ):
-        z, middle, low, high = (
-            rows.select("elevation_m", "del_knm", "del_low_knm", "del_high_knm").to_numpy().T
-        )
+        z, middle, low, high = rows.select("elevation_m", "del_knm", "del_low_knm", "del_high_knm").to_numpy().T
         traces += [
             _band(np.r_[low, high[::-1]] / 1e3, np.r_[z, z[::-1]], colour),
             {"x": middle / 1e3, "y": z, "mode": "lines", "name": text(direction), "line": {"color": colour}},
@@ -62,14 +60,10 @@ def frequency_figure(modes: pl.DataFrame) -> Figure:
         | {"marker": {"color": colour}}
         for name, column, colour in (("site file", "design_hz", GREY), ("in use", "updated_hz", BLUE))
     ]
-    return figure(
-        "The model's modes against the measured ones", traces, x="Mode", y="Model less measured (%)"
-    )
+    return figure("The model's modes against the measured ones", traces, x="Mode", y="Model less measured (%)")
 
 
-def series_figure(
-    title: str, unit: str, rate_hz: float, values: "Floats", low: "Floats", high: "Floats"
-) -> Figure:
+def series_figure(title: str, unit: str, rate_hz: float, values: "Floats", low: "Floats", high: "Floats") -> Figure:
     """A series with its 90 % band."""
     step = max(len(values) // _MOST_POINTS, 1)
     seconds = np.arange(0, len(values), step) / rate_hz
@@ -111,9 +105,7 @@ def cycle_figure(score: "Score") -> Figure:
     ):
         order = np.argsort(-cycles.ranges)[:1000]
         line = {"color": colour, "shape": "vh"}
-        traces.append(
-            {"x": cycles.counts[order].cumsum(), "y": cycles.ranges[order], "name": name, "line": line}
-        )
+        traces.append({"x": cycles.counts[order].cumsum(), "y": cycles.ranges[order], "name": name, "line": line})
     return figure(
         f"{score.gauge}: cycle diagram",
         [trace | {"mode": "lines"} for trace in traces],
@@ -137,8 +129,7 @@ def _along(title: str, traces: list[dict[str, Any]], x: str, design: TurbineType
         y="Elevation (m)",
         showlegend=True,
         shapes=[
-            across
-            | {"y0": z, "y1": z, "line": {"color": GREY, "width": 1, "dash": "dot" if side else "solid"}}
+            across | {"y0": z, "y1": z, "line": {"color": GREY, "width": 1, "dash": "dot" if side else "solid"}}
             for _, z, side in levels
         ],
         annotations=[label | {"x": side, "y": z, "text": text(name)} for name, z, side in levels],

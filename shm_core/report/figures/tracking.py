@@ -68,9 +68,7 @@ def sparsification(removed: np.ndarray, by_uncertainty: np.ndarray, best: np.nda
 def training_set(times: pl.Series, frequency_hz: np.ndarray) -> Figure:
     """The frequencies that a model learned from."""
     shown = thin(pl.DataFrame({"time": times, "hz": frequency_hz}))
-    return figure(
-        "Training set", [_dots("training", shown["time"], shown["hz"], BLUE)], x="", y="Frequency (Hz)"
-    )
+    return figure("Training set", [_dots("training", shown["time"], shown["hz"], BLUE)], x="", y="Frequency (Hz)")
 
 
 def control_chart(
@@ -107,14 +105,11 @@ def control_chart(
         if _midnight(one.start) < last
     ]
     spans += [
-        _span(raised, cleared or last, VERMILION)
-        for raised, cleared in alarms.select("raised_at", "cleared_at").rows()
+        _span(raised, cleared or last, VERMILION) for raised, cleared in alarms.select("raised_at", "cleared_at").rows()
     ]
     if len(alarms):
         marks = _dots("alarm", alarms["raised_at"], [0] * len(alarms), VERMILION, size=11, symbol="diamond")
-        traces.append(
-            marks | {"text": [kind.replace("_", " ") for kind in alarms["kind"]], "hoverinfo": "x+text"}
-        )
+        traces.append(marks | {"text": [kind.replace("_", " ") for kind in alarms["kind"]], "hoverinfo": "x+text"})
     extent = np.r_[1.1 * days["shift_pct"].drop_nulls().to_numpy(), -1.25 * limit_pct, 1.25 * limit_pct]
     return figure(
         f"{mode}: control chart", traces, x="", y="Frequency shift (%)", shapes=limits + spans, height=300,
@@ -132,18 +127,14 @@ def frequencies(rows: pl.DataFrame, against: str, title: str, axis: str) -> Figu
         .sort("mode")
         .group_by("mode", maintain_order=True)
     ]
-    traces.append(
-        _dots("outside the gate", beside[against], beside["nearest_hz"].round_sig_figs(4), GREY, symbol="x")
-    )
+    traces.append(_dots("outside the gate", beside[against], beside["nearest_hz"].round_sig_figs(4), GREY, symbol="x"))
     return figure(title, traces, x=axis, y="Frequency (Hz)")
 
 
 def campbell(rows: pl.DataFrame, orders: tuple[int, ...]) -> Figure:
     """Tracked frequencies against rotor speed, over the rotor's harmonics."""
     chart = frequencies(rows, "rotor_speed_rpm", "Frequency against rotor speed", "Rotor speed (rpm)")
-    speed_rpm, frequency_hz = (
-        rows[name].drop_nulls().to_numpy() for name in ("rotor_speed_rpm", "frequency_hz")
-    )
+    speed_rpm, frequency_hz = (rows[name].drop_nulls().to_numpy() for name in ("rotor_speed_rpm", "frequency_hz"))
     chart["data"] += _rotor_lines(orders, speed_rpm, frequency_hz)
     return chart
 
@@ -154,10 +145,7 @@ def candidates(seen: "Observations", shown: np.ndarray, modes: Mapping[str, np.n
     groups = [
         ("refused by a rule", others[~seen.eligible[others]], "#D5DAE0"),
         ("in no mode", others[seen.eligible[others]], "#52606D"),
-        *(
-            (text(name), members, colour)
-            for (name, members), colour in zip(modes.items(), cycle(PALETTE[:6]))
-        ),
+        *((text(name), members, colour) for (name, members), colour in zip(modes.items(), cycle(PALETTE[:6]))),
     ]
 
     def against(along: np.ndarray, title: str, axis: str) -> Figure:
@@ -189,17 +177,13 @@ def shares(counts: pl.DataFrame) -> Figure:
     ]
     axis = {"type": "category", "autorange": "reversed"}
     legend = {"traceorder": "normal"}
-    return figure(
-        "What became of the records", bars, x="Records (%)", y="", barmode="stack", yaxis=axis, legend=legend
-    )
+    return figure("What became of the records", bars, x="Records (%)", y="", barmode="stack", yaxis=axis, legend=legend)
 
 
 def shares_by_state(counts: pl.DataFrame) -> Figure:
     """Each mode's tracked share by operating state, from rows of `mode`, `state`, `status` and `len`."""
     tracked = pl.col("len").filter(pl.col("status") == "tracked").sum()
-    table = counts.group_by("mode", "state").agg(
-        share=100 * tracked / pl.col("len").sum(), records=pl.col("len").sum()
-    )
+    table = counts.group_by("mode", "state").agg(share=100 * tracked / pl.col("len").sum(), records=pl.col("len").sum())
     bars = [
         {"type": "bar", "name": text(str(mode)), "y": part["share"], "customdata": part["records"]}
         | {"x": [text(state.replace("_", " ")) for state in part["state"]]}
@@ -209,9 +193,7 @@ def shares_by_state(counts: pl.DataFrame) -> Figure:
     return figure("Tracked share by operating state", bars, x="", y="Tracked (%)", yaxis={"range": [0, 100]})
 
 
-def _rotor_lines(
-    orders: tuple[int, ...], speed_rpm: np.ndarray, frequency_hz: np.ndarray
-) -> list[dict[str, Any]]:
+def _rotor_lines(orders: tuple[int, ...], speed_rpm: np.ndarray, frequency_hz: np.ndarray) -> list[dict[str, Any]]:
     fastest_rpm, highest_hz = 1.05 * speed_rpm.max(initial=1.0), 1.1 * frequency_hz.max(initial=0.1)
     look = {"mode": "lines+text", "showlegend": False, "hoverinfo": "skip", "textposition": "top center"}
     lines = []

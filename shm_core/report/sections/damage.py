@@ -38,9 +38,7 @@ def _novelty(view: TurbineView, days: pl.DataFrame) -> list[Block]:
             )
         if rows["index"].count():
             caption = f"About {1 - view.site.damage.level:.0%} of healthy records lie above the threshold."
-            blocks.append(
-                Chart(novelty_index(f"Novelty of the {words}, latest {_RECENT_DAYS} days", rows), caption)
-            )
+            blocks.append(Chart(novelty_index(f"Novelty of the {words}, latest {_RECENT_DAYS} days", rows), caption))
         if len(own):
             blocks.append(Chart(deviating_days(f"Novel records by day: {words}", own), _days_caption(view)))
     return blocks
@@ -49,15 +47,11 @@ def _novelty(view: TurbineView, days: pl.DataFrame) -> list[Block]:
 def _cells(view: TurbineView, days: pl.DataFrame) -> list[Block]:
     blocks: list[Block] = []
     if len(cells := view.read("cells", _MAPPED_DAYS)):
-        caption = (
-            "Red: the sensors did not move together as in the baseline; the darkest leads. Blank: not judged."
-        )
+        caption = "Red: the sensors did not move together as in the baseline; the darkest leads. Blank: not judged."
         blocks.append(Chart(sensor_cell_map(cells), caption, wide=True))
     for detector in ("sensors", "snapshot sensors"):
         if len(own := days.filter(detector=detector)):
-            blocks.append(
-                Chart(deviating_days(f"Deviating windows by day: {detector}", own), _days_caption(view))
-            )
+            blocks.append(Chart(deviating_days(f"Deviating windows by day: {detector}", own), _days_caption(view)))
     if len(fleet := view.read("fleet_cells", 365)):
         caption = "Blue: the mode is lower than the other turbines lead to expect. Red: higher."
         blocks.append(Chart(fleet_cell_map(fleet), caption))

@@ -41,10 +41,7 @@ def _life(view: TurbineView) -> list[Block]:
         ]
         for s in spots
     ]
-    parts = [
-        [s["location"], *(percent(s[f"damage_{part}"] / (s["damage"] or 1)) for part in _PARTS)]
-        for s in spots
-    ]
+    parts = [[s["location"], *(percent(s[f"damage_{part}"] / (s["damage"] or 1)) for part in _PARTS)] for s in spots]
     return [
         Facts(facts),
         *([Text(worst["note"])] if worst["note"] else []),
@@ -72,19 +69,12 @@ def _measured(view: TurbineView) -> list[Block]:
         return []
     slope = min(rows["m"].unique().sort(), key=lambda m: abs(m - 4))
     by_unit = rows.filter(m=slope).partition_by("unit", as_dict=True)
-    charts: list[Block] = [
-        Chart(figures.dels_over_time(part, str(unit), slope)) for (unit,), part in by_unit.items()
-    ]
+    charts: list[Block] = [Chart(figures.dels_over_time(part, str(unit), slope)) for (unit,), part in by_unit.items()]
     overall = ((pl.col("del") ** pl.col("m") * pl.col("n_eq")).sum() / pl.col("n_eq").sum()) ** (
         1 / pl.col("m").first()
     )
     keys = ["location", "direction", "unit"]
-    table = (
-        rows.group_by(*keys, "m")
-        .agg(pl.len(), overall)
-        .sort("m")
-        .pivot("m", index=[*keys, "len"], values="del")
-    )
+    table = rows.group_by(*keys, "m").agg(pl.len(), overall).sort("m").pivot("m", index=[*keys, "len"], values="del")
     columns = ["Channel", "Direction", "Unit", "Records", *(f"m = {float(m):g}" for m in table.columns[4:])]
     title = f"DEL of the last {_RECENT_DAYS} days together, at one cycle a second"
     return [*charts, Grid(title, columns, table.sort(keys).rows(), wide=False)]

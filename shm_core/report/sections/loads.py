@@ -83,8 +83,4 @@ def _models(view: TurbineView) -> list[Block]:
         "On another turbine (%)",
         "Main features",
     ]
-    return (
-        [Grid("Load models for SCADA, scored on records that they did not see", columns, rows)]
-        if rows
-        else []
-    )
+    return [Grid("Load models for SCADA, scored on records that they did not see", columns, rows)] if rows else []

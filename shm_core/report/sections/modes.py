@@ -47,9 +47,7 @@ def sections(view: TurbineView) -> list[Section]:
 
 def _table(title: str, modes: pl.DataFrame) -> Grid:
     method = pl.col("method").replace(METHOD_NAMES)
-    rows = modes.select(
-        "frequency_hz", pl.col("damping_pct").round(2), "direction", method, "cluster_size"
-    ).rows()
+    rows = modes.select("frequency_hz", pl.col("damping_pct").round(2), "direction", method, "cluster_size").rows()
     return Grid(title, ("Frequency (Hz)", "Damping (%)", "Direction", "Method", "Cluster size"), rows)
 
 

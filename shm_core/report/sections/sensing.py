@@ -34,9 +34,7 @@ def _strain(view: TurbineView, design: TurbineType) -> list[Block]:
     if rows.is_empty():
         return []
     good = rows.filter(status="estimated")
-    facts = {
-        f"Records estimated, last {_RECENT_DAYS} days": f"{good['time'].n_unique()} of {rows['time'].n_unique()}"
-    }
+    facts = {f"Records estimated, last {_RECENT_DAYS} days": f"{good['time'].n_unique()} of {rows['time'].n_unique()}"}
     if len(good):
         low_hz, high_hz = good.select(pl.col("band_low_hz", "band_high_hz").quantile(0.5)).row(0)
         facts["Usual band"] = f"{low_hz:g} to {high_hz:.2g} Hz"
@@ -56,9 +54,7 @@ def _strain(view: TurbineView, design: TurbineType) -> list[Block]:
     )
     if len(reasons):
         columns = ["Status", "Records", "Latest", "Why"]
-        blocks.append(
-            Grid("Skipped, doubted or short of a sensor", columns, reasons.head(_MOST_REASONS).rows())
-        )
+        blocks.append(Grid("Skipped, doubted or short of a sensor", columns, reasons.head(_MOST_REASONS).rows()))
     if len(scores := view.read("sensing_scores", _RECENT_DAYS)):
         means = scores.group_by("gauge").agg(
             pl.len(),
@@ -83,23 +79,17 @@ def _model(view: TurbineView, design: TurbineType) -> list[Block]:
     if len(modes):
         latest = modes["valid_from"].sort()[-1]
         modes = modes.filter(pl.col("valid_from").eq_missing(latest))
-        model = view.store.models.champion(
-            ("structure", view.turbine, *([f"from {latest}"] if latest else []))
-        )
+        model = view.store.models.champion(("structure", view.turbine, *([f"from {latest}"] if latest else [])))
         factors = {label: model.metrics.get(name, 1) for name, label in _FACTORS.items()} if model else {}
         if changed := {
-            f"{label}, against the site file": f"× {x:.3g}"
-            for label, x in factors.items()
-            if abs(x - 1) >= 0.005
+            f"{label}, against the site file": f"× {x:.3g}" for label, x in factors.items() if abs(x - 1) >= 0.005
         }:
             blocks += [
                 Text("The measured frequencies disagree with the site file, so the model was tuned."),
                 Facts(changed),
             ]
         else:
-            blocks.append(
-                Text("The measured frequencies give no clear reason to change the site file's model.")
-            )
+            blocks.append(Text("The measured frequencies give no clear reason to change the site file's model."))
         shown = modes.select(
             pl.format("{}{}", "direction", "order"), "design_hz", "updated_hz", "measured_hz", "records"
         )
@@ -107,9 +97,7 @@ def _model(view: TurbineView, design: TurbineType) -> list[Block]:
         caption = "Flexible blades move the higher modes, so those count for less in the tuning."
         blocks += [Grid("", columns, shown.rows()), Chart(frequency_figure(modes), caption)]
     elif len(view.read("sensing", _RECENT_DAYS)):
-        blocks.append(
-            Text("No measured frequency has checked the model, so the intervals allow for unknown soil.")
-        )
+        blocks.append(Text("No measured frequency has checked the model, so the intervals allow for unknown soil."))
     if len(scour := view.read("scour")):
         rows = scour.sort("raised_at", descending=True).select("raised_at", "subject", "message").rows()
         blocks.append(Grid("Frequency alarms as scour", ["Raised", "Modes", "Equivalent depth"], rows))

@@ -39,9 +39,7 @@ def sections(view: TurbineView) -> list[Section]:
         pl.col("sensitivity_pct").clip(view.site.tracking.smallest_shift_pct).round(2),
         pl.col("hidden_rpm", "features").replace("", None),
     )
-    grid = Grid(
-        "Frequency models", list(_MODEL_COLUMNS.values()), described.select(list(_MODEL_COLUMNS)).rows()
-    )
+    grid = Grid("Frequency models", list(_MODEL_COLUMNS.values()), described.select(list(_MODEL_COLUMNS)).rows())
     blocks = [*_latest(days), *notes, *_control_charts(view, days), *_recent(view, days), grid]
     return [Section("Natural frequencies", blocks)]
 
@@ -67,9 +65,7 @@ def _latest(days: pl.DataFrame) -> list[Block]:
         )
         if seen is None or last - seen >= timedelta(days=_BLIND_DAYS):
             when = f"since {seen:%Y-%m-%d}" if seen else "on any day"
-            warnings.append(
-                Text(f"{mode} has not been seen {when}, so its chart says nothing of the present.")
-            )
+            warnings.append(Text(f"{mode} has not been seen {when}, so its chart says nothing of the present."))
     return [Facts(facts), *warnings]
 
 
@@ -81,9 +77,7 @@ def _control_charts(view: TurbineView, days: pl.DataFrame) -> list[Block]:
         "The shift that the conditions do not explain. Green is the baseline, red an alarm of this turbine. "
         f"The dashed lines are ±{limit_pct:g} %; the sequential test mostly alarms well inside them."
     )
-    parts = sorted(
-        days.partition_by("mode", as_dict=True).items(), key=lambda part: part[1]["reference_hz"][-1]
-    )
+    parts = sorted(days.partition_by("mode", as_dict=True).items(), key=lambda part: part[1]["reference_hz"][-1])
     return [
         Chart(
             figures.control_chart(str(key[0]), rows, weeks[key], alarms, baselines, limit_pct),
@@ -97,23 +91,15 @@ def _recent(view: TurbineView, days: pl.DataFrame) -> list[Block]:
     start = days["time"][-1].date() - timedelta(days=_RECENT_DAYS - 1)
     columns = ["time", "mode", "status", "state", "frequency_hz", "nearest_hz"]
     rows = view.store.read("tracked", view.turbine, start, columns=columns)
-    counts = (
-        rows.group_by("mode", "state", "status")
-        .len()
-        .with_columns(pl.col("state").fill_null("missing_scada"))
-    )
-    speeds = view.store.read(
-        "conditions", view.turbine, start, columns=["time", "rotor_speed_rpm"]
-    ).drop_nulls()
+    counts = rows.group_by("mode", "state", "status").len().with_columns(pl.col("state").fill_null("missing_scada"))
+    speeds = view.store.read("conditions", view.turbine, start, columns=["time", "rotor_speed_rpm"]).drop_nulls()
     shown = thin(rows.filter(pl.col("status").is_in(["tracked", "outside_gate"])), 3000)
     shown = shown.join(speeds, on="time", how="left", maintain_order="left")
     sample = f"A sample of the last {_RECENT_DAYS} days."
     blocks: list[Block] = [Chart(figures.frequencies(shown, "time", "Frequency against time", ""), sample)]
     if len(speeds):
         orders = view.site.tracking.selection_of(view.site.turbines[view.turbine].type).harmonic_orders
-        blocks.append(
-            Chart(figures.campbell(shown, orders), f"{sample} The lines are the rotor's harmonics.")
-        )
+        blocks.append(Chart(figures.campbell(shown, orders), f"{sample} The lines are the rotor's harmonics."))
     outcomes = counts.group_by("mode", "status").agg(pl.col("len").sum())
     blocks.append(Chart(figures.shares(outcomes), f"The last {_RECENT_DAYS} days."))
     if counts["state"].n_unique() > 1:

@@ -93,8 +93,7 @@ def box(left, right, low, high):
 
 def counts(page):
     found = (
-        re.fullmatch(r"(.*) \((\d+) candidates\)", label)
-        for label in page.locator("#mode option").all_inner_texts()
+        re.fullmatch(r"(.*) \((\d+) candidates\)", label) for label in page.locator("#mode option").all_inner_texts()
     )
     return {one[1]: int(one[2]) for one in found}
 

@@ -37,10 +37,7 @@ def test_keeps_the_shape_and_says_what_it_sets_aside(table, tmp_path):
     table.write_csv(file := tmp_path / "table.csv")
     residuals, said = ddc(file)
     assert residuals.columns == table.columns and residuals["label"].equals(table["label"])
-    assert (
-        "'label' is set aside: it is not numeric" in said
-        and "'constant' is set aside: it is constant" in said
-    )
+    assert "'label' is set aside: it is not numeric" in said and "'constant' is set aside: it is constant" in said
     assert ddc(file, "--output", "flags")[0]["c"][5] == -1
     assert ddc(file, "--output", "imputed")[0]["d"][5] > 0.3
     assert ddc(file, "--output", "rows")[0]["score"][6] is None
@@ -50,9 +47,7 @@ def test_keeps_the_shape_and_says_what_it_sets_aside(table, tmp_path):
 def test_judges_a_file_against_a_baseline(table, tmp_path, composite):
     table.write_csv(tmp_path / "healthy.csv")
     table.tail(30).with_columns(pl.col("c") + 3).write_csv(tmp_path / "new.csv")
-    flags, _ = ddc(
-        tmp_path / "new.csv", "--baseline", tmp_path / "healthy.csv", "--output", "flags", *composite
-    )
+    flags, _ = ddc(tmp_path / "new.csv", "--baseline", tmp_path / "healthy.csv", "--output", "flags", *composite)
     assert len(flags) == 30 and flags["c"].mean() > 0.9
 
 

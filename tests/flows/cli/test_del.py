@@ -34,9 +34,7 @@ def test_the_standards_example_needs_no_rate_when_the_cycles_are_given(tmp_path)
 
 
 def test_the_published_dels_of_a_fast_file(reference_data):
-    rows = table(
-        shm("del", reference_data / "formats" / "Test1.outb", "--channel", "TwrBsMyt", "--n-eq", 600)
-    )
+    rows = table(shm("del", reference_data / "formats" / "Test1.outb", "--channel", "TwrBsMyt", "--n-eq", 600))
     assert rows["del"].to_list() == pytest.approx([22706.99, 27156.01, 31319.7], abs=0.01)
 
 

@@ -14,20 +14,14 @@ def table(tmp_path):
     rng = np.random.default_rng(0)
     wind, spread, noise = rng.uniform(4, 20, 140), rng.uniform(0.5, 2, 140), rng.normal(size=140)
     columns = {"row": np.arange(140), "note": "ok", "wind (m/s)": wind, "wind_std": spread, "noise": noise}
-    pl.DataFrame(columns | {"DEL": 100 * wind * spread * rng.lognormal(0, 0.03, 140)}).write_csv(
-        tmp_path / "t.csv"
-    )
+    pl.DataFrame(columns | {"DEL": 100 * wind * spread * rng.lognormal(0, 0.03, 140)}).write_csv(tmp_path / "t.csv")
     return tmp_path / "t.csv"
 
 
 def test_fit_then_predict(table, tmp_path):
     model, plot = tmp_path / "model", tmp_path / "plot.html"
     fitted = shm("loads", "fit", table, "--target", "DEL", "--model", model, "--plot", plot)
-    assert (
-        fitted.returncode == 0
-        and "row is left out" in fitted.stderr
-        and "Features in use" in plot.read_text()
-    )
+    assert fitted.returncode == 0 and "row is left out" in fitted.stderr and "Features in use" in plot.read_text()
     assert pl.read_csv(io.StringIO(fitted.stdout)).filter("champion")["r"][0] > 0.99
     (tmp_path / "new.csv").write_text("noise,wind_std,wind (m/s)\n0,1.0,10\n0,1.0,-9999\n0,1.0,60\n")
     predicted = shm("loads", "predict", tmp_path / "new.csv", "--model", model)

@@ -57,9 +57,7 @@ def test_load_ranges_have_the_published_bounds():
 
 def test_states_match_those_of_a_simulated_turbine():
     scada = simulate_scada(simulate_weather(date(2024, 1, 1), 180, seed=1), seed=1)
-    rows = scada.with_columns(
-        operating_state(scada, TurbineType(rated_power_kw=8000, rotor_speed_rpm=(6.6, 10.4)))
-    )
+    rows = scada.with_columns(operating_state(scada, TurbineType(rated_power_kw=8000, rotor_speed_rpm=(6.6, 10.4))))
 
     def share(true_state, state):
         return (rows.filter(true_state=true_state)["state"] == state).mean()

@@ -32,14 +32,11 @@ def drafted(folder):
 def test_the_draft_has_the_sources_of_the_written_site_file(reference_data, name):
     draft, written = drafted(reference_data / name), load_site(reference_data / name)
     assert len(draft.turbines) == len(written.turbines)
-    for ours, theirs in zip(
-        *(sorted(site.sources, key=lambda s: s.kind) for site in (draft, written)), strict=True
-    ):
+    for ours, theirs in zip(*(sorted(site.sources, key=lambda s: s.kind) for site in (draft, written)), strict=True):
         assert (ours.kind, ours.turbine_column) == (theirs.kind, theirs.turbine_column)
         assert ours.path.endswith(theirs.path)
         assert ours.channels == {
-            name: channel.model_copy(update={"unit": channel.unit or "g"})
-            for name, channel in theirs.channels.items()
+            name: channel.model_copy(update={"unit": channel.unit or "g"}) for name, channel in theirs.channels.items()
         }
 
 

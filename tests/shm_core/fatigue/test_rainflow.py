@@ -47,9 +47,7 @@ def test_a_ripple_stays_exact_beside_a_spike():
 @pytest.mark.parametrize("slope", [3, 4, 5, 3.5, 10])
 def test_the_del_of_a_unit_sine_is_its_range(slope):
     signal = np.cos(2 * np.pi * np.arange(600 * 20 + 1) / 20)
-    assert equivalent_load(count_cycles(signal), slope=slope, equivalent_cycles=600) == pytest.approx(
-        2, rel=1e-12
-    )
+    assert equivalent_load(count_cycles(signal), slope=slope, equivalent_cycles=600) == pytest.approx(2, rel=1e-12)
 
 
 def test_no_cycle_spans_a_gap():
@@ -67,9 +65,7 @@ def test_cycles_equal_those_of_the_rainflow_package(values):
 @pytest.mark.parametrize("slope", [3, 4, 5])
 def test_dels_equal_those_of_the_rainflow_package(slope):
     signal = np.random.default_rng(slope).normal(size=30_000).cumsum()
-    expected = (sum(count * size**slope for size, count in rainflow.count_cycles(signal)) / 600) ** (
-        1 / slope
-    )
+    expected = (sum(count * size**slope for size, count in rainflow.count_cycles(signal)) / 600) ** (1 / slope)
     found = equivalent_load(count_cycles(signal), slope=slope, equivalent_cycles=600)
     assert found == pytest.approx(expected, rel=1e-9)
 

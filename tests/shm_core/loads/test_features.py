@@ -7,9 +7,7 @@ from shm_core.loads.features import feature_columns, redundant_sensors, with_ran
 
 
 def test_directions_are_continuous_across_north():
-    table = pl.DataFrame(
-        {"wind_direction_deg": [359.9, 0.1], "yaw_deg": [0.1, 359.9], "yaw_max_deg": [1.0, 359.0]}
-    )
+    table = pl.DataFrame({"wind_direction_deg": [359.9, 0.1], "yaw_deg": [0.1, 359.9], "yaw_max_deg": [1.0, 359.0]})
     features = feature_columns(table.with_columns(wind_direction_std_deg=4.0))
     assert max(np.ptp(column) for column in features.values()) < 0.01
     assert features["cos(wind_direction_deg - yaw_deg)"] == pytest.approx(1, abs=1e-4)

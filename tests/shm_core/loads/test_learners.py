@@ -38,16 +38,12 @@ def test_the_gaussian_process_agrees_with_scikit_learn():
     target = np.sin(2 * features[:, 0]) + 0.3 * features[:, 1] + 0.05 * rng.normal(size=80)
     relevance, noise = gaussian_process.tune(features, target)
     kernel = kernels.Matern(1 / relevance, nu=1.5)
-    peer = GaussianProcessRegressor(kernel, alpha=noise, optimizer=None, normalize_y=True).fit(
-        features, target
-    )
+    peer = GaussianProcessRegressor(kernel, alpha=noise, optimizer=None, normalize_y=True).fit(features, target)
     ours = gaussian_process.condition(features, target, relevance, noise)
     assert ours.predict(asked) == pytest.approx(peer.predict(asked), abs=1e-6)
     assert relevance[2] < 0.05 * relevance[0]
     logs = np.log([0.5, 0.3, 0.2, 0.1])
-    numeric = approx_fprime(
-        logs, lambda at: gaussian_process.profile_likelihood(at, features, target)[0], 1e-6
-    )
+    numeric = approx_fprime(logs, lambda at: gaussian_process.profile_likelihood(at, features, target)[0], 1e-6)
     assert gaussian_process.profile_likelihood(logs, features, target)[1] == pytest.approx(numeric, abs=1e-4)
 
 
@@ -59,13 +55,9 @@ def test_intervals_hold_in_each_state_and_sums_lose_their_bias():
     states, predicted, actual = states[1::2], predicted[1::2], actual[1::2]
     low, high, bias = calibration.offsets(predicted, states)
     inside = (predicted + low < actual) & (actual < predicted + high)
-    assert [inside[states == name].mean() for name in ("idling", "running")] == pytest.approx(
-        [0.9, 0.9], abs=0.02
-    )
+    assert [inside[states == name].mean() for name in ("idling", "running")] == pytest.approx([0.9, 0.9], abs=0.02)
     assert bias[states == "idling"] == pytest.approx(0.6**2 / 2, abs=0.03)  # the mean of a lognormal
-    assert calibration.widening(predicted, predicted + 2 * (actual - predicted), states) == pytest.approx(
-        2, rel=0.05
-    )
+    assert calibration.widening(predicted, predicted + 2 * (actual - predicted), states) == pytest.approx(2, rel=0.05)
 
 
 def test_one_badly_predicted_storm_does_not_lead_the_correction():

@@ -24,10 +24,7 @@ def fleet():
     """Two turbines' first two months, and a third turbine's next month."""
     weather = simulate_weather(date(2024, 1, 1), 90, seed=0)
     early, late = weather[: 60 * 144], weather[60 * 144 :]
-    taught = [
-        simulate_load_table(early[20 * n :], n, every=41).with_columns(turbine=pl.lit(f"T{n}"))
-        for n in (0, 1)
-    ]
+    taught = [simulate_load_table(early[20 * n :], n, every=41).with_columns(turbine=pl.lit(f"T{n}")) for n in (0, 1)]
     return pl.concat(taught).sort("time"), simulate_load_table(late, 2, every=23)
 
 
@@ -46,9 +43,7 @@ def test_another_turbine_in_a_later_month_gets_its_loads(fleet, training):
     assert 0.82 < ((found.low < actual) & (actual < found.high))[sound].mean() < 0.98
     assert found.summable[sound, 3].sum() == pytest.approx(actual[sound, 3].sum(), rel=0.2)
     assert training.left_out_turbine["r"] > 0.95
-    assert training.candidates[training.champion]["loss"] == min(
-        one["loss"] for one in training.candidates.values()
-    )
+    assert training.candidates[training.champion]["loss"] == min(one["loss"] for one in training.candidates.values())
     assert next(iter(training.model.features)).startswith("acceleration_fa")
 
 
@@ -58,9 +53,7 @@ def test_what_the_model_cannot_know_is_flagged(fleet, training):
     main = next(iter(model.features))
     for lacking in (usual.drop(main), usual.with_columns(pl.lit(np.nan).alias(main))):
         assert model.predict(lacking).rows() == [(None, None, None, f"missing_feature: {main}")] * 5
-    assert set(model.predict(usual.with_columns(state=pl.lit("curtailed")))["flag"]) == {
-        "unseen_state: curtailed"
-    }
+    assert set(model.predict(usual.with_columns(state=pl.lit("curtailed")))["flag"]) == {"unseen_state: curtailed"}
     assert set(model.predict(usual.with_columns(pl.col(main) * 1000))["flag"]) == {"outside_training"}
     assert model.predict(usual.clear()).is_empty()
 
@@ -68,9 +61,7 @@ def test_what_the_model_cannot_know_is_flagged(fleet, training):
 def test_a_gap_within_the_training_range_is_flagged_and_signed_targets_are_learnt():
     rng = np.random.default_rng(0)
     speed = np.where(rng.random(120) < 0.5, rng.uniform(0, 1, 120), rng.uniform(3, 4, 120))
-    model = fit_load_model(
-        pl.DataFrame({"speed": speed, "moment": speed - 2 + rng.normal(0, 0.02, 120)}), "moment"
-    )
+    model = fit_load_model(pl.DataFrame({"speed": speed, "moment": speed - 2 + rng.normal(0, 0.02, 120)}), "moment")
     found = model.predict(pl.DataFrame({"speed": [0.5, 2.0, 3.5]}))
     assert found["flag"].to_list() == [None, "outside_training", None]
     assert found["prediction"].gather([0, 2]).to_list() == pytest.approx([-1.5, 1.5], abs=0.05)

@@ -26,9 +26,7 @@ def test_the_gradient_of_nca_is_that_of_its_loss():
         - neighbour_loss(features, target, weights - step, 25)[0]
         for step in 1e-6 * np.eye(4)
     ]
-    assert neighbour_loss(features, target, weights, 25)[1] == pytest.approx(
-        np.array(differences) / 2e-6, rel=1e-4
-    )
+    assert neighbour_loss(features, target, weights, 25)[1] == pytest.approx(np.array(differences) / 2e-6, rel=1e-4)
 
 
 def test_correlation_keeps_strong_features_of_either_sign():
@@ -67,8 +65,5 @@ def test_selectors_are_scikit_learn_transformers(selector):
     check_estimator(selector)
     features = np.random.default_rng(0).normal(size=(200, 6))
     assert (
-        make_pipeline(selector, LinearRegression())
-        .fit(features, features[:, 2])
-        .score(features, features[:, 2])
-        > 0.99
+        make_pipeline(selector, LinearRegression()).fit(features, features[:, 2]).score(features, features[:, 2]) > 0.99
     )

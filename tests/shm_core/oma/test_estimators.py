@@ -99,9 +99,7 @@ def test_ssi_poles_are_pyoma2s_for_one_hankel_matrix():
 
     samples = ambient_record(TOWER, 0, noise=0.3)
     correlations = correlate(transform(samples.T, 10), Band(0.05, 4.5, 6000, 10.0, True), 62)
-    hankel = np.block(
-        [[correlations.values[..., 1 + row + column] for column in range(30)] for row in range(31)]
-    )
+    hankel = np.block([[correlations.values[..., 1 + row + column] for column in range(30)] for row in range(31)])
     models = SSI_fast(hankel, 31, 40, step=2)[1]
     poles = ssi_poles(correlations, range(2, 41, 2), 30)
     for model in models[1:]:

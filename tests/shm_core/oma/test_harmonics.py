@@ -9,9 +9,7 @@ from shm_core.oma import Rotor, analyse_record, identify_modes
 
 
 def running(seed, rpm, amplitudes, spread):
-    return ambient_record(TOWER, seed) + np.outer(
-        rotor_lines(rpm, amplitudes, seed, spread=spread), (0.3, 0.6, 0.8)
-    )
+    return ambient_record(TOWER, seed) + np.outer(rotor_lines(rpm, amplitudes, seed, spread=spread), (0.3, 0.6, 0.8))
 
 
 @pytest.mark.parametrize("method", ["lscf", "ssi"])

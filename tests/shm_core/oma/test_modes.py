@@ -65,9 +65,7 @@ def test_unit_and_offset_change_no_mode(method, factor, offset):
 @pytest.mark.parametrize("channels", [1, 3])
 def test_white_noise_has_no_mode(method, channels):
     for seed in range(25):
-        assert (
-            identify_modes(np.random.default_rng(seed).normal(size=(6000, channels)), 10, method=method) == ()
-        )
+        assert identify_modes(np.random.default_rng(seed).normal(size=(6000, channels)), 10, method=method) == ()
 
 
 def test_drift_has_no_mode(method):
@@ -76,9 +74,7 @@ def test_drift_has_no_mode(method):
 
 
 def test_shapes_are_in_the_channels_units(method):
-    for mode, (_, _, shape) in zip(
-        identify_modes(ambient_record(TOWER, 2), 10, method=method), TOWER, strict=True
-    ):
+    for mode, (_, _, shape) in zip(identify_modes(ambient_record(TOWER, 2), 10, method=method), TOWER, strict=True):
         np.testing.assert_allclose(mode.shape, shape, atol=0.03)
         assert 0 < mode.frequency_std_hz < 0.01 * mode.frequency_hz
         assert 10 <= mode.cluster_size <= 19
@@ -104,9 +100,7 @@ def test_gaps_move_no_mode(method):
 def test_a_mode_on_the_border_of_two_bands_is_found_once(method):
     for seed, frequency_hz in enumerate(np.linspace(1.3, 1.7, 17)):
         samples = ambient_record([(0.3, 1, (1, 0.5)), (frequency_hz, 1.5, (-0.3, 1))], seed)
-        assert frequencies(identify_modes(samples, 10, method=method)) == pytest.approx(
-            [0.3, frequency_hz], rel=0.015
-        )
+        assert frequencies(identify_modes(samples, 10, method=method)) == pytest.approx([0.3, frequency_hz], rel=0.015)
 
 
 @pytest.mark.parametrize("rate_hz", [1, 5, 12.8, 31.25, 200])

@@ -30,9 +30,7 @@ def test_directions_with_one_frequency_each_keep_their_mode():
     for seed in range(6):
         samples = ambient_record([(0.3, 1, (1, 0.4, 0, 0)), (0.3, 1, (0, 0, 1, 0.4))], seed)
         modes = table(accelerometers(samples, 10, ["FA", "FA", "SS", "SS"]))
-        assert sorted(modes.select("direction", "method").rows()) == [
-            (d, m) for d in ("FA", "SS") for m in METHODS
-        ]
+        assert sorted(modes.select("direction", "method").rows()) == [(d, m) for d in ("FA", "SS") for m in METHODS]
 
 
 @pytest.mark.parametrize("levels", [1, 2])
@@ -89,8 +87,7 @@ def test_a_files_accelerometers_are_told_by_name_or_unit():
         "glass": "g",
     }
     traces = [
-        Trace(name, column, 10.0, unit, None)
-        for (name, unit), column in zip(named.items(), columns, strict=True)
+        Trace(name, column, 10.0, unit, None) for (name, unit), column in zip(named.items(), columns, strict=True)
     ]
     sensors, _, _ = sensors_of(traces, choose=True)
     assert [(one.name, one.direction) for one in sensors] == [
@@ -114,9 +111,7 @@ def test_measured_tower(reference_data, method, without):
 @pytest.mark.parametrize("record", [slice(18750), slice(18750, 37500), slice(37500, None), slice(None)])
 def test_measured_nacelle(reference_data, record):
     traces = read_channels(next((reference_data / "offshore-nacelle").glob("*.gzip")))
-    modes = table(
-        sensors_of([replace(trace, values=trace.values[record]) for trace in traces], choose=True)[0]
-    )
+    modes = table(sensors_of([replace(trace, values=trace.values[record]) for trace in traces], choose=True)[0])
     for method in METHODS:
         assert len(near(modes, 0.226, 0.015, method=method, direction="SS", harmonic=False)) == 1
         assert len(near(modes, 0.25, 0.06, method=method, direction="FA", harmonic=False)) == 1
@@ -131,8 +126,6 @@ def test_modes_of_an_independent_solver(reference_data, state):
 
 
 def test_an_idling_turbine_has_both_first_modes_and_no_harmonic(reference_data):
-    modes = table(
-        sensors_of(read_channels(reference_data / "aeroelastic" / "idle_10ms.parquet"), choose=True)[0]
-    )
+    modes = table(sensors_of(read_channels(reference_data / "aeroelastic" / "idle_10ms.parquet"), choose=True)[0])
     assert near(modes, 0.273, 0.015)["direction"].to_list() == ["FA", "FA", "SS", "SS"]
     assert not modes["harmonic"].any()

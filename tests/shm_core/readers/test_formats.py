@@ -48,9 +48,7 @@ def tdms(path):
     facts = {"wf_start_time": START.astype("datetime64[us]"), "wf_increment": 0.05, "unit_string": "g"}
     with TdmsWriter(path) as writer:
         for part in (slice(300), slice(300, None)):
-            writer.write_segment(
-                [ChannelObject("g", "a", A[part], facts), ChannelObject("g", "b", B[part], facts)]
-            )
+            writer.write_segment([ChannelObject("g", "a", A[part], facts), ChannelObject("g", "b", B[part], facts)])
 
 
 def xlsx(path):
@@ -65,16 +63,12 @@ def xlsx(path):
 
 
 def mat(path):
-    savemat(
-        path, {"log": {"a": A, "b": B[:, None], "unit": "g"}, "Fs": 20}, do_compression=True, appendmat=False
-    )
+    savemat(path, {"log": {"a": A, "b": B[:, None], "unit": "g"}, "Fs": 20}, do_compression=True, appendmat=False)
 
 
 def mat_73(path):
     with h5py.File(path, "w", userblock_size=512) as file:
-        file.update(
-            {"a": A[None], "b": B[:, None], "fs": [[20.0]], "note": np.array([[104], [105]], np.uint16)}
-        )
+        file.update({"a": A[None], "b": B[:, None], "fs": [[20.0]], "note": np.array([[104], [105]], np.uint16)})
         file["note"].attrs["MATLAB_class"] = np.bytes_("char")
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
@@ -95,18 +89,14 @@ def netcdf(path):
 
 
 def openfast_text(path):
-    head = (
-        "\nPredictions were generated on 15-Mar-2024 at 12:00:00 using OpenFAST\n linked with ElastoDyn\n\n"
-    )
+    head = "\nPredictions were generated on 15-Mar-2024 at 12:00:00 using OpenFAST\n linked with ElastoDyn\n\n"
     rows = "".join(f"{SECONDS[n]:10.4f}\t{A[n]:12.4E}\t{B[n]:12.4E}\n" for n in range(600))
     path.write_text(head + "Time      \ta         \tb         \n(s)       \t(g)       \t(g)       \n" + rows)
 
 
 def openfast_binary(path):
     labels = b"".join(text.ljust(10) for text in (b"Time", b"a", b"b", b"(s)", b"(g)", b"(g)"))
-    path.write_bytes(
-        struct.pack("<hiiddi", 3, 2, 600, 0, 0.05, 0) + labels + np.column_stack([A, B]).tobytes()
-    )
+    path.write_bytes(struct.pack("<hiiddi", 3, 2, 600, 0, 0.05, 0) + labels + np.column_stack([A, B]).tobytes())
 
 
 def uff(path):
@@ -247,8 +237,7 @@ def test_a_workbook_with_several_tables_needs_a_choice(path):
 @pytest.mark.parametrize(
     "text",
     [
-        "#YY  MM DD hh mm WDIR WVHT\n#yr  mo dy hr mn degT m\n"
-        "1998 08 01 01 00  MM 1.5\n1998 08 01 00 00  99   MM\n",
+        "#YY  MM DD hh mm WDIR WVHT\n#yr  mo dy hr mn degT m\n1998 08 01 01 00  MM 1.5\n1998 08 01 00 00  99   MM\n",
         "YY MM DD hh WDIR  WVHT\n98 08 01 00  99 99.00\n98 08 01 01 999  1.50\n",
     ],
 )
@@ -260,14 +249,10 @@ def test_a_buoys_missing_values_depend_on_the_column(path, text):
 
 
 def test_noos_keeps_its_stated_zone(path):
-    path.write_text(
-        "# Location : a\n# Unit : waterlevel\n# Timezone : MET\n201807010100  2.5\n201807010110 -0.4\n"
-    )
+    path.write_text("# Location : a\n# Unit : waterlevel\n# Timezone : MET\n201807010100  2.5\n201807010110 -0.4\n")
     (block,) = read(path).blocks
     assert block.frame["waterlevel"].to_list() == [2.5, -0.4]
-    assert block.time[0].astype("datetime64[s]").item().replace(tzinfo=UTC) == datetime(
-        2018, 7, 1, tzinfo=UTC
-    )
+    assert block.time[0].astype("datetime64[s]").item().replace(tzinfo=UTC) == datetime(2018, 7, 1, tzinfo=UTC)
 
 
 @pytest.mark.parametrize(

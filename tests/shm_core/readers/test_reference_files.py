@@ -67,9 +67,7 @@ def test_binary_uff(reference_data):
 
 def test_miniseed(reference_data):
     path = reference_data / "formats/testdata-3channel-signal.mseed2"
-    for trace, stored in zip(
-        read_channels(path), MS3TraceList.from_file(path, unpack_data=True), strict=True
-    ):
+    for trace, stored in zip(read_channels(path), MS3TraceList.from_file(path, unpack_data=True), strict=True):
         np.testing.assert_array_equal(trace.values, stored[0].np_datasamples)
         assert trace.start.astype(int) == stored[0].starttime
 
@@ -79,9 +77,7 @@ def test_buoy(reference_data, name):
     path = reference_data / "metocean" / name
     missing = {"WDIR": ["MM", 999], "WSPD": ["MM", 99], "WVHT": ["MM", 99], "ATMP": ["MM", 999]}
     table = pd.read_csv(path, sep=r"\s+", skiprows=[1], na_values=missing)
-    table.index = pd.to_datetime(
-        table.iloc[:, :5].set_axis(["year", "month", "day", "hour", "minute"], axis=1)
-    )
+    table.index = pd.to_datetime(table.iloc[:, :5].set_axis(["year", "month", "day", "hour", "minute"], axis=1))
     table = table.sort_index()
     assert_same(read(path).blocks[0], table[list(missing)], table.index)
 
@@ -89,6 +85,4 @@ def test_buoy(reference_data, name):
 def test_tide_gauge(reference_data):
     path = reference_data / "metocean/VLISSGN_waterlevel_20180101_20180401.noos"
     table = pd.read_csv(path, sep=r"\s+", comment="#", names=["time", "waterlevel"], dtype={"time": str})
-    assert_same(
-        read(path).blocks[0], table[["waterlevel"]], pd.to_datetime(table["time"], format="%Y%m%d%H%M")
-    )
+    assert_same(read(path).blocks[0], table[["waterlevel"]], pd.to_datetime(table["time"], format="%Y%m%d%H%M"))

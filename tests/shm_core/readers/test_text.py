@@ -97,9 +97,7 @@ def test_every_saved_form_gives_the_clean_result(saved, form):
     assert {note.flag for note in recording.notes} <= {"encoding", "no_line_end"}
 
 
-@pytest.mark.parametrize(
-    "form", ["clean", "utf-16", "crlf", "cr", "thousands", "repeated header", "empty rows"]
-)
+@pytest.mark.parametrize("form", ["clean", "utf-16", "crlf", "cr", "thousands", "repeated header", "empty rows"])
 def test_a_file_of_many_pieces_reads_like_one(saved, form, monkeypatch):
     whole = read(saved(FORMS[form]), OPTIONS).blocks[0]
     monkeypatch.setattr(decoding, "PIECE_BYTES", 1001)
@@ -138,9 +136,7 @@ def test_a_second_header_in_another_order_is_refused(saved):
 def test_another_code_page_can_be_named(saved):
     path = saved(CLEAN.replace("Tårn", "Věž").encode("cp1250"))
     assert [note.flag for note in read(path, OPTIONS).notes] == ["encoding"]
-    assert (
-        read(path, OPTIONS.model_copy(update={"encoding": "cp1250"})).blocks[0].frame["turbine"][0] == "Věž"
-    )
+    assert read(path, OPTIONS.model_copy(update={"encoding": "cp1250"})).blocks[0].frame["turbine"][0] == "Věž"
 
 
 def test_ids_and_names_stay_text(saved):

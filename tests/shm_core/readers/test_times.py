@@ -122,14 +122,8 @@ def test_the_repeated_hour_gives_twelve_records(stamped, order):
 @pytest.mark.parametrize("by_turbine", [True, False])
 def test_the_repeated_hour_is_settled_for_each_turbine(stamped, by_turbine):
     hour = grid("2023-10-29 02:00", 6, minutes=10) * 2
-    pairs = (
-        [(t, name) for name in "AB" for t in hour]
-        if by_turbine
-        else [(t, name) for t in hour for name in "AB"]
-    )
-    recording = stamped(
-        [f"{t}\t{name}" for t, name in pairs], header="time\tid", turbine_column="id", **BRUSSELS
-    )
+    pairs = [(t, name) for name in "AB" for t in hour] if by_turbine else [(t, name) for t in hour for name in "AB"]
+    recording = stamped([f"{t}\t{name}" for t, name in pairs], header="time\tid", turbine_column="id", **BRUSSELS)
     assert times(recording) == sorted(grid("2023-10-29 00:00", 12, minutes=10) * 2)
 
 
@@ -150,9 +144,7 @@ def test_a_gap_a_repeat_and_jitter_leave_the_rate(stamped):
     assert (block.rate_hz, block.frame.height) == (1 / 600, 28)
 
 
-@pytest.mark.parametrize(
-    ("rate_hz", "digits"), [(30, 3), (25.6, 3), (20, 0), (12.5, 0), (80, 2), (128, 2), (50, 1)]
-)
+@pytest.mark.parametrize(("rate_hz", "digits"), [(30, 3), (25.6, 3), (20, 0), (12.5, 0), (80, 2), (128, 2), (50, 1)])
 def test_coarse_stamps_give_the_even_rate(stamped, rate_hz, digits):
     count = int(rate_hz * 60)
     true = np.datetime64("2024-01-01", "ns") + np.rint((7 + np.arange(count)) * 1e9 / rate_hz).astype(int)
@@ -164,9 +156,7 @@ def test_coarse_stamps_give_the_even_rate(stamped, rate_hz, digits):
 
 def test_samples_lost_between_coarse_stamps_stay_a_gap(stamped):
     stamps = np.repeat(grid("2024-01-01", 100, seconds=1), 20)
-    (trace,) = read_channels(
-        stamped(np.delete(stamps, [*range(405, 415), *range(800, 860)]), timezone="UTC").path
-    )
+    (trace,) = read_channels(stamped(np.delete(stamps, [*range(405, 415), *range(800, 860)]), timezone="UTC").path)
     assert (trace.rate_hz, len(trace.values), np.isnan(trace.values).sum()) == (20, 2000, 70)
 
 

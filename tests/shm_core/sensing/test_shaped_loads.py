@@ -44,26 +44,20 @@ def test_responses_equal_the_full_finite_element_solution():
     force = 1e3 * beam.displacement(104 + beam.structure.top_mass_height_m)
     for column, omega in zip(found.T, 2 * np.pi * frequencies, strict=True):
         state = np.linalg.solve(beam.assembly.stiffness - omega**2 * beam.assembly.mass, force)
-        expected = [
-            -(omega**2 * beam.displacement(z) + 9.80665 * beam.tilt(z)) @ state for z in (16, 60, 104)
-        ]
+        expected = [-(omega**2 * beam.displacement(z) + 9.80665 * beam.tilt(z)) @ state for z in (16, 60, 104)]
         expected += [beam.strain(18) @ state, beam.moment(-32) @ state]
         assert column[:5].real == pytest.approx(expected, rel=0.01)
 
 
 def test_a_long_wave_acts_at_half_the_depth_and_obeys_dispersion():
     beam = SensingModel.of(clamped(foot_m=-20)).beam
-    assert transfer(beam, [], [-20.0], np.array([1e-4])).responses[0, WAVES, 0].real == pytest.approx(
-        10, rel=0.01
-    )
+    assert transfer(beam, [], [-20.0], np.array([1e-4])).responses[0, WAVES, 0].real == pytest.approx(10, rel=0.01)
     omega = np.array([0.1, 1.0, 5.0])
     assert 9.80665 * wave_number(omega, 20) * np.tanh(20 * wave_number(omega, 20)) == pytest.approx(omega**2)
 
 
 def clamped(foot_m):
-    return Structure(
-        top_mass_kg=2e5, sections=[{"elevation_m": [foot_m, 80], "diameter_m": 5, "wall_m": 0.04}]
-    )
+    return Structure(top_mass_kg=2e5, sections=[{"elevation_m": [foot_m, 80], "diameter_m": 5, "wall_m": 0.04}])
 
 
 @pytest.mark.parametrize(("channels", "error"), [(ALL, 0.02), (ACCELEROMETERS, 0.02), ((2, 3), 0.06)])
@@ -126,9 +120,7 @@ def test_a_tower_on_land_under_a_slow_force_follows_the_lever():
     gusts = np.random.default_rng(1).normal(0, 0.02, 9000)
     thrust_kn = 100 + scipy.signal.lfilter([1], [1, -1.985, 0.9851], gusts)[3000:]
     gauge = thrust_kn * 60 + np.random.default_rng(0).normal(0, 5, 6000)
-    estimate = estimate_moments(
-        SensingModel.of(clamped(0)), [Probe("bending_moment", 20)], gauge[:, None], 10, [0]
-    )
+    estimate = estimate_moments(SensingModel.of(clamped(0)), [Probe("bending_moment", 20)], gauge[:, None], 10, [0])
     assert estimate.moments_knm[0] == pytest.approx(thrust_kn * 80, rel=0.03)
     assert "waves" not in estimate.loads
 

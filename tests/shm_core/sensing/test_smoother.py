@@ -23,9 +23,7 @@ def dense_regression(model, samples):
     lagged = [model.initial]
     for _ in range(steps):
         lagged.append(model.transition @ lagged[-1])
-    prior = np.block(
-        [[lagged[i - j] if i >= j else lagged[j - i].T for j in range(steps)] for i in range(steps)]
-    )
+    prior = np.block([[lagged[i - j] if i >= j else lagged[j - i].T for j in range(steps)] for i in range(steps)])
     known = np.isfinite(samples).ravel()
     observation = np.kron(np.eye(steps), model.observation)[known]
     cross = observation @ prior

@@ -100,9 +100,7 @@ def test_gravity_names_the_unit(healthy):
 
 
 def test_one_channel_a_thousand_times_too_large_is_left_out(healthy):
-    sensors = [
-        accelerometer(name, x * (1e3 if name == "b" else 1), unit="m/s2") for name, x in healthy.items()
-    ]
+    sensors = [accelerometer(name, x * (1e3 if name == "b" else 1), unit="m/s2") for name, x in healthy.items()]
     checked = check_sensors(sensors, min_coverage=0.4)
     assert flags(checked.findings) == {("b", "wrong_unit", True)}
     assert "mm/s2" in checked.findings[0].detail

@@ -25,9 +25,7 @@ def record(*stretches, number=0, seconds=600):
 @given(st.sampled_from([10, 30, 31.25, 12.8]), st.floats(0, 30), st.lists(st.integers(1, 2999), max_size=4))
 def test_every_sample_lands_once_and_in_order_however_the_files_are_split(rate_hz, begin_s, borders):
     count = np.arange(3000)
-    files = [
-        stretch(begin_s + rows / rate_hz, rows, rate_hz) for rows in np.split(count, sorted(set(borders)))
-    ]
+    files = [stretch(begin_s + rows / rate_hz, rows, rate_hz) for rows in np.split(count, sorted(set(borders)))]
     records = [record(*files, number=number, seconds=60) for number in range(7)]
     values = np.concatenate([sensor.values for sensor, _ in records if sensor])
     assert values[~np.isnan(values)].tolist() == count.tolist()
@@ -114,7 +112,5 @@ def test_a_clock_offset_is_found_to_a_tenth_of_a_sample(seed):
 
 def test_unrelated_signals_give_no_clock_offset():
     tone = np.sin(2 * np.pi * 0.5 * np.arange(12000) / 20)
-    one, other = (
-        Sensor.of("x", x + 5 * tone, 20, CHANNEL) for x in np.random.default_rng(0).normal(size=(2, 12000))
-    )
+    one, other = (Sensor.of("x", x + 5 * tone, 20, CHANNEL) for x in np.random.default_rng(0).normal(size=(2, 12000)))
     assert estimate_clock_offset(one, other, max_offset_s=30) is None

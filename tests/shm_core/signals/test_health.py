@@ -48,8 +48,6 @@ def test_no_alarm_looks_ahead(data, faults, now):
             if one.raised <= now
         ]
 
-    assert fault_episodes(past, faulty, fault_hours=3) == as_of_now(
-        fault_episodes(observed, faulty, fault_hours=3)
-    )
+    assert fault_episodes(past, faulty, fault_hours=3) == as_of_now(fault_episodes(observed, faulty, fault_hours=3))
     assert gap_episodes(past, now=now, gap_hours=6) == as_of_now(gap_episodes(observed, now=800, gap_hours=6))
     assert np.array_equal(unpacked(packed(observed)), observed)

@@ -16,9 +16,7 @@ from tests.support import run_stages
 def test_the_site_file_tells_the_story(tmp_path):
     site = load_site(write_demo(tmp_path, replace(DEMO, days=1)))
     assert site.description == DEMO.description
-    assert all(
-        words in site.description for words in ("simulated", "T01: 1.5 m of scour", "T02: the accelerometer")
-    )
+    assert all(words in site.description for words in ("simulated", "T01: 1.5 m of scour", "T02: the accelerometer"))
     assert [len(site.sources_of(name, "signals", "modes")) for name in site.turbines] == [2, 2, 1, 1, 0, 0]
 
 
@@ -38,12 +36,8 @@ def test_a_folder_of_other_files_is_refused_and_its_own_keeps_changes(tmp_path):
 def test_the_files_give_back_the_moment_below_the_mudline(tmp_path):
     context, _ = run_stages(write_demo(tmp_path, replace(SMALL, days=1)), until="sensing")
     conditions = fleet.turbine_conditions(simulate_weather(START, 1), 0).with_row_index()
-    stored = (
-        context.store.read("fatigue").filter(location="below_mudline", m=4).select("time", "direction", "del")
-    )
-    assert (
-        len(stored) == 4 and context.store.read("quality").filter(pl.col("channel").is_not_null()).is_empty()
-    )
+    stored = context.store.read("fatigue").filter(location="below_mudline", m=4).select("time", "direction", "del")
+    assert len(stored) == 4 and context.store.read("quality").filter(pl.col("channel").is_not_null()).is_empty()
     for row in stored.join(conditions, on="time").iter_rows(named=True):
         moment = fleet.plant().respond(row, [0, row["index"]]).moment(row["direction"], -32)
         assert row["del"] == pytest.approx(

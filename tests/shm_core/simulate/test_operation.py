@@ -42,9 +42,7 @@ def test_spectra_peak_at_the_beams_modes_and_at_the_blade_passing(plant):
     assert [peak_hz(parked, 0.1, 0.5), peak_hz(parked, 0.9, 1.6)] == pytest.approx(
         plant.frequencies_hz("SS")[:2], rel=0.015
     )
-    steady = [
-        plant.respond(RUNNING | {"wind_speed_std_ms": 0.3}, seed).acceleration("FA", 104) for seed in range(4)
-    ]
+    steady = [plant.respond(RUNNING | {"wind_speed_std_ms": 0.3}, seed).acceleration("FA", 104) for seed in range(4)]
     assert peak_hz(steady, 0.36, 0.6) == pytest.approx(3 * 8.0 / 60, rel=0.03)
 
 

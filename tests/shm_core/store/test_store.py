@@ -45,11 +45,7 @@ def test_polars_and_pandas_open_a_table_without_this_package(tmp_path):
     for name in ("007", "7"):
         write(store, name)
     folder = tmp_path / "tables" / "quality"
-    assert (
-        sorted(pl.read_parquet(folder)["turbine"])
-        == sorted(pd.read_parquet(folder)["turbine"])
-        == ["007", "7"]
-    )
+    assert sorted(pl.read_parquet(folder)["turbine"]) == sorted(pd.read_parquet(folder)["turbine"]) == ["007", "7"]
 
 
 def test_reading_by_day_and_by_stage(store):

@@ -49,13 +49,9 @@ def test_tapered_tower_keeps_equilibrium_across_a_joint():
     ]
     structure = Structure(top_mass_kg=0, sections=sections)
     beam = build_beam(structure)
-    assert [beam.moment(z) @ under_top_force(beam) for z in (10, 30, 60)] == pytest.approx(
-        [70, 50, 20], rel=2e-3
-    )
+    assert [beam.moment(z) @ under_top_force(beam) for z in (10, 30, 60)] == pytest.approx([70, 50, 20], rel=2e-3)
     assert structure.tube_at(30) == (5, 0.02)
-    assert microstrain_per_knm(structure, 30) == pytest.approx(
-        1e9 / (200e9 * np.pi / 4 * 25 * 0.02), rel=0.02
-    )
+    assert microstrain_per_knm(structure, 30) == pytest.approx(1e9 / (200e9 * np.pi / 4 * 25 * 0.02), rel=0.02)
 
 
 def test_long_pile_follows_the_beam_on_elastic_foundation():
@@ -83,9 +79,7 @@ def test_top_mass_with_height_and_inertia_matches_two_freedoms():
 def test_gravity_softens_towards_the_euler_load_and_then_says_so():
     buckling_kg = np.pi**2 * EI / (4 * LENGTH**2) / 9.80665
     loaded = {"top_mass_kg": buckling_kg / 2, "density_kg_m3": 100}
-    with_weight, without = (
-        build_beam(tube(**loaded, gravity_softening=on)).frequencies_hz[0] for on in (True, False)
-    )
+    with_weight, without = (build_beam(tube(**loaded, gravity_softening=on)).frequencies_hz[0] for on in (True, False))
     assert (with_weight / without) ** 2 == pytest.approx(0.5, abs=0.01)
     with pytest.raises(SiteError, match="cannot carry its own weight"):
         build_beam(tube(top_mass_kg=1.05 * buckling_kg, gravity_softening=True))
@@ -114,9 +108,7 @@ def test_scour_equals_a_lower_bed():
 
 
 def test_soil_layers_may_be_listed_downwards():
-    rows = [
-        {"elevation_m": z, "stiffness_n_per_m2": k} for z, k in ((0, 1e6), (-5, 1e6), (-5, 1e8), (-30, 1e8))
-    ]
+    rows = [{"elevation_m": z, "stiffness_n_per_m2": k} for z, k in ((0, 1e6), (-5, 1e6), (-5, 1e8), (-30, 1e8))]
     assert tube(foot=-30, soil=rows) == tube(foot=-30, soil=rows[::-1])
 
 

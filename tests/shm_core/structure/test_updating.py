@@ -60,9 +60,7 @@ def test_recurring_candidates_become_modes():
         )
     ]  # fmt: skip
     table = pl.DataFrame(rows, ["time", "direction", "frequency_hz", "damping_pct", "harmonic"], orient="row")
-    assert sorted(mode.frequency_hz for mode in persistent_modes(table)) == pytest.approx(
-        [0.3, 1.5], rel=0.003
-    )
+    assert sorted(mode.frequency_hz for mode in persistent_modes(table)) == pytest.approx([0.3, 1.5], rel=0.003)
     assert persistent_modes(table.clear()) == []
 
 
@@ -85,9 +83,7 @@ def test_a_stored_model_reads_back_and_a_newer_one_is_refused(tmp_path):
 
 def shifts(adjustment):
     return [
-        Shift(
-            before.direction, before.frequency_hz, 100 * (after.frequency_hz / before.frequency_hz - 1), 0.03
-        )
+        Shift(before.direction, before.frequency_hz, 100 * (after.frequency_hz / before.frequency_hz - 1), 0.03)
         for before, after in zip(measured(), measured(adjustment), strict=True)
     ]
 

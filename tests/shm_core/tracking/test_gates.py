@@ -39,9 +39,7 @@ def test_the_second_mode_is_told_from_the_rotor_where_a_fixed_band_is_not(watch)
     right = modes["true_origin"].gather(found.nearest[found.tracked]) == "SS2"
     true = modes.filter(true_origin="SS2")
     assert right.mean() > 0.98 and right.sum() > 0.8 * len(true)
-    assert (
-        tracked_rows(seen, found)["band_hz"].drop_nulls().is_in(true["frequency_hz"].to_list()).mean() < 0.7
-    )
+    assert tracked_rows(seen, found)["band_hz"].drop_nulls().is_in(true["frequency_hz"].to_list()).mean() < 0.7
     assert watch.models[0].gate == pytest.approx(3 * 0.006, rel=0.1)  # the simulated scatter
     assert watch.events(seen, [found]) == []
 
@@ -62,18 +60,14 @@ def test_a_shift_is_one_event_of_its_true_size_that_clears_after_the_repair(watc
 
 def test_a_slow_slide_out_of_the_gate_is_one_event_and_a_later_break_is_another(watch):
     _, seen, tracks = follow(watch, Shift(day(31), {"SS2": -4}, ramp_days=25))
-    assert [(one.kind, one.spell.cleared) for one in watch.events(seen, tracks)] == [
-        ("frequency_shift", None)
-    ]
+    assert [(one.kind, one.spell.cleared) for one in watch.events(seen, tracks)] == [("frequency_shift", None)]
     _, seen, tracks = follow(watch, Shift(day(31), {"SS2": -0.7}), Shift(day(50), {"SS2": -5}))
     assert [one.kind for one in watch.events(seen, tracks)] == ["frequency_shift", "mode_lost"]
 
 
 def test_a_mode_that_vanishes_is_lost_but_a_dead_direction_is_not(watch):
     late = pl.col("time").dt.date() >= day(35)
-    _, seen, tracks = follow(
-        watch, change=lambda modes: modes.filter(~late | (pl.col("true_origin") != "SS2"))
-    )
+    _, seen, tracks = follow(watch, change=lambda modes: modes.filter(~late | (pl.col("true_origin") != "SS2")))
     (event,) = watch.events(seen, tracks)
     assert event.kind == "mode_lost" and np.isnan(event.shifts_pct["SS2"])
     turned = pl.when(late).then(pl.lit("FA")).otherwise("direction")
@@ -90,9 +84,7 @@ def test_a_band_of_rotor_speeds_left_out_of_training_is_refused():
     rows = tracked_rows(seen, found).join(LATER, on="time")
     inside = rows.filter(speed.is_between(7.05, 7.45))
     assert len(inside) > 50 and set(inside["status"]) == {"unfamiliar"}
-    assert (
-        inside["uncertainty_hz"] <= found.model.uncertainty_limit_hz
-    ).mean() > 0.5  # the ensembles miss it
+    assert (inside["uncertainty_hz"] <= found.model.uncertainty_limit_hz).mean() > 0.5  # the ensembles miss it
     assert (rows.filter(speed.is_between(7.6, 9))["status"] == "tracked").mean() > 0.7
 
 
@@ -153,9 +145,7 @@ def test_a_model_that_learned_by_heart_loses_on_held_out_time(watch):
     seen, (sound,) = watch.baseline, watch.models
     rows = training_set(seen, initial_modes(seen, SS2).modes[0], SETTINGS, sound.features)
     greedy = fit_mode(seen, rows, SETTINGS, Boosting(30, 7, 0.9, 0.1)).model
-    assert np.std(rows.frequency_hz - greedy.lessons.fitted_hz) < np.std(
-        rows.frequency_hz - sound.lessons.fitted_hz
-    )
+    assert np.std(rows.frequency_hz - greedy.lessons.fitted_hz) < np.std(rows.frequency_hz - sound.lessons.fitted_hz)
     better, worse = held_out_errors(seen, rows, sound, greedy)
     assert better < worse and held_out_errors(seen, rows, greedy, sound) == pytest.approx((worse, better))
     corrected = replace(seen, frequency_hz=seen.frequency_hz * 1.001)

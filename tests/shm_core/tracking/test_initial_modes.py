@@ -41,9 +41,7 @@ def test_a_close_pair_without_directions_is_split_between_its_names():
 def test_a_range_without_a_mode_and_noise_alone_are_explained():
     found = initial_modes(observe(CANDIDATES, CONDITIONS), {"SS3": (1.65, 1.9), "SS1": RANGES["SS1"]})
     assert [mode.name for mode in found.modes] == ["SS1"] and "SS3 was not found" in found.notes[0]
-    found = initial_modes(
-        observe(CANDIDATES.filter(pl.col("true_origin").is_in(["noise", "wave"])), CONDITIONS)
-    )
+    found = initial_modes(observe(CANDIDATES.filter(pl.col("true_origin").is_in(["noise", "wave"])), CONDITIONS))
     assert not found.modes and found.notes
 
 
@@ -86,8 +84,6 @@ def test_two_methods_are_merged_and_each_candidate_is_judged():
 
 
 def test_a_type_overrides_only_the_keys_that_it_sets():
-    settings = TrackingSettings(
-        selection={"min_neighbours": 5}, selection_by_type={"a": {"max_damping_pct": 3}}
-    )
+    settings = TrackingSettings(selection={"min_neighbours": 5}, selection_by_type={"a": {"max_damping_pct": 3}})
     assert settings.selection_of("a") == Selection(min_neighbours=5, max_damping_pct=3)
     assert settings.selection_of("b") == settings.selection_of(None) == Selection(min_neighbours=5)

@@ -13,9 +13,7 @@ from shm_core.tracking.sequential import Calibration, Spell, between_days_std, c
 
 def spells(values, calibration, limit=8.0):
     count = len(values)
-    return cusum(
-        np.arange(count), np.asarray(values, float), np.ones(count), np.zeros(count), calibration, limit
-    )
+    return cusum(np.arange(count), np.asarray(values, float), np.ones(count), np.zeros(count), calibration, limit)
 
 
 @pytest.mark.parametrize("memory", [0.0, 0.5, 0.9])
@@ -45,17 +43,13 @@ def test_a_small_lasting_shift_does_not_flap_and_no_season_clears_a_large_one():
 @given(st.lists(st.floats(-3, 6), max_size=60), st.integers(0, 60))
 def test_nothing_looks_ahead(values, known):
     early, late = spells(values[:known], Calibration(2, 1)), spells(values, Calibration(2, 1))
-    assert [(one.since, one.raised) for one in early] == [
-        (one.since, one.raised) for one in late if one.raised < known
-    ]
+    assert [(one.since, one.raised) for one in early] == [(one.since, one.raised) for one in late if one.raised < known]
 
 
 def test_the_scatter_between_days_is_told_from_that_of_sampling():
     rng = np.random.default_rng(0)
     sampling = 0.6**2 / rng.integers(5, 144, 3000)
-    assert between_days_std(rng.normal(0, np.sqrt(0.1**2 + sampling)), sampling) == pytest.approx(
-        0.1, rel=0.06
-    )
+    assert between_days_std(rng.normal(0, np.sqrt(0.1**2 + sampling)), sampling) == pytest.approx(0.1, rel=0.06)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,221 @@
+"""The stages that read signals for damage detection: spectral features and DDC on raw samples, in one pass."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date, timedelta
+from typing import Any
+
+import polars as pl
+
+from shm_core.damage.persistence import Evidence, pooled
+from shm_core.damage.signal_baseline import SignalBaseline
+from shm_core.damage.signal_model import SignalModel, WindowVerdict
+from shm_core.damage.states import UNKNOWN_STATE
+from shm_core.damage.suspects import Layout
+from shm_core.signals import Record
+from shm_core.site import Site
+from shm_core.store.models import ModelVersion
+from shm_core.store.schemas.damage import CELLS, SPECTRAL_FEATURES
+from tasks.context import Context
+from tasks.damage.baselines import (
+    BASELINE_NOT_IN,
+    Watch,
+    in_use,
+    keep_model,
+    lacking,
+    opened,
+    summarised,
+    watch_of,
+    watches,
+)
+from tasks.records.day import archived_records, day_inputs, day_records, record_settings
+from tasks.stage import Result, RunLog, Skipped, Stage
+
+LOWERED_BY = 0.02  # the damage that is planted in baseline spectra to compare the corrections
+_KIND = "signal_baseline"
+_RECORDINGS = ("continuous", "snapshots", "triggered")
+_MOST_DAYS, _MOST_HITS = 30, 2000
+_TOO_SHORT = "the baseline has too few signals: 60 records for spectra, or 10 windows of one state for DDC"
+
+
+class SignalTraining(Stage):
+    """Learns each sensor's principal components and each state's DDC model from days spread over the baseline."""
+
+    name, title = "damage_signal_training", "learning the healthy signals"
+    heavy = trains = True
+
+    def lacks(self, site: Site, turbine: str) -> str | None:
+        return lacking(site, turbine, "spectra", "sensors")
+
+    def settings(self, context: Context, turbine: str) -> Any:
+        damage = context.site.damage
+        return {
+            "records": record_settings(context, turbine),
+            "window_s": damage.window_s,
+            "spectra": "spectra" in damage.detectors,
+            "windows": "sensors" in damage.detectors,
+        }
+
+    def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
+        days, done = day_inputs(context, turbine), context.summaries(self.name, turbine)
+        latest = max(context.admitted(days, context.stamps("signal_records", turbine)), default="")
+        periods = {}
+        for watch in watches(context.site, turbine):
+            before = done.get(watch.period, {"days": {}, "end": None})
+            if (end := watch.baseline.end.isoformat()) <= latest or end == before["end"]:
+                known = before["days"] | days  # archiving the files must not change the model
+                periods[watch.period] = {
+                    "days": {d: known[d] for d in sorted(known) if watch.in_baseline(d)},
+                    "end": end,
+                }
+        if not periods:
+            raise Skipped(BASELINE_NOT_IN)
+        return periods
+
+    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+        watch, settings = watch_of(context.site, turbine, period), self.settings(context, turbine)
+        present = day_inputs(context, turbine)
+        days = [day for day in inputs["days"] if day in present]
+        summary = inputs | {"kinds": [_KIND]}
+        if 2 * len(days) < len(inputs["days"]) and signal_version(context, watch):
+            return Result(summary=summary)  # the files are archived, so the model in use stays
+        baselines: dict[str, SignalBaseline] = defaultdict(lambda: SignalBaseline(settings["window_s"]))
+        for record, state in _sampled(context, turbine, days):
+            baselines[record.recording].add(record, state)
+        fitted = {
+            recording: baseline.fit(spectra=settings["spectra"], windows=settings["windows"])
+            for recording, baseline in baselines.items()
+        }
+        models = {recording: model for recording, model in fitted.items() if model.spectra or model.windows}
+        if not models:
+            context.store.models.retire(watch.model_name(_KIND))
+            raise Skipped(_TOO_SHORT)
+        metrics = {
+            "sensors_with_spectra": sum(len(m.spectra.components) for m in models.values() if m.spectra),
+            "states_with_ddc": sum(len(m.windows.by_state) for m in models.values() if m.windows),
+        }
+        version = keep_model(
+            context, watch.model_name(_KIND), [self.revision, settings, inputs, days], models, metrics=metrics
+        )
+        params = {"turbine": turbine, "baseline": f"{watch.baseline.start} to {watch.baseline.end}"}
+        run = RunLog("damage", f"{turbine} signals", params, metrics, model=version)
+        return Result(runs=[run], summary=summary)
+
+
+class SignalScoring(Stage):
+    """Reduces a day's records to spectral features, and judges their raw samples by DDC."""
+
+    name, title = "damage_signals", "spectral features and deviating sensors"
+    heavy = keeps_unplanned = True
+
+    def lacks(self, site: Site, turbine: str) -> str | None:
+        return lacking(site, turbine, "spectra", "sensors")
+
+    def settings(self, context: Context, turbine: str) -> Any:
+        return record_settings(context, turbine)
+
+    def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
+        days = day_inputs(context, turbine)
+        periods: dict[str, Any] = {}
+        for watch in watches(context.site, turbine):
+            if version := signal_version(context, watch):
+                periods |= {day: [days[day], version.version] for day in days if watch.holds(day)}
+        if not periods:
+            raise Skipped("the healthy signals have not been learnt")
+        return periods
+
+    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+        watch = next(watch for watch in watches(context.site, turbine) if watch.holds(period))
+        version = signal_version(context, watch)
+        assert version is not None
+        models: dict[str, SignalModel] = opened(version)
+        features: list[dict[str, Any]] = []
+        judged: dict[str, list[WindowVerdict]] = defaultdict(list)
+        for record, state in _with_states(context, turbine, period):
+            model = models.get(record.recording, SignalModel(None, None))
+            if model.spectra and record.sensors:
+                scores = model.spectra.features(record, (0.0, LOWERED_BY) if watch.in_baseline(period) else (0.0,))
+                level, peak = model.spectra.excitation(record)
+                features.append(
+                    {
+                        "time": record.start,
+                        "recording": record.recording,
+                        "log_level": level,
+                        "log_peak": peak,
+                    }
+                    | dict(zip(("scores", "lowered"), scores.tolist(), strict=False))
+                )
+            if model.windows:
+                judged[record.recording] += model.windows.judge(record, state)
+        cells = [CELLS.frame()]
+        cells += [_cell_rows(model.windows.layout, judged[kind]) for kind, model in models.items() if model.windows]
+        tables = {"spectral_features": SPECTRAL_FEATURES.frame(features), "cells": pl.concat(cells)}
+        tables = {
+            name: rows.with_columns(model_version=pl.lit(version.version, pl.Int32)) for name, rows in tables.items()
+        }
+        summary = {kind: summarised(pooled([*map(_evidence, own)])) for kind, own in judged.items() if own}
+        return Result(tables=_with_archived(context, turbine, period, tables), summary=summary)
+
+
+def signal_version(context: Context, watch: Watch) -> ModelVersion | None:
+    """The signal models in use: a `SignalModel` for each kind of recording."""
+    return in_use(context, SignalTraining.name, watch, _KIND)
+
+
+def _with_states(context: Context, turbine: str, day: str) -> Iterator[tuple[Record, str]]:
+    when, minutes = date.fromisoformat(day), context.site.record_minutes
+    states = dict(context.store.read("conditions", turbine, when, when, columns=["time", "state"]).iter_rows())
+    for record in day_records(context, turbine, day, recordings=_RECORDINGS):
+        midnight = record.start.replace(hour=0, minute=0, second=0, microsecond=0)
+        slot = record.start - (record.start - midnight) % timedelta(minutes=minutes)
+        yield record, states.get(slot) or UNKNOWN_STATE
+
+
+def _sampled(context: Context, turbine: str, days: Sequence[str]) -> Iterator[tuple[Record, str]]:
+    """Records of days spread evenly over `days`: a month of continuous ones, and more days where those hold few."""
+    read, hits = 0, 0
+    for number, day in enumerate(days):
+        due = number / len(days)
+        if read > due * _MOST_DAYS * 144 or hits > due * _MOST_HITS:
+            continue
+        for record, state in _with_states(context, turbine, day):
+            read, hits = read + 1, hits + record.triggered
+            if not record.triggered or hits <= 2 * _MOST_HITS:
+                yield record, state
+
+
+def _cell_rows(layout: Layout, verdicts: Sequence[WindowVerdict]) -> pl.DataFrame:
+    rows = [
+        {
+            "time": verdict.start,
+            "sensor": layout.names[sensor],
+            "flagged_pct": 100 * verdict.flagged_shares[sensor],
+            "score": verdict.scores[sensor],
+            "share": verdict.shares.get(instrument, 0.0),
+        }
+        for verdict in verdicts
+        for instrument, sensors in layout.instruments.items()
+        for sensor in sensors
+        if not math.isnan(verdict.scores[sensor])
+    ]
+    return CELLS.frame(rows)
+
+
+def _evidence(verdict: WindowVerdict) -> Evidence:
+    explained = dict.fromkeys(verdict.explained, 1)
+    return Evidence(verdict.start, verdict.start, 1, int(verdict.deviates), verdict.shares, explained)
+
+
+def _with_archived(
+    context: Context, turbine: str, day: str, tables: Mapping[str, pl.DataFrame]
+) -> Mapping[str, pl.DataFrame]:
+    """The new rows, and the stored ones of records whose files are gone."""
+    if not (gone := archived_records(context, turbine, day)):
+        return tables
+    when, joined = date.fromisoformat(day), {}
+    slot = pl.col("time").dt.truncate(f"{context.site.record_minutes}m")
+    for name, rows in tables.items():
+        stored = context.store.read(name, turbine, when, when).filter(slot.is_in(gone))
+        joined[name] = pl.concat([rows, stored.join(rows, on="time", how="anti")])
+    return joined

@@ -1,0 +1,1 @@
+"""Finding, indexing and checking the input files."""

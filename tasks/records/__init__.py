@@ -1,0 +1,1 @@
+"""Signal files as checked records, for the stages and commands that read them."""

@@ -1,0 +1,1 @@
+"""Running stages: planning their work, doing it in a worker, and keeping account of it."""

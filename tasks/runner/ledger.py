@@ -1,0 +1,91 @@
+"""The record of what each stage has done: a JSON file for each turbine and stage, written by the flow alone."""
+
+import hashlib
+import json
+from collections import OrderedDict
+from pathlib import Path
+from typing import Any, NotRequired, TypedDict
+
+from shm_core.names import key_of
+from shm_core.store import Store
+from shm_core.store.files import write_json
+
+FLEET = ""  # in place of a turbine's name, for the stages that work on all turbines
+_PAGES_KEPT = 96
+
+
+class Entry(TypedDict):
+    """One period of one stage."""
+
+    fingerprint: str | None  # of the settings and inputs; None while the period is under way, or has failed
+    digests: dict[str, dict[str, dict[str, str]]]  # table -> turbine -> day -> digest of the rows
+    problems: NotRequired[list[str]]
+    error: NotRequired[str]
+    skipped: NotRequired[str]
+    summary: NotRequired[Any]
+
+
+class Page(TypedDict):
+    """All periods of one stage for one turbine."""
+
+    periods: dict[str, Entry]
+    skipped: str | None
+    error: str | None
+
+
+def faults_of(entry: Entry) -> list[str]:
+    """An entry's error and its messages about bad input."""
+    return [*([entry["error"]] if "error" in entry else []), *entry.get("problems", [])]
+
+
+def is_done(entry: Entry | None) -> bool:
+    """Whether an entry stands for a result without fault."""
+    return entry is not None and entry["fingerprint"] is not None and "skipped" not in entry and not faults_of(entry)
+
+
+class Ledger:
+    """Reads pages through a small cache, and writes them atomically."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._cache: OrderedDict[Path, tuple[tuple[int, int], Page]] = OrderedDict()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Ledger, (self._store,)
+
+    def page(self, stage: str, turbine: str) -> Page:
+        """A stage's page; an empty one if it has done nothing."""
+        return self._load(self._folder(turbine) / f"{stage}.json")
+
+    def pages(self, turbine: str) -> dict[str, Page]:
+        """The pages of a turbine, by stage."""
+        return {path.stem: self._load(path) for path in sorted(self._folder(turbine).glob("*.json"))}
+
+    def digest(self, stage: str, turbine: str) -> str:
+        """A value that changes whenever a page does."""
+        try:
+            return hashlib.blake2b((self._folder(turbine) / f"{stage}.json").read_bytes(), digest_size=8).hexdigest()
+        except FileNotFoundError:
+            return ""
+
+    def save(self, stage: str, turbine: str, page: Page) -> None:
+        """Replace a page."""
+        path = self._folder(turbine) / f"{stage}.json"
+        self._cache.pop(path, None)
+        write_json(path, page, self._store.scratch)
+
+    def _folder(self, turbine: str) -> Path:
+        return self._store.folder / "ledger" / ("fleet" if turbine == FLEET else key_of(turbine))
+
+    def _load(self, path: Path) -> Page:
+        try:
+            status = path.stat()
+            identity = (status.st_ino, status.st_mtime_ns)
+            if path not in self._cache or self._cache[path][0] != identity:
+                self._cache[path] = (identity, json.loads(path.read_bytes()))
+        except (FileNotFoundError, ValueError):  # a lost page only means that its work is done again
+            return Page(periods={}, skipped=None, error=None)
+        self._cache.move_to_end(path)
+        if len(self._cache) > _PAGES_KEPT:
+            self._cache.popitem(last=False)
+        return self._cache[path][1]

@@ -1,0 +1,80 @@
+"""The stage that tracks each mode, by the month."""
+
+import functools
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from shm_core.site import Site
+from shm_core.store.files import fingerprint
+from shm_core.store.periods import bounds, by_month, overlaps
+from shm_core.store.schemas.tracking import DAILY_RESIDUALS, TRACKED
+from tasks.context import Context
+from tasks.stage import Result, Skipped, Stage
+from tasks.tracking import inputs as tracking_inputs
+
+if TYPE_CHECKING:
+    from shm_core.tracking.daily import Healthy
+    from shm_core.tracking.model import ModeModel
+
+
+class Tracking(Stage):
+    """Follows each mode through the records of a month, and sums up each day."""
+
+    name = "tracking"
+    title = "mode tracking"
+
+    def lacks(self, site: Site, turbine: str) -> str | None:
+        return tracking_inputs.lacks(site, turbine)
+
+    def settings(self, context: Context, turbine: str) -> Any:
+        return [context.site.tracking.method, tracking_inputs.rules_of(context.site, turbine)]
+
+    def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
+        eras = [era for era in tracking_inputs.eras(context, turbine) if era.models]
+        if not eras:
+            raise Skipped("there is no frequency model yet")
+        conditions = by_month(context.stamps("conditions", turbine))
+        return {
+            month: {"models": holding, "data": fingerprint([modes, conditions.get(month)])}
+            for month, modes in by_month(context.stamps("modes", turbine)).items()
+            if (holding := [_within(month, era) for era in eras if overlaps(month, era.first, era.last)])
+        }
+
+    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+        from shm_core.tracking.daily import daily_rows
+        from shm_core.tracking.gates import track, tracked_rows
+
+        tracked, daily = [TRACKED.frame()], [DAILY_RESIDUALS.frame()]
+        for part in inputs["models"]:
+            seen = tracking_inputs.observations(context, turbine, *map(date.fromisoformat, part["days"]))
+            if seen is None:
+                continue
+            versions = list(tracking_inputs.versions_of(context, part["versions"]).values())
+            models, healthy = zip(*(_load(one.folder, one.inputs) for one in versions), strict=True)
+            for version, usual, found in zip(versions, healthy, track(seen, models), strict=True):
+                tracked.append(TRACKED.conform(tracked_rows(seen, found).with_columns(model_version=version.version)))
+                days = daily_rows(seen, found, usual)
+                daily.append(DAILY_RESIDUALS.conform(days.with_columns(model_version=version.version)))
+        rows = pl.concat(tracked)
+        metrics = {
+            "mode_records": len(rows),
+            "mode_records_tracked": int((rows["status"] == "tracked").sum()),
+        }
+        return Result({TRACKED.name: rows, DAILY_RESIDUALS.name: pl.concat(daily)}, metrics)
+
+
+def _within(month: str, era: tracking_inputs.Era) -> dict[str, Any]:
+    first, last = bounds(month)
+    return {"days": [str(max(first, era.first)), str(min(last, era.last))], "versions": era.models}
+
+
+@functools.lru_cache(maxsize=16)
+def _load(folder: Path, inputs: str) -> tuple["ModeModel", "Healthy"]:
+    """A turbine's months share its models. `inputs` tells a model from one that lay in its folder before."""
+    from shm_core.tracking.storage import load_healthy, load_model
+
+    return load_model(folder), load_healthy(folder)
