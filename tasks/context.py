@@ -14,7 +14,7 @@ from shm_core.site.loading import site_file_of
 from shm_core.site.model import Baseline
 from shm_core.store import Store
 from shm_core.store.periods import is_dated, overlaps
-from tasks.runner.ledger import FLEET, Ledger
+from tasks.ledger import FLEET, Ledger
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from shm_core.store.files import fingerprint
 from shm_core.store.periods import ALL, bounds, by_month
 from shm_core.store.schemas.alarms import ALARMS
 from tasks.context import Context
-from tasks.runner.ledger import FLEET
+from tasks.ledger import FLEET
 from tasks.stage import Result, Stage
 
 _SCADA, _MODES = "SCADA", "modes"  # the subjects of gap alarms, beside the loggers' labels

@@ -14,7 +14,7 @@ from shm_core.store.acknowledgements import alarms_with_notes
 from shm_core.store.files import fingerprint, replacing, write_json
 from shm_core.store.periods import ALL
 from tasks.context import Context
-from tasks.runner.ledger import FLEET
+from tasks.ledger import FLEET
 from tasks.runner.status import statuses
 from tasks.stage import Result, Stage
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from tasks import conditions
 from tasks.intake import catalogue
-from tasks.runner.ledger import FLEET, faults_of
+from tasks.ledger import FLEET, faults_of
 from tests.support import run_stages
 
 INTAKE = (*catalogue.STAGES, *conditions.BEFORE_SIGNALS, *conditions.AFTER_SIGNALS)

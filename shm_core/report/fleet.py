@@ -23,7 +23,8 @@ def fleet_page(site: Site, summaries: Mapping[str, Summary | None], notes: Seque
     )
     faults = {fault: "" for note in notes for fault in note.faults}
     for turbine in turbines:
-        faults = dict.fromkeys(turbine["faults"], turbine["name"]) | faults
+        for fault in turbine["faults"]:
+            faults.setdefault(fault, turbine["name"])
     sections = [_shifts(turbines), _life(turbines), _availability(turbines), _turbines(summaries)]
     return render(
         "fleet.html",

@@ -22,7 +22,7 @@ def write_png(path: Path, chart: Figure) -> None:
     canvas.subplots_adjust(left=0.11, right=0.91, bottom=0.14, top=0.92)
     axes = {"y": canvas.add_subplot()}
     if any(trace.get("yaxis") == "y2" for trace in traces):
-        axes["y2"] = axes["y"].twinx()  # type: ignore[assignment]
+        axes["y2"] = axes["y"].twinx()
     bars = [trace for trace in traces if trace.get("type") == "bar"]
     for number, trace in enumerate(traces):
         _draw(axes.get(trace.get("yaxis", "y"), axes["y"]), trace, PALETTE[number % len(PALETTE)], bars)

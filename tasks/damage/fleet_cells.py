@@ -15,7 +15,7 @@ from shm_core.store.models import ModelVersion
 from shm_core.store.periods import bounds, by_month
 from tasks.context import Context
 from tasks.damage.baselines import BASELINE_NOT_IN, keep_model, lacking, opened
-from tasks.runner.ledger import FLEET
+from tasks.ledger import FLEET
 from tasks.stage import Result, RunLog, Skipped, Stage
 
 _TABLE = "daily_residuals"

@@ -17,8 +17,8 @@ from shm_core.store.models import ModelVersion
 from tasks.context import Context
 from tasks.experiments import registry
 from tasks.experiments.connection import experiment_id
+from tasks.ledger import FLEET
 from tasks.runner import outbox
-from tasks.runner.ledger import FLEET
 
 _BATCH = 900  # MLflow takes 1,000 values a call
 _LONGEST_VALUE = 5000

@@ -21,7 +21,7 @@ from tasks.intake.indexing import DAY_NS, index_file
 from tasks.intake.input_faults import Verdict, judge
 from tasks.intake.inventory import differences, holdings, path_of
 from tasks.intake.journal import enter_journal
-from tasks.runner.ledger import FLEET
+from tasks.ledger import FLEET
 from tasks.stage import Result, Stage
 
 _logger = logging.getLogger(__name__)

@@ -7,7 +7,7 @@ import polars as pl
 
 from tasks.context import Context
 from tasks.intake.file_index import DAYS, FILES, KEY, FileIndex, keyed_sources
-from tasks.runner.ledger import faults_of
+from tasks.ledger import faults_of
 
 Key = tuple[str, str]
 

@@ -17,8 +17,8 @@ from shm_core.site import Site
 from shm_core.store.files import fingerprint
 from shm_core.store.models import ModelName, ModelVersion
 from tasks.context import Context
+from tasks.ledger import FLEET
 from tasks.loads.runs import candidate_runs, study_runs
-from tasks.runner.ledger import FLEET
 from tasks.stage import Result, RunLog, Skipped, Stage
 
 
@@ -41,7 +41,8 @@ class LoadTraining(Stage):
         return [site.loads.exclude, site.fatigue.slopes, site.record_minutes]
 
     def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
-        site, periods = context.site, {}
+        site = context.site
+        periods: dict[str, Any] = {}
         for design, kind in site.turbine_types.items():
             teachers, stamps = [], {}
             for name, (start, end) in _campaigns(site, design).items():

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from shm_core.errors import ShmError
 from shm_core.store.periods import is_dated
 from tasks.context import Context
-from tasks.runner.ledger import FLEET
+from tasks.ledger import FLEET
 from tasks.runner.lock import check_holder
 from tasks.runner.planning import Outcome, Unit, describe, failed, is_disk_full
 from tasks.runner.secrets import redact

@@ -12,7 +12,7 @@ from shm_core.errors import ShmError
 from shm_core.store.files import fingerprint
 from shm_core.store.periods import overlaps
 from tasks.context import Context
-from tasks.runner.ledger import FLEET, Entry, Page, faults_of
+from tasks.ledger import FLEET, Entry, Page, faults_of
 from tasks.runner.secrets import redact
 from tasks.stage import Skipped, Stage
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tasks.context import Context
-from tasks.runner.ledger import FLEET, faults_of, is_done
+from tasks.ledger import FLEET, faults_of, is_done
 from tasks.stage import Stage
 
 

@@ -4,8 +4,8 @@ import polars as pl
 
 from shm_core import __version__
 from tasks.context import Context
+from tasks.ledger import FLEET, Entry
 from tasks.runner import outbox
-from tasks.runner.ledger import FLEET, Entry
 from tasks.runner.lock import check_holder
 from tasks.runner.planning import Outcome, Unit, remove_partitions
 from tasks.runner.secrets import redact

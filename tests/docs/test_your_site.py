@@ -12,8 +12,8 @@ from flows.pipeline import ANALYSIS
 from shm_core.site import load_site
 from shm_core.structure import build_beam, structure_of
 from tasks.context import Context
-from tasks.intake.site_check import check_data, stage_table
 from tasks.records.day import day_records
+from tasks.site_check import check_data, stage_table
 from tests.table_sites import START, take_in, times, write
 
 PAGE = Path(__file__).parents[2] / "docs" / "your-site.md"

@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 from tasks.intake import catalogue, indexing
 from tasks.intake.file_index import FileIndex
 from tasks.intake.listing import Pattern
-from tasks.runner.ledger import faults_of
+from tasks.ledger import faults_of
 from tests.support import run_stages
 from tests.table_sites import START, channel, problems, scada_rows, source, take_in, write, write_site
 

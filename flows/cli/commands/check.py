@@ -19,7 +19,7 @@ def command(
     from flows.pipeline import ANALYSIS
     from tasks.context import Context
     from tasks.intake import catalogue
-    from tasks.intake.site_check import check_data, stage_table
+    from tasks.site_check import check_data, stage_table
 
     context = Context.open(site, store)
     check = check_data(context, every_file=every_file)

@@ -12,8 +12,8 @@ def command(site: SiteArgument, store: StoreOption = None, turbines: TurbinesOpt
     from flows.cli.output import say, show
     from flows.pipeline import ANALYSIS
     from tasks.context import Context
+    from tasks.ledger import is_done
     from tasks.runner import planning
-    from tasks.runner.ledger import is_done
     from tasks.runner.status import standing_faults, status_of
 
     context = Context.open(site, store, only=tuple(turbines or ()))

@@ -78,7 +78,7 @@ def projection(life: Mapping[str, Any]) -> Figure:
     band = {"fill": "tonexty", "fillcolor": "rgba(0,114,178,0.15)", "name": "90 % range"}
     highest = line(life["damage_high"], life["years_left_low"])
     top = min(max(highest[1], 1e-9), max(150, 1.2 * used))
-    traces = [
+    traces: list[dict[str, Any]] = [
         edge | {"y": line(life["damage_low"], life["years_left_high"]), "showlegend": False},
         edge | band | {"y": highest},
         {

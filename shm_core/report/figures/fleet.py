@@ -64,7 +64,7 @@ def availability(turbines: Sequence[Summary]) -> list[Figure]:
         for row, (turbine, days) in enumerate(zip(turbines, dated, strict=True)):
             shares = np.nan_to_num(np.array(turbine["availability"][kind], dtype=float))
             cells[row, (days[days >= first] - first).astype(int)] = np.ceil(100 * shares[days >= first] - 1e-6)
-        has_any = np.flatnonzero(cells.any(axis=1))
+        has_any = np.flatnonzero(cells.any(axis=1)).tolist()
         if len(has_any):
             shown = [turbines[row] for row in has_any]
             heat = {

@@ -24,8 +24,8 @@ from tasks.intake.indexing import Content, examine, failure, finding
 from tasks.intake.input_faults import judge, some
 from tasks.intake.inventory import holdings, path_of
 from tasks.intake.listing import Listed
+from tasks.ledger import FLEET
 from tasks.records.reading import numbers_of
-from tasks.runner.ledger import FLEET
 from tasks.stage import Stage
 
 _FEW_FILES = 24
