@@ -11,12 +11,12 @@ install: $(VENV)/installed
 # PyPI's torch for Linux brings gigabytes of CUDA, so the CPU build is tried first.
 $(VENV)/installed: pyproject.toml constraints.txt
 	@echo "Installing into $(VENV); the first time takes a few minutes."
-	$(PYTHON) -m venv $(VENV)
-	$(PIP) "torch==$(TORCH)+cpu" 2>/dev/null \
+	@$(PYTHON) -m venv $(VENV)
+	@$(PIP) "torch==$(TORCH)+cpu" 2>/dev/null \
 	  || $(PIP) --index-url https://download.pytorch.org/whl/cpu torch \
 	  || $(PIP) torch
-	$(PIP) --editable ".[dev]"
-	touch $@
+	@$(PIP) --editable ".[dev]"
+	@touch $@
 
 demo: install
 	$(BIN)/shm demo demo
@@ -38,7 +38,7 @@ $(VENV)-bench/installed: benchmarks/peers/requirements.txt benchmarks/peers/requ
 	$(PYTHON) -m venv $(VENV)-bench
 	$(VENV)-bench/bin/pip install --quiet --requirement benchmarks/peers/requirements.txt
 	$(VENV)-bench/bin/pip install --quiet --no-deps --requirement benchmarks/peers/requirements-no-deps.txt
-	touch $@
+	@touch $@
 
 bench: install $(VENV)-bench/installed
 	SHM_COMMAND=$(abspath $(BIN)/shm) $(VENV)-bench/bin/python -m benchmarks.peers

@@ -1,5 +1,6 @@
 """Measuring a whole `shm` command, with the servers and workers that it starts."""
 
+import os
 import re
 import subprocess
 import sys
@@ -13,6 +14,8 @@ import polars as pl
 import psutil
 
 from benchmarks.reference import reference_data
+
+_SHM = os.environ.get("SHM_COMMAND") or Path(sys.executable).with_name("shm")
 
 
 @dataclass(frozen=True)
@@ -32,7 +35,7 @@ def measure(*arguments: object) -> Cost:
     with tempfile.TemporaryFile("w+") as log:
         started = time.perf_counter()
         run = psutil.Popen(
-            [Path(sys.executable).with_name("shm"), *map(str, arguments)],
+            [_SHM, *map(str, arguments)],
             stderr=log,
             stdout=subprocess.DEVNULL,
         )

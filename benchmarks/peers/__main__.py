@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.peers.comparison import Disagreement, measure
 
-ROWS = ("ssi", "lscf", "smoother", "cycles", "ddc", "nca")
+ROWS = ("ssi", "lscf", "smoother", "cycles", "ddc", "nca", "night")
 _THREADS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "POLARS_MAX", "RAYON_NUM")
 
 

@@ -26,6 +26,7 @@ class Comparison:
     ours: Callable[[], Any]
     agree: Callable[[Any, Any], str]
     target: float
+    our_seconds: float | None = None  # where ours runs in other processes, and was timed there
 
 
 def require(agrees: bool, words: str) -> str:
@@ -46,7 +47,7 @@ def measure(comparison: Comparison) -> tuple[str, float, float]:
     rounds = _ROUNDS if time.process_time() - start < _LONG_S else 2
     agreement = comparison.agree(theirs, comparison.ours())
     times = [(_seconds(comparison.theirs), _seconds(comparison.ours)) for _ in range(rounds)]
-    return agreement, median(pair[0] for pair in times), median(pair[1] for pair in times)
+    return agreement, median(pair[0] for pair in times), comparison.our_seconds or median(pair[1] for pair in times)
 
 
 def _seconds(call: Callable[[], Any]) -> float:

@@ -1,12 +1,11 @@
 """Accuracy of the load models: `python -m benchmarks.validation.loads`."""
 
-import os
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from benchmarks.reference import reference_data
 from shm_core.loads import LoadModel, fit_load_model
 from shm_core.loads.examples import examples_from, labels_of
 from shm_core.loads.scores import paper_scores, sum_bias_pct
@@ -32,7 +31,7 @@ def five_fold(table: pl.DataFrame, target: str) -> pl.DataFrame:
 
 
 def measured() -> None:
-    folder = Path(os.environ.get("SHM_REFERENCE_DATA", Path(__file__).parents[3] / "shared" / "data"))
+    folder = reference_data()
     if not (path := folder / "load-statistics" / "records.csv").is_file():
         print("The measured table is absent; set SHM_REFERENCE_DATA.")
         return

@@ -3,17 +3,16 @@
 `python -m benchmarks.validation.tracking [reference] [simulated] [study]`
 """
 
-import os
 import sys
 import tempfile
 from collections import defaultdict
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
+from benchmarks.reference import reference_data
 from benchmarks.tracking_histories import RANGES, SETTINGS, Watch
 from flows.pipeline import PIPELINE
 from shm_core.simulate.environment import simulate_scada, simulate_weather
@@ -26,7 +25,7 @@ from shm_core.tracking.observations import Observations, observe
 from shm_core.tracking.training import training_set
 from tests.support import run_stages
 
-REFERENCE = Path(os.environ.get("SHM_REFERENCE_DATA", Path(__file__).parents[3] / "shared" / "data"))
+REFERENCE = reference_data()
 EVENTS = {"T01": None, "T02": datetime(2025, 2, 4, tzinfo=UTC), "T03": datetime(2025, 2, 19, tzinfo=UTC)}
 START = date(2020, 1, 1)
 SHIFTS_PCT = (0.2, 0.3, 0.5, 1.0, 2.0, 5.0)

@@ -21,7 +21,7 @@ from shm_core.simulate.demo import SMALL, write_demo
 from shm_core.store import Store
 from tests import services
 from tests.services import BIN, assert_same_tables, port, process, until
-from tests.support import run_stages
+from tests.support import run_stages, shm
 
 INFRA = Path(__file__).parents[2] / "infra"
 COMPOSE = yaml.safe_load((INFRA / "compose.yaml").read_text())["services"]
@@ -131,6 +131,26 @@ def test_a_work_pool_runs_the_deployments_and_mlflow_gets_what_it_missed(cluster
         runs = mlflow.post("/runs/search", json={"experiment_ids": [experiment["experiment"]["experiment_id"]]}).json()
     assert {"T01", "T02"} < {run["info"]["run_name"] for run in runs["runs"]}
     assert list((cluster.folder / "artifacts").rglob("*.png"))
+
+
+def test_a_corrupt_turbine_fails_the_flow_and_a_block_and_the_events_tell_of_it(cluster):
+    (cluster.site.parent / "scada" / "T02.csv").write_bytes(bytes(range(256)) * 20)
+    cluster.site.write_text(f'{cluster.site.read_text()}\n[notifications]\nblocks = ["custom-webhook/operations"]\n')
+    kind = cluster.api.get("/block_types/slug/custom-webhook").json()["id"]
+    schema = cluster.api.post(
+        "/block_schemas/filter", json={"block_schemas": {"block_type_id": {"any_": [kind]}}}
+    ).json()
+    with services.webhook() as (address, heard):
+        data = {"name": "operations", "url": address, "json_data": {"text": "{{body}}"}, "allow_private_urls": True}
+        block = {"name": "operations", "block_type_id": kind, "block_schema_id": schema[0]["id"], "data": data}
+        cluster.api.post("/block_documents/", json=block).raise_for_status()
+        finished = shm("run", cluster.site, env=cluster.env)
+    assert (finished.returncode, states(cluster)[-1]) == (1, "FAILED")
+    assert ["scada/T02.csv" in message["text"] for message in heard] == [True], finished.stderr
+    wanted = {"filter": {"event": {"prefix": ["windshm."]}}}
+    events = until(lambda: cluster.api.post("/events/filter", json=wanted).json()["events"], 60)
+    assert [event["event"] for event in events] == ["windshm.night.failed"]
+    assert len(Store(cluster.site.parent / "store").read("life", "T01")) == 1
 
 
 def test_the_systemd_unit_is_valid(tmp_path):

@@ -134,7 +134,7 @@ def test_two_trained_models_are_compared_in_the_mlflow_page(served, page):
     page.get_by_role("button", name="Compare").click()
     page.get_by_text("Comparing 2 Runs").first.wait_for()
     page.get_by_text(re.compile("mse", re.I)).last.wait_for(state="attached")
-    page.screenshot(path="/tmp/s/lead/form.png", full_page=True)
+    page.screenshot(path=served.log.with_name("comparison.png"), full_page=True)
     assert page.outside == []
 
 
