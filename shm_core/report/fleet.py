@@ -77,7 +77,7 @@ def _life(turbines: Sequence[Summary]) -> Section:
 
 
 def _availability(turbines: Sequence[Summary]) -> Section:
-    charts: list[Block] = [Chart(chart, wide=True) for chart in figures.availability(turbines)]
+    charts: list[Block] = [Chart(chart, "White days have none.", wide=True) for chart in figures.availability(turbines)]
     return Section("Data availability", charts or [Text("No data has been taken in yet.")])
 
 

@@ -88,7 +88,10 @@ def _log_files(client: Any, run: str, figures: Mapping[str, Any], tables: Mappin
     if figures or tables:
         with tempfile.TemporaryDirectory() as folder:
             for name, chart in figures.items():
-                write_png(Path(folder) / f"{_file_name(name)}.png", chart)
+                try:
+                    write_png(Path(folder) / f"{_file_name(name)}.png", chart)
+                except (ValueError, TypeError, IndexError, KeyError):  # it must not hold up all later letters
+                    (Path(folder) / f"{_file_name(name)}.json").write_text(json.dumps(chart), encoding="utf-8")
             for name, content in tables.items():
                 (Path(folder) / f"{_file_name(name)}.csv").write_text(content, encoding="utf-8")
             client.log_artifacts(run, folder)

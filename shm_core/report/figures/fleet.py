@@ -78,7 +78,7 @@ def availability(turbines: Sequence[Summary]) -> list[Figure]:
                 "ygap": 1,
                 "colorscale": [[0, "#FFFFFF"], [0.005, "#F7C873"], [0.6, "#9CC7E0"], [1, BLUE]],
                 "colorbar": {
-                    "ticktext": ["none", "50 %", "100 %"],
+                    "ticktext": ["1 %", "50 %", "100 %"],
                     "thickness": 10,
                     "lenmode": "pixels",
                     "len": 90,

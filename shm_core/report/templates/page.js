@@ -3,10 +3,13 @@ const PRINT_WIDTH = 680; // fits A4 and Letter
 
 for (const holder of holders) {
   const chart = JSON.parse(holder.firstElementChild.textContent);
-  holder.style.minHeight = (chart.layout.height || 360) + "px";
+  // On a narrow page a legend takes a line an entry, which must not come off the plot's height.
+  const entries = chart.data.filter((trace) => trace.name && trace.showlegend !== false).length;
+  const height = (chart.layout.height || 360) + (holder.clientWidth < 500 && entries > 3 ? 14 * entries : 0);
+  holder.style.minHeight = height + "px";
   // On a phone a swipe must scroll the page, and not zoom a plot.
   const touch = matchMedia("(pointer: coarse)").matches ? { dragmode: false } : {};
-  const layout = { height: 360, ...chart.layout, ...touch };
+  const layout = { ...chart.layout, height, ...touch };
   Plotly.newPlot(holder, chart.data, layout, { responsive: true, displaylogo: false });
 }
 
