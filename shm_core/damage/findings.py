@@ -167,7 +167,7 @@ def _wording(cause: Cause, group: Sequence[Alarm]) -> tuple[str, str]:
     if cause in ("structure", "farm_wide") and shifts:
         largest = max(shifts, key=lambda alarm: abs(alarm["shift_pct"]))
         way = "lower" if largest["shift_pct"] < 0 else "higher"
-        change = f"frequency {abs(largest['shift_pct']):.2g} % {way} ({largest['subject']})"
+        change = f"{way} natural frequencies"  # no size: each detector's is that of the day on which it spoke
         return (f"Structural change: {change}", way) if cause == "structure" else (f"Farm-wide: {change}", cause)
     if cause == "sensor":
         if faulty := _subjects(group, "sensor_fault"):

@@ -36,7 +36,7 @@ def test_every_detector_s_alarm_about_one_event_is_one_finding():
         alarm("novelty", SEVERAL, 14),
         alarm("deviating_cells", "top", 40),
     )
-    assert (found.cause, found.title) == ("structure", "Structural change: frequency 1.2 % lower (SS2)")
+    assert (found.cause, found.title) == ("structure", "Structural change: lower natural frequencies")
     assert (found.since, found.cleared_at, len(found.evidence)) == (START + timedelta(5), None, 6)
     assert "scour" in found.check_next
 
