@@ -78,7 +78,8 @@ def cluster(tmp_path_factory):
 
 
 def states(cluster):
-    return [run["state_type"] for run in cluster.api.post("/flow_runs/filter", json={"sort": "START_TIME_ASC"}).json()]
+    runs = cluster.api.post("/flow_runs/filter", json={"sort": "START_TIME_ASC"}).json()
+    return [run["state_type"] for run in runs if run["start_time"]]
 
 
 def test_killed_runs_a_killed_worker_and_an_absent_mlflow_leave_the_tables_of_a_plain_run(cluster):

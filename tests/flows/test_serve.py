@@ -109,7 +109,7 @@ def test_a_run_started_from_the_prefect_page_does_its_turbine_and_days(served, p
     page.get_by_role("button", name="Select turbines").click()
     page.get_by_role("option", name="T01").click()
     page.keyboard.press("Escape")
-    page.get_by_role("switch", name="force").click()
+    page.get_by_role("switch", name=re.compile("^force")).click()
     page.get_by_role("button", name="Submit").click()
     page.wait_for_url("**tab=Runs*")
     page.goto("about:blank")  # a live page would take a core from the run
