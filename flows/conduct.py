@@ -93,10 +93,8 @@ def _wind_up(context: Context, night: Night) -> None:
         logged = runs.deliver(connect(context.store), context)
     except Exception as error:
         where = os.environ.get("MLFLOW_TRACKING_URI", "in the store")
-        night.remarks.append(
-            redact(f"MLflow ({where}) could not be written: {str(error)[:200]}. The tables are complete, ")
-            + "and what MLflow missed is kept for the next run."
-        )
+        reason = redact(f"MLflow ({where}) could not be written: {' '.join(str(error).split())}")[:300]
+        night.remarks.append(f"{reason}. No table depends on it, and what MLflow missed is kept for the next run.")
     with suppress(Exception):  # the night's work stands, even if the Prefect server has gone
         markdown = summary_markdown(night, links(context, logged))
         create_markdown_artifact(markdown, key=f"summary-{key_of(context.site.name)}", description="Summary")

@@ -37,7 +37,7 @@ def connect(store: Store) -> Any:
     from mlflow import MlflowClient
 
     for name in ("mlflow", "alembic", "urllib3"):
-        logging.getLogger(name).setLevel(logging.ERROR)
+        logging.getLogger(name).setLevel(logging.CRITICAL)  # their errors are raised too, and told in our words
     if address := os.environ.get("MLFLOW_TRACKING_URI"):
         return MlflowClient(address, address)
     database = store.folder / "mlflow" / "mlflow.db"
