@@ -9,6 +9,7 @@ import argparse
 import os
 import random
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -51,9 +52,9 @@ def finish(run: subprocess.Popen[str]) -> tuple[int, str]:
 def killed(site: Path, store: Path, kills: int, work_s: float) -> str:
     """Two kills fall in the servers' start. The others fall in the work, each within a stretch of what is left."""
     chance, cut = random.Random(0), 0
-    for number in range(kills):
+    while cut < kills:
         run = start(site, store)
-        if number < 2:
+        if cut < 2:
             time.sleep(chance.uniform(1, 20))
         else:
             for line in run.stderr:
@@ -63,14 +64,16 @@ def killed(site: Path, store: Path, kills: int, work_s: float) -> str:
         if run.poll() is None:
             children = psutil.Process(run.pid).children(recursive=True)
             # Every other time the whole family dies at once, as in a power cut.
-            for victim in [run, *children] if number % 2 else [run]:
+            for victim in [run, *children] if cut % 2 else [run]:
                 try:
                     victim.send_signal(signal.SIGKILL)
                 except psutil.NoSuchProcess:
                     continue
             until(lambda children=children: have_ended(children), 30)
             cut += 1
-        finish(run)
+        if finish(run)[0] == 0:  # the work ran out before the kills did, so they go on with a new store
+            assert_same_tables(store, store.with_name("undisturbed"))
+            shutil.rmtree(store)
     code, said = finish(start(site, store))
     assert code == 0, said
     return f"{cut} runs killed; the last said: {said.splitlines()[0]}"
