@@ -14,6 +14,11 @@ from typing import Any, TypeVar, cast, overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# The last two make a kernel give the same bits whether it was just compiled or comes from the cache. Without them
+# it would call one copy of another kernel in the first case and a differently ordered one in the second, and a
+# kernel would take `fastmath` from whichever caller came first.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "forceinline": True, "fastmath": False}
+
 
 class _Kernel:
     """A function that turns into its compiled form when Python, or another kernel, first needs it."""
@@ -29,7 +34,7 @@ class _Kernel:
         for name in self._function.__code__.co_names:  # numba must see the kernels that this one calls
             if isinstance(callee := self._function.__globals__.get(name), _Kernel) and callee is not self:
                 self._function.__globals__[name] = callee.compiled
-        options = {"nogil": True, "error_model": "numpy", **self._options}
+        options = _OPTIONS | self._options
         try:
             return numba.njit(cache=True, **options)(self._function)
         except RuntimeError:  # neither the package's folder nor the home folder can be written

@@ -42,7 +42,9 @@ def stabilise(poles: Poles, orders: range, scales: Floats) -> tuple[NDArray[np.b
         members = labels == label
         own = shapes[members]
         shape = (own.conj() @ own[len(own) // 2]) @ own * scales  # the mean, once the phases agree
-        shape /= shape[np.abs(shape).argmax()]
+        largest = np.abs(shape).argmax()
+        shape /= shape[largest]
+        shape[largest] = 1  # the division leaves a rounding error in its phase
         frequencies, dampings = frequency_hz[members].tolist(), damping_pct[members].tolist()
         # High orders start to split a peak along its random ripples, and the cluster follows one branch.
         frequency = median(frequencies[: max(3, (len(own) + 1) // 2)])
