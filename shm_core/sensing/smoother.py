@@ -63,9 +63,15 @@ def smooth(model: StateSpace, samples: Floats) -> Smoothed:
     observation = _padded(model.observation, tall, wide)
     samples = np.ascontiguousarray(samples, dtype=np.float64)
     noise, markers = np.concatenate([model.noise, np.ones(tall - outputs)]), ((0,) * wide, (0,) * tall)
-    regimes = _covariances(transition, process, observation, noise, initial, samples, *markers)
-    means = _means(transition, observation, *regimes, samples, *markers)
-    return Smoothed(means[:, :states], transition, observation, regimes)
+    steps, system = len(samples), np.vstack([transition, observation])
+    # Room for a regime at every step. Memory is touched only for those that occur.
+    regime, shapes = np.empty(steps, np.int64), ((wide, wide), (tall, wide), (tall, tall))
+    room = [np.empty((steps, *shape)) for shape in shapes]
+    count = _covariances(system, process, noise, initial, samples, regime, room[0], room[1], room[2], *markers)
+    predicted, gains, precisions = (matrices[:count] for matrices in room)
+    means = np.empty((steps, wide))
+    _means(system, regime, predicted, gains, precisions, samples, means, *markers)
+    return Smoothed(means[:, :states], transition, observation, (regime, predicted, gains, precisions))
 
 
 def _padded(matrix: Floats, rows: int, columns: int) -> Floats:
@@ -86,131 +92,139 @@ def _stands_still(new: Floats, old: Floats) -> bool:
     return True
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel(fastmath={"contract"})
 def _covariances(
-    transition: Floats,
+    system: Floats,
     process: Floats,
-    observation: Floats,
     noise: Floats,
     initial: Floats,
     samples: Floats,
+    regime: Indices,
+    predicted: Floats,
+    gains: Floats,
+    precisions: Floats,
     wide_marker: tuple[int, ...],
     tall_marker: tuple[int, ...],
-) -> tuple[Indices, Floats, Floats, Floats]:
-    """Each step's regime, and each regime's predicted covariance, transposed gain and innovation precision.
+) -> int:
+    """Fill in each step's regime, and each regime's predicted covariance, gain and innovation precision.
 
-    The markers' lengths are the sizes: as types they let the compiler unroll every loop.
+    `system` is the transition above the observation. A gain is transposed, and leads to the next step's
+    prediction. The markers' lengths are the sizes: as types they let the compiler unroll every loop. Returns the
+    number of regimes.
     """
     wide, tall, (steps, outputs) = len(wide_marker), len(tall_marker), samples.shape
-    regime = np.empty(steps, np.int64)
-    predicted = np.empty(steps * wide * wide)  # memory is touched only for the regimes that occur
-    gains, precisions = np.empty(steps * tall * wide), np.empty((steps, tall, tall))
-    covariance, before, turned = initial.copy(), np.empty((wide, wide)), transition.T.copy()
-    updated, moved = np.empty((wide, wide)), np.empty((wide, wide))
-    flat, flat_before, flat_updated = covariance.ravel(), before.ravel(), updated.ravel()
-    spread, gain, inverse = np.zeros(tall * wide), np.empty(tall * wide), np.empty((tall, tall))
-    seen, row, mix = np.zeros((tall, wide)), np.empty(wide), np.empty(tall)
+    both = wide + tall
+    covariance, turned, moved = initial.copy(), system.T.copy(), np.empty((both, wide))
+    joint, inverse = np.empty((both, both)), np.empty((tall, tall))  # of the next state and this step's outputs
+    flat, flat_joint, added = covariance.ravel(), joint.ravel(), process.ravel()
+    seen, mix, gain = np.zeros(tall), np.empty(tall), np.empty(tall * wide)
+    all_predicted, all_gains = predicted.ravel(), gains.ravel()
     count, settled = 0, False
     for step in range(steps):
         for output in range(outputs):
-            settled = settled and np.isfinite(samples[step, output]) == np.isfinite(samples[step - 1, output])
+            is_seen = 1.0 if np.isfinite(samples[step, output]) else 0.0
+            settled, seen[output] = settled and is_seen == seen[output], is_seen
         if not settled:
-            for i in range(outputs):  # a missing output observes nothing
-                weight = 1.0 if np.isfinite(samples[step, i]) else 0.0
-                for j in range(wide):
-                    seen[i, j] = row[j] = weight * observation[i, j]
-                for j in range(wide):
-                    spread[np.uint64(i * wide + j)] = _column(flat, j, row, wide, wide)
+            np.dot(system, covariance, moved)
+            np.dot(moved, turned, joint)
             for i in range(tall):
                 for k in range(tall):
-                    inverse[i, k] = _column(spread, i * wide, seen[k], wide, 1) + noise[i] * (i == k)
+                    inverse[i, k] = joint[wide + i, wide + k] * seen[i] * seen[k] + noise[i] * (i == k)
             invert_in_place(inverse)
-            for i in range(tall):
+            for i in range(tall):  # a missing output gets no weight
                 for k in range(tall):
-                    precisions[count, i, k] = mix[k] = inverse[i, k]
+                    precisions[count, i, k] = mix[k] = inverse[i, k] * seen[i]
                 for j in range(wide):
-                    gain[np.uint64(i * wide + j)] = _column(spread, j, mix, tall, wide)
+                    gain[np.uint64(i * wide + j)] = _column(flat_joint, wide * both + j, mix, tall, both)
             for j in range(tall * wide):
-                gains[np.uint64(count * tall * wide + j)] = gain[j]
+                all_gains[np.uint64(count * tall * wide + j)] = gain[j]
             for j in range(wide * wide):
-                predicted[np.uint64(count * wide * wide + j)] = flat_before[j] = flat[j]
-            for i in range(outputs):
-                precisions[count, i, i] *= np.isfinite(samples[step, i])
-            np.dot(spread.reshape(tall, wide).T, gain.reshape(tall, wide), updated)
-            for j in range(wide * wide):
-                flat_updated[j] = flat[j] - flat_updated[j]
-            np.dot(transition, updated, moved)
-            np.dot(moved, turned, updated)
+                all_predicted[np.uint64(count * wide * wide + j)] = flat[j]
             for i in range(wide):
-                for j in range(i + 1):
-                    covariance[i, j] = covariance[j, i] = updated[i, j] + process[i, j]
-            settled = _stands_still(covariance, before)
+                for k in range(tall):
+                    mix[k] = joint[wide + k, i]
+                for j in range(wide):
+                    own = np.uint64(i * wide + j)
+                    flat[own] = flat_joint[np.uint64(i * both + j)] + added[own] - _column(gain, j, mix, tall, wide)
+            for i in range(wide):
+                for j in range(i):
+                    flat[np.uint64(j * wide + i)] = flat[np.uint64(i * wide + j)]
+            settled = _stands_still(covariance, predicted[count])
             count += 1
         regime[step] = count - 1
-    return (
-        regime,
-        predicted[: count * wide * wide].reshape(count, wide, wide),
-        gains[: count * tall * wide].reshape(count, tall, wide),
-        precisions[:count],
-    )
+    return count
 
 
-@kernel(fastmath={"reassoc", "contract"})
+@kernel(fastmath={"contract"})
 def _means(
-    transition: Floats,
-    observation: Floats,
+    system: Floats,
     regime: Indices,
     predicted: Floats,
     gains: Floats,
     precisions: Floats,
     samples: Floats,
+    means: Floats,
     wide_marker: tuple[int, ...],
     tall_marker: tuple[int, ...],
-) -> Floats:
-    """The forward and the backward pass."""
+) -> None:
+    """Fill `means` by the forward and the backward pass.
+
+    A step must wait for the one before, so each pass takes all that it needs of the state by one product.
+    """
     wide, tall, (steps, outputs) = len(wide_marker), len(tall_marker), samples.shape
-    means, innovations = np.empty(steps * wide), np.zeros(steps * tall)
-    forward, backward = transition.T.copy().ravel(), transition.copy().ravel()
-    sees, all_predicted, all_gains = observation.copy().ravel(), predicted.ravel(), gains.ravel()
-    state, moved, mixed = np.zeros(wide), np.zeros(wide), np.zeros(tall)
+    both = wide + tall
+    flat, innovations = means.ravel(), np.empty(steps * tall)
+    forward, backward, sees = system.T.copy().ravel(), np.empty(wide * both), system[wide:].copy().ravel()
+    all_predicted, all_gains, all_precisions = predicted.ravel(), gains.ravel(), precisions.ravel()
+    state, moved, mixed = np.zeros(wide), np.zeros(both), np.zeros(tall)
     for step in range(steps):
         gain = regime[step] * tall * wide
+        for i in range(both):
+            moved[i] = _column(forward, i, state, wide, both)
         for output in range(outputs):
-            error = samples[step, output]
-            for j in range(wide):
-                error -= sees[np.uint64(output * wide + j)] * state[j]
-            mixed[output] = innovations[step * tall + output] = error if np.isfinite(error) else 0.0
+            error = samples[step, output] - moved[wide + output]
+            mixed[output] = error if np.isfinite(error) else 0.0
+        for i in range(tall):
+            innovations[np.uint64(step * tall + i)] = mixed[i]
         for i in range(wide):
-            means[np.uint64(step * wide + i)] = state[i]
-            moved[i] = state[i] + _column(all_gains, gain + i, mixed, tall, wide)
+            flat[np.uint64(step * wide + i)] = state[i]
         for i in range(wide):
-            state[i] = _column(forward, i, moved, wide, wide)
+            state[i] = moved[i] + _column(all_gains, gain + i, mixed, tall, wide)
     state[:] = 0.0  # from here on it is the adjoint
+    backward.reshape(wide, both)[:, :wide] = system[:wide]
+    now = -1
     for step in range(steps - 1, -1, -1):
-        now = regime[step]
-        for i in range(wide):
-            moved[i] = _column(backward, i, state, wide, wide)
-        for output in range(tall):
-            total = 0.0
-            for j in range(tall):
-                total += precisions[now, output, j] * innovations[np.uint64(step * tall + j)]
-            mixed[output] = total - _column(all_gains, (now * tall + output) * wide, moved, wide, 1)
+        if regime[step] != now:
+            now = regime[step]
+            for i in range(wide):
+                for k in range(tall):
+                    backward[i * both + wide + k] = gains[now, k, i]
+        for i in range(both):
+            moved[i] = _column(backward, i, state, wide, both)
+        innovation = innovations[step * tall :]
+        for i in range(tall):
+            mixed[i] = _column(all_precisions, now * tall * tall + i, innovation, tall, tall) - moved[wide + i]
         for i in range(wide):
             state[i] = moved[i] + _column(sees, i, mixed, tall, wide)
         for i in range(wide):
             moved[i] = _column(all_predicted, now * wide * wide + i, state, wide, wide)
         for i in range(wide):
-            means[np.uint64(step * wide + i)] += moved[i]
-    return means.reshape(steps, wide)
+            flat[np.uint64(step * wide + i)] += moved[i]
 
 
 @kernel(inline="always")
 def _column(flat: Floats, first: int, vector: Floats, count: int, stride: int) -> float:
-    """A vector times a column of a flattened matrix. An unsigned index spares the test that would stop SIMD."""
-    total = 0.0
-    for index in range(count):
-        total += flat[np.uint64(first + index * stride)] * vector[index]
-    return total
+    """A vector times a column of a flattened matrix, in four sums that need not wait for each other.
+
+    An unsigned index spares the test that would stop SIMD.
+    """
+    a = b = c = d = 0.0
+    for index in range(0, count, _VECTOR):
+        a += flat[np.uint64(first + index * stride)] * vector[index]
+        b += flat[np.uint64(first + (index + 1) * stride)] * vector[index + 1]
+        c += flat[np.uint64(first + (index + 2) * stride)] * vector[index + 2]
+        d += flat[np.uint64(first + (index + 3) * stride)] * vector[index + 3]
+    return (a + b) + (c + d)
 
 
 @kernel
@@ -232,7 +246,7 @@ def _variances(
             for row in range(len(rows)):
                 variances[step, row] = variances[step + 1, row]
             continue
-        loop = transition - (transition @ gains[now].T) @ observation
+        loop = transition - gains[now].T @ observation
         earlier = observation.T @ (precisions[now] @ observation) + loop.T @ (adjoint @ loop)
         settled, adjoint = _stands_still(earlier, adjoint), earlier
         spread = rows @ predicted[now]
