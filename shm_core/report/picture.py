@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
+from matplotlib.ticker import LogLocator, NullLocator
 
 from shm_core.report.charts import GREY, PALETTE, Figure, plain
 
@@ -34,7 +35,11 @@ def write_png(path: Path, chart: Figure) -> None:
     _label(axes["y"], "x", layout.get("xaxis", {}))
     for name, target in axes.items():
         _label(target, "y", layout.get(name.replace("y", "yaxis"), {}))
-    axes["y"].set_title(chart["title"], fontsize=11, parse_math=False)
+    # Texts have fixed places: finding room for them would take most of the time.
+    axes["y"].set_title(chart["title"], y=1, fontsize=11, parse_math=False)
+    axes["y"].xaxis.set_label_coords(0.5, -0.09)
+    for name, target in axes.items():
+        target.yaxis.set_label_coords(-0.1 if name == "y" else 1.08, 0.5)
     named = [
         (handle, label) for one in axes.values() for handle, label in zip(*one.get_legend_handles_labels(), strict=True)
     ]
@@ -68,7 +73,7 @@ def _draw(axes: Axes, trace: Mapping[str, Any], default: str, bars: list[Any]) -
     elif len(y):
         mode = trace.get("mode", "lines")
         symbol = _MARKERS.get(str(marker.get("symbol", "")).split("-")[0], "o") if "markers" in mode else ""
-        line = ("--" if trace.get("line", {}).get("dash") else "-") if "lines" in mode else ""
+        line = ("-" if trace.get("line", {}).get("dash", "solid") == "solid" else "--") if "lines" in mode else ""
         size = 2.5 if len(y) > 200 else 5
         axes.plot(
             x if len(x) else np.arange(len(y)),
@@ -99,6 +104,11 @@ def _label(axes: Axes, which: str, axis: Mapping[str, Any]) -> None:
     ends = axis.get("range")
     if ends and all(isinstance(end, int | float) for end in ends):
         axes.set(**{f"{which}lim": [10.0**end if is_log else end for end in ends]})
+    if is_log:
+        scale, (low, high) = getattr(axes, f"{which}axis"), getattr(axes, f"get_{which}lim")()
+        scale.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 1000 * low else (1,)))
+        scale.set_major_formatter("{x:g}")
+        scale.set_minor_locator(NullLocator())
 
 
 def _words(text: str) -> str:

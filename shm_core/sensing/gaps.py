@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from shm_core.sensing.inverses import invert_each
+from shm_core.sensing.matrices import invert_each, multiply_each
 from shm_core.sensing.transfer import Complexes
 from shm_core.signals.resampling import runs
 from shm_core.structure.elements import Floats
@@ -67,4 +67,4 @@ def _solve(residual: Floats, missing: NDArray[np.bool_], lags: Floats, tolerance
 
 
 def _apply(matrices: Complexes, values: Floats, size: int) -> Floats:
-    return np.fft.irfft((matrices * np.fft.rfft(values, size)).sum(axis=1), size)
+    return np.fft.irfft(multiply_each(matrices, np.fft.rfft(values, size)), size)

@@ -9,8 +9,8 @@ import scipy.fft
 
 from shm_core.sensing.agreement import Agreement, check_agreement
 from shm_core.sensing.gaps import fill_missing
-from shm_core.sensing.inverses import invert_each
 from shm_core.sensing.load_fit import LoadFit, fit_loads
+from shm_core.sensing.matrices import invert_each, multiply_each
 from shm_core.sensing.model import SensingModel
 from shm_core.sensing.problem import CannotEstimate, Damping, Estimate, Load, Probe, anchor_of, check_samples
 from shm_core.sensing.spectra import USABLE_SHARE, Grid, Mask, decimated, grid_of, tapered_transform
@@ -86,7 +86,7 @@ def estimate_moments(
     damage = (np.abs(posterior.moments) ** 2 * posterior.loads).sum(axis=(0, 1)) * posterior.weights(low_hz)
     agreement = check_agreement(beam, probes, fit, grid, lines, damage)
     spread = _model_spread(model, fit, posterior, neighbours, low_hz, agreement)
-    moments = series(np.einsum("elf,lf->ef", fit.moments, loads))
+    moments = series(multiply_each(fit.moments, loads))
     if not (np.isfinite(loads).all() and np.isfinite(spread).all()):
         raise CannotEstimate("the model fits these samples too badly for an estimate")
     std = np.sqrt(error_std(posterior.moments)[:, None] ** 2 + (spread[:, None] * moments) ** 2)
@@ -133,17 +133,17 @@ def _condition(fit: LoadFit, grid: Grid, channels: Floats, lost: Mask, blurred: 
 
     `blurred` samples beside each gap and end are not used: the decimation filter reached into the gap there.
     """
-    shared = fit.sensors.conj() * fit.loads
-    spectrum = np.array([(row * shared).sum(axis=1) for row in fit.sensors])
+    shared = np.ascontiguousarray((fit.sensors.conj() * fit.loads).transpose(1, 0, 2))
+    spectrum = multiply_each(fit.sensors, shared)
     np.einsum("iif->if", spectrum)[...] += fit.noise
     precision = invert_each(spectrum)
     padding = (0, grid.size - len(lost))
     missing = np.pad(lost, padding, constant_values=True)
     missing = np.logical_or.reduce([np.roll(missing, shift) for shift in range(-blurred, blurred + 1)])
     whole = fill_missing(np.pad(channels, ((0, 0), padding)), missing, precision * (2 / grid.rate_hz))
-    loads = np.einsum("clf,cf->lf", shared, np.einsum("ijf,jf->if", precision, scipy.fft.rfft(whole)))
+    loads = multiply_each(shared, multiply_each(precision, scipy.fft.rfft(whole)))
     at, frequencies = grid.sampled, grid.frequencies_hz[grid.sampled]
-    gain = np.einsum("ilf,ijf->ljf", shared[..., at], precision[..., at])
+    gain = multiply_each(shared.take(at, -1), precision.take(at, -1))
     sensors, moments = fit.sensors.take(at, -1), fit.moments.take(at, -1)
     spectra, noise = fit.loads.take(at, -1), fit.noise.take(at, -1)
     return loads, Posterior(frequencies, np.gradient(frequencies), sensors, moments, spectra, noise, gain)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shm_core.jit import kernel
-from shm_core.sensing.inverses import invert_in_place
+from shm_core.sensing.matrices import invert_in_place
 from shm_core.structure.elements import Floats
 
 Indices = NDArray[np.int64]

@@ -72,12 +72,19 @@ def decimated(samples: Floats, rate_hz: float, factor: int) -> tuple[Floats, Mas
     if factor == 1:
         return samples, lost
     reach = _FILTER_REACH * factor
-    taps = np.sinc(np.arange(-reach, reach + 1) / factor) * np.kaiser(2 * reach + 1, 6)
-    phases = taps[:-1].reshape(-1, factor) / taps.sum()  # the last tap is zero
+    phases = _low_pass(factor)
     padded = np.pad(samples, ((0, 0), (reach, reach + -len(lost) % factor)), mode="reflect", reflect_type="odd")
     parts = phases @ padded.reshape(len(samples), -1, factor).transpose(0, 2, 1)
     lost = np.logical_or.reduceat(lost, np.arange(0, len(lost), factor))
-    return np.sum([parts[:, lag, lag : lag + len(lost)] for lag in range(len(phases))], axis=0), lost
+    return functools.reduce(np.add, (parts[:, lag, lag : lag + len(lost)] for lag in range(len(phases)))), lost
+
+
+@functools.lru_cache(maxsize=16)
+def _low_pass(factor: int) -> Floats:
+    """The taps of the decimation filter, shape (lags, factor)."""
+    reach = _FILTER_REACH * factor
+    taps = np.sinc(np.arange(-reach, reach + 1) / factor) * np.kaiser(2 * reach + 1, 6)
+    return taps[:-1].reshape(-1, factor) / taps.sum()  # the last tap is zero
 
 
 def tapered_transform(samples: Floats, lost: Mask, grid: Grid) -> tuple[Complexes, float]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from shm_core.sensing.matrices import multiply_each
 from shm_core.sensing.problem import NORMAL_95
 from shm_core.sensing.transfer import THRUST, WAVES, Complexes
 from shm_core.structure.elements import Floats
@@ -37,8 +38,8 @@ class Posterior:
 
     def error_spectrum(self, rows: Complexes) -> Floats:
         """The spectrum of the error of outputs with the responses `rows`, shape (outputs, lines)."""
-        filters = _product(rows, self.gain)
-        missed = _power(_product(filters, self.sensors) - rows)
+        filters = multiply_each(rows, self.gain)
+        missed = _power(multiply_each(filters, self.sensors) - rows)
         return (missed * self.loads).sum(axis=1) + (_power(filters) * self.noise).sum(axis=1)
 
     def weights(self, band_low_hz: float) -> Floats:
@@ -68,10 +69,10 @@ def observed_band(posterior: Posterior, lowest_hz: float, first_hz: float) -> fl
 def model_errors(posterior: Posterior, neighbours: Sequence[Complexes], band_low_hz: float) -> Floats:
     """The logarithmic error of each DEL if the structure were each neighbour, shape (neighbours, elevations)."""
     channels, weights = len(posterior.sensors), posterior.weights(band_low_hz) * posterior.loads
-    filters = _product(posterior.moments, posterior.gain)
+    filters = multiply_each(posterior.moments, posterior.gain)
 
     def bias(sensors: Complexes, moments: Complexes) -> Floats:
-        found, true = ((_power(rows) * weights).sum(axis=(1, 2)) for rows in (_product(filters, sensors), moments))
+        found, true = ((_power(rows) * weights).sum(axis=(1, 2)) for rows in (multiply_each(filters, sensors), moments))
         return np.log(found / true) / 2
 
     own = bias(posterior.sensors, posterior.moments)
@@ -96,21 +97,16 @@ def del_factors(posterior: Posterior, load_draws: Floats, spread: Floats, band_l
     `load_draws`, shape (loads, lines, draws), are other load spectra that the record allows. They show how much
     load the filter may have missed or misplaced. `spread` is the logarithmic model error of each elevation.
     """
-    weights, filters = posterior.weights(band_low_hz), _product(posterior.moments, posterior.gain)
+    weights, filters = posterior.weights(band_low_hz), multiply_each(posterior.moments, posterior.gain)
     draws = load_draws.reshape(-1, load_draws.shape[-1])
     true, found = (
         (_power(rows) * weights).reshape(len(rows), -1) @ draws
-        for rows in (posterior.moments, _product(filters, posterior.sensors))
+        for rows in (posterior.moments, multiply_each(filters, posterior.sensors))
     )
     found += ((_power(filters) * posterior.noise).sum(axis=1) @ weights)[:, None]
     low, middle, high = np.quantile(np.log(true / found) / 2, [0.05, 0.5, 0.95], axis=1)
     below, above = np.hypot(middle - low, NORMAL_95 * spread), np.hypot(high - middle, NORMAL_95 * spread)
     return np.exp([np.minimum(middle, 0) - below, np.maximum(middle, 0) + above]).T
-
-
-def _product(left: Complexes, right: Complexes) -> Complexes:
-    """The matrix product at each line."""
-    return (left[:, :, None] * right).sum(axis=1)
 
 
 def _power(values: Complexes) -> Floats:

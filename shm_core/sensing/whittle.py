@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 
 from shm_core.jit import kernel
-from shm_core.sensing.inverses import invert_in_place
+from shm_core.sensing.matrices import invert_in_place
 from shm_core.sensing.problem import CannotEstimate
 from shm_core.structure.elements import Floats
 
@@ -63,12 +63,10 @@ def fit_levels(observed: Floats, counts: Floats, patterns: Floats, prior: Prior)
         cost, score, information = _likelihood(observed, counts, patterns, levels)
         return float(cost + weights @ weights / 2), levels, score, information
 
-    weights, unit = np.zeros(basis.shape[1]), np.eye(basis.shape[1])
+    weights = np.zeros(basis.shape[1])
     cost, levels, score, information = evaluate(weights)
     for _ in range(_ITERATIONS):
-        # Fisher's matrix understates the curvature of a level that is far too low, and would overshoot.
-        curvature = information + np.maximum(score, 0)[:, :, None] * np.eye(components) / 2
-        hessian = basis.T @ (curvature @ prior.basis).reshape(basis.shape) + unit
+        hessian = _hessian(prior.basis, score, information)
         factor, step, failed = scipy.linalg.lapack.dposv(hessian, score.ravel() @ basis - weights, lower=True)
         if failed or not np.isfinite(cost):
             raise CannotEstimate("the spectra of the loads could not be fitted")
@@ -84,6 +82,28 @@ def fit_levels(observed: Floats, counts: Floats, patterns: Floats, prior: Prior)
         if gain < _ENOUGH:
             break
     return Levels(levels, prior.basis, factor, np.einsum("bii->bi", information))
+
+
+@kernel(fastmath={"contract"})
+def _hessian(basis: Floats, score: Floats, information: Floats) -> Floats:
+    """The curvature of the cost in the weights. Most of `basis` is zero, and is passed over."""
+    bins, components, weights = basis.shape
+    hessian, pushed = np.eye(weights), np.empty(weights)
+    for index in range(bins):
+        for one in range(components):
+            # Fisher's matrix understates the curvature of a level that is far too low, and would overshoot.
+            for column in range(weights):
+                pushed[column] = max(score[index, one], 0) / 2 * basis[index, one, column]
+            for other in range(components):
+                share = information[index, one, other]
+                for column in range(weights):
+                    pushed[column] += share * basis[index, other, column]
+            for row in range(weights):
+                share = basis[index, one, row]
+                if share != 0:
+                    for column in range(weights):
+                        hessian[row, column] += share * pushed[column]
+    return hessian
 
 
 @kernel

@@ -5,8 +5,8 @@ import scipy.special
 
 from shm_core.sensing import StateSpace, smooth
 from shm_core.sensing.gaps import fill_missing
-from shm_core.sensing.inverses import invert_each
 from shm_core.sensing.kernels import matern_state_space
+from shm_core.sensing.matrices import invert_each
 from shm_core.sensing.modal_forces import ModalSystem, latent_force_model
 
 SYSTEM = ModalSystem(
