@@ -20,6 +20,7 @@ from pathlib import Path
 
 import psutil
 
+from benchmarks.tables import print_head, print_row
 from shm_core.simulate.demo import DEMO, write_demo
 from tests.services import BIN, assert_same_tables, have_ended, port, until
 
@@ -120,7 +121,7 @@ def main() -> None:
             "mlflow": lambda store: mlflow_away(site, store),
             "twice": lambda store: two_at_once(site, store),
         }
-        print("| drill | tables | what was said |\n| --- | --- | --- |")
+        print_head("drill", "tables", "what was said")
         for drill in asked.drills:
             if drill == "disk" and os.geteuid():
                 print("disk: skipped, for only root can mount a tmpfs", file=sys.stderr)
@@ -131,7 +132,7 @@ def main() -> None:
             finally:
                 if os.path.ismount(folder / drill):
                     subprocess.run(["umount", folder / drill], check=True)
-            print(f"| {drill} | equal | {told.replace(name, '')} |", flush=True)
+            print_row(drill, "equal", told.replace(name, ""))
 
 
 if __name__ == "__main__":

@@ -16,6 +16,7 @@ import psutil
 from benchmarks.reference import reference_data
 
 _SHM = os.environ.get("SHM_COMMAND") or Path(sys.executable).with_name("shm")
+_SAMPLE_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -29,32 +30,32 @@ class Cost:
     stages_s: dict[str, float]
 
 
-def measure(*arguments: object) -> Cost:
-    """Run `shm`, which must succeed, and sample its family of processes."""
-    cpu, is_worker, largest = {}, {}, 0
+def measure(*arguments: object, cores: int | None = None) -> Cost:
+    """Run `shm`, which must succeed, and sample its family of processes. All of them share `cores` cores."""
+    workers_s, largest = {}, 0
+    pin = cores and (lambda: os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores]))
     with tempfile.TemporaryFile("w+") as log:
-        started = time.perf_counter()
-        run = psutil.Popen(
-            [_SHM, *map(str, arguments)],
-            stderr=log,
-            stdout=subprocess.DEVNULL,
-        )
-        while run.poll() is None:
+        started, before = time.perf_counter(), os.times()
+        run = psutil.Popen([_SHM, *map(str, arguments)], stderr=log, stdout=subprocess.DEVNULL, preexec_fn=pin)
+        while True:
             with suppress(psutil.Error):
                 for one in (run, *run.children(recursive=True)):
-                    cpu[one.pid] = max(cpu.get(one.pid, 0), sum(one.cpu_times()[:2]))
-                    is_worker[one.pid] = is_worker.get(one.pid) or "spawn_main" in " ".join(one.cmdline())
                     largest = max(largest, one.memory_info().rss)
-            time.sleep(0.2)
-        wall_s = time.perf_counter() - started
+                    if "spawn_main" in " ".join(one.cmdline()):
+                        workers_s[one.pid] = sum(one.cpu_times()[:2])
+            with suppress(psutil.TimeoutExpired):
+                code = run.wait(_SAMPLE_S)
+                break
+        wall_s, after = time.perf_counter() - started, os.times()
         log.seek(0)
         said = log.read()
-    assert run.returncode == 0, said
+    assert code == 0, said
+    cpu_s = after.children_user + after.children_system - before.children_user - before.children_system
     stages = {title: float(seconds) for title, seconds in re.findall(r"^(.+): \d+ of \d+ in ([\d.]+) s$", said, re.M)}
-    return Cost(wall_s, sum(cpu.values()), sum(cpu[pid] for pid in cpu if is_worker[pid]), largest / 1e6, stages)
+    return Cost(wall_s, cpu_s, sum(workers_s.values()), largest / 1e6, stages)
 
 
-def subsoil_fleet(folder: Path, turbines: int, *, workers: int | None = None) -> Path:
+def subsoil_fleet(folder: Path, turbines: int) -> Path:
     """A site in which each turbine has one whole day: the three `subsoil` records in turn, 144 in all."""
     source, day = reference_data() / "subsoil", folder / "day"
     day.mkdir(parents=True)
@@ -73,5 +74,5 @@ def subsoil_fleet(folder: Path, turbines: int, *, workers: int | None = None) ->
     text = (source / "site.toml").read_text().replace('turbine = "W1"\n', "")
     text = text.replace('W1 = { type = "monopile" }', "\n".join(f'{name} = {{ type = "monopile" }}' for name in names))
     text = text.replace('path = "*.parquet"', 'path = "signals/{turbine}/*.parquet"')
-    (folder / "site.toml").write_text(text + (f"\n[compute]\nworkers = {workers}\n" if workers else ""))
+    (folder / "site.toml").write_text(text)
     return folder

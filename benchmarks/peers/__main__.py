@@ -10,6 +10,7 @@ import warnings
 from pathlib import Path
 
 from benchmarks.peers.comparison import Disagreement, measure
+from benchmarks.tables import print_head, print_row
 
 ROWS = ("ssi", "lscf", "smoother", "cycles", "ddc", "nca", "night")
 _THREADS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "POLARS_MAX", "RAYON_NUM")
@@ -26,9 +27,8 @@ def main() -> int:
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
 
-    print(f"CPU time on one thread of {_processor()}, Python {platform.python_version()}.\n")
-    print("| work | peer | peer's time | ours | ratio | target | agreement |")
-    print("| --- | --- | ---: | ---: | ---: | ---: | --- |")
+    print(f"CPU time on one thread of {_processor()}, Python {platform.python_version()}.")
+    print_head("work", "peer", "peer's time", "ours", "ratio", "target", "agreement")
     failed = False
     for row in rows:
         for comparison in importlib.import_module(f"benchmarks.peers.{row}").comparisons():
@@ -39,7 +39,7 @@ def main() -> int:
             else:
                 target = f"{comparison.target:g}" + ("" if theirs / ours >= comparison.target else ", missed")
                 cells = [_time(theirs), _time(ours), f"{theirs / ours:.1f}", target, agreement]
-            print("|", " | ".join([comparison.work, comparison.peer, *cells]), "|", flush=True)
+            print_row(comparison.work, comparison.peer, *cells)
     return int(failed)
 
 

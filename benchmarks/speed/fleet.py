@@ -1,4 +1,4 @@
-"""A night of 144 records a turbine, by size of fleet and number of workers.
+"""A night of 144 records a turbine, by size of fleet and number of cores.
 
 python -m benchmarks.speed.fleet [--turbines 10 100]
 """
@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.runs import measure, subsoil_fleet
+from benchmarks.tables import print_head, print_row
 
 _PAGES = ("turbine pages", "fleet page")
 
@@ -16,27 +17,29 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--turbines", type=int, nargs="+", default=[10, 100])
     sizes = parser.parse_args().turbines
-    print(
-        "| turbines | workers | wall | in the stages | a turbine-day | core time a record "
-        "| Prefect, MLflow, report | largest process |"
-    )
-    print("| ---: " * 8 + "|")
-    for turbines, workers in [(sizes[0], 1), *((size, 2) for size in sizes)]:
+    with tempfile.TemporaryDirectory() as folder:
+        measure("run", subsoil_fleet(Path(folder), 1))  # compiles the kernels
+    columns = "turbines", "cores", "wall time", "a turbine-day, in the analysis", "core time a record"
+    print_head(*columns, "Prefect, MLflow and report: core time", "wall time", "largest process", "store")
+    for turbines, cores in [*((size, 2) for size in sizes), (sizes[-1], 1)]:
         with tempfile.TemporaryDirectory() as folder:
-            cost = measure("run", subsoil_fleet(Path(folder), turbines, workers=workers))
-        # All that is not a worker's computing counts: the servers, the flow's own process, and the pages.
-        overhead_s = cost.cpu_s - cost.worker_cpu_s + workers * sum(cost.stages_s[title] for title in _PAGES)
-        cells = [
+            cost = measure("run", subsoil_fleet(Path(folder), turbines), cores=cores)
+            stored = sum(path.stat().st_size for path in (Path(folder) / "store").rglob("*") if path.is_file())
+        pages_s = sum(cost.stages_s[title] for title in _PAGES)
+        analysis_s = sum(cost.stages_s.values()) - pages_s
+        # All that is not a worker's analysis counts: the servers, the flow's own process, and the pages.
+        overhead_s = cost.cpu_s - cost.worker_cpu_s + cores * pages_s
+        print_row(
             turbines,
-            workers,
+            cores,
             f"{cost.wall_s:.0f} s",
-            f"{sum(cost.stages_s.values()):.0f} s",
-            f"{cost.wall_s / turbines:.1f} s",
+            f"{analysis_s / turbines:.2f} s",
             f"{1e3 * cost.cpu_s / turbines / 144:.0f} ms",
-            f"{overhead_s / cost.cpu_s:.1%}",
+            f"{100 * overhead_s / cost.cpu_s:.1f} %",
+            f"{100 * (1 - analysis_s / cost.wall_s):.1f} %",
             f"{cost.largest_mb:.0f} MB",
-        ]
-        print("|", " | ".join(map(str, cells)), "|", flush=True)
+            f"{stored / 1e6:.0f} MB",
+        )
 
 
 if __name__ == "__main__":

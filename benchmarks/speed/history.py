@@ -18,6 +18,7 @@ from pathlib import Path
 import polars as pl
 
 from benchmarks.runs import measure
+from benchmarks.tables import print_head, print_row
 from flows.pipeline import PIPELINE
 from shm_core.names import key_of
 from shm_core.simulate.demo import DEMO, write_demo
@@ -102,10 +103,10 @@ def main() -> None:
                 started = time.process_time()
                 run_stages(site, stages=PIPELINE)
             nights[years] = whole.wall_s, time.process_time() - started
-        print("\n| a new night | on one year | on five | ratio |\n| --- | ---: | ---: | ---: |")
+        print_head("a new night", "on one year", "on five", "ratio")
         for column, label in enumerate(("`shm run`, wall time", "its stages alone, core time")):
             one, five = nights[1][column], nights[5][column]
-            print(f"| {label} | {one:.1f} s | {five:.1f} s | {five / one:.2f} |")
+            print_row(label, f"{one:.1f} s", f"{five:.1f} s", f"{five / one:.2f}")
 
 
 if __name__ == "__main__":

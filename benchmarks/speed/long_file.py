@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from benchmarks.tables import print_head, print_row
 from benchmarks.validation.signals import tower
 from flows.pipeline import ANALYSIS
 from tests.support import run_stages
@@ -59,8 +60,7 @@ def process(folder: Path, path: str) -> tuple[int, float, float]:
 
 
 def main() -> None:
-    print(f"| a day of {len(CHANNELS)} channels at {RATE_HZ} Hz | records | relative time | peak memory |")
-    print("| --- | --- | --- | --- |")
+    print_head(f"a day of {len(CHANNELS)} channels at {RATE_HZ} Hz", "records", "relative time", "peak memory")
     with (
         tempfile.TemporaryDirectory() as name,
         ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as fresh,
@@ -69,7 +69,7 @@ def main() -> None:
         results = {label: fresh.submit(process, Path(name), path).result() for label, path in LAYOUTS.items()}
     first_s = next(iter(results.values()))[1]
     for label, (records, seconds, peak_gb) in results.items():
-        print(f"| {label} | {records} | {seconds / first_s:.2f} | {peak_gb:.2f} GB |")
+        print_row(label, records, f"{seconds / first_s:.2f}", f"{peak_gb:.2f} GB")
     if any(records != RECORDS or peak_gb > LIMIT_GB for records, _, peak_gb in results.values()):
         sys.exit(f"A layout lost records, or took more than {LIMIT_GB:g} GB.")
 

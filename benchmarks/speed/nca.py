@@ -6,6 +6,7 @@ import time
 
 import numpy as np
 
+from benchmarks.tables import print_head, print_row
 from shm_core.loads.nca import NcaSelector
 
 RELEVANT = 5
@@ -20,8 +21,7 @@ def friedman(rows: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
 
 
 def main() -> None:
-    print("| rows | features | CPU seconds | peak of the process, MB | keeps exactly the five |")
-    print("| --- | --- | --- | --- | --- |")
+    print_head("rows", "features", "CPU seconds", "peak of the process, MB", "keeps exactly the five")
     for rows in (2_000, 36_266):
         features, target = friedman(rows)
         began = time.process_time()
@@ -29,7 +29,7 @@ def main() -> None:
         seconds = time.process_time() - began
         peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
         right = "yes" if kept.tolist() == list(range(RELEVANT)) else "no"
-        print(f"| {rows:,} | 56 | {seconds:.2f} | {peak_mb:.0f} | {right} |")
+        print_row(f"{rows:,}", "56", f"{seconds:.2f}", f"{peak_mb:.0f}", right)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import time
 
 import numpy as np
 
+from benchmarks.tables import print_head, print_row
 from shm_core.damage.order_search import kronecker_basis, search_orders
 
 RECORDS, CONDITIONS, FEATURES = 3456, 5, 8
@@ -25,9 +26,9 @@ def main():
     refitting_s = (time.process_time() - start) / refits * RECORDS
 
     print(f"{RECORDS:,} records, {CONDITIONS} conditions, {FEATURES} features, orders 1 to 5\n")
-    print("| work | CPU time (s) |\n| --- | --- |")
-    print(f"| all {len(found.orders):,} combinations of up to {RECORDS // 10} terms | {searched_s:.1f} |")
-    print(f"| one combination of {basis.shape[1]} terms by refits (from {refits}) | {refitting_s:.0f} |")
+    print_head("work", "CPU time (s)")
+    print_row(f"all {len(found.orders):,} combinations of up to {RECORDS // 10} terms", f"{searched_s:.1f}")
+    print_row(f"one combination of {basis.shape[1]} terms by refits (from {refits})", f"{refitting_s:.0f}")
 
 
 if __name__ == "__main__":

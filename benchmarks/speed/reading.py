@@ -16,6 +16,7 @@ import numpy as np
 import polars as pl
 from nptdms import ChannelObject, TdmsFile, TdmsWriter
 
+from benchmarks.tables import print_head, print_row
 from shm_core.readers import read
 
 CHANNELS = 8
@@ -62,8 +63,7 @@ def main() -> None:
     parser.add_argument("--rate", type=int, default=50)
     rate_hz = parser.parse_args().rate
     print(f"{CHANNELS} simulated channels at {rate_hz} Hz\n")
-    print("| format | an hour: library, ms | `read`, ms | ratio | a day: file, MB | peak memory, MB |")
-    print("| --- | --- | --- | --- | --- | --- |")
+    print_head("format", "an hour: library, ms", "`read`, ms", "ratio", "a day: file, MB", "peak memory, MB")
     for name, library in LIBRARIES.items():
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / f"signals.{name}"
@@ -71,9 +71,13 @@ def main() -> None:
             theirs, ours = cpu_seconds(partial(library, path)), cpu_seconds(partial(read, path))
             write(path, 86_400, rate_hz)
             peak_kb = int(subprocess.run([sys.executable, "-c", PEAK, path], capture_output=True, check=True).stdout)
-            print(
-                f"| {name} | {theirs * 1e3:.1f} | {ours * 1e3:.1f} | {ours / theirs:.1f} "
-                f"| {path.stat().st_size / 1e6:.0f} | {peak_kb / 1e3:.0f} |"
+            print_row(
+                name,
+                f"{theirs * 1e3:.1f}",
+                f"{ours * 1e3:.1f}",
+                f"{ours / theirs:.1f}",
+                f"{path.stat().st_size / 1e6:.0f}",
+                f"{peak_kb / 1e3:.0f}",
             )
 
 

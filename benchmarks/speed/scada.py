@@ -7,6 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
+from benchmarks.tables import print_head, print_row
 from shm_core.simulate.environment import simulate_scada, simulate_weather
 from shm_core.site.quantities import QUANTITIES
 from tasks import conditions
@@ -60,11 +61,10 @@ def seconds(turbines: int, years: int) -> tuple[float, float]:
 
 def main() -> None:
     seconds(1, 1)  # imports
-    print(f"| turbines | years | history, CPU s | times the first row (at most {LIMIT}) | a new night, CPU s |")
-    print("| --- | --- | --- | --- | --- |")
+    print_head("turbines", "years", "history, CPU s", f"times the first row (at most {LIMIT})", "a new night, CPU s")
     timings = {size: seconds(*size) for size in ((1, 1), (1, 10), (10, 1))}
     for (turbines, years), (history_s, night_s) in timings.items():
-        print(f"| {turbines} | {years} | {history_s:.2f} | {history_s / timings[1, 1][0]:.1f} | {night_s:.2f} |")
+        print_row(turbines, years, f"{history_s:.2f}", f"{history_s / timings[1, 1][0]:.1f}", f"{night_s:.2f}")
 
 
 if __name__ == "__main__":

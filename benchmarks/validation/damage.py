@@ -1,13 +1,13 @@
 """Accuracy of the damage detectors, as the tables of docs/validation/damage.md."""
 
 import tempfile
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from benchmarks.reference import reference_data
+from benchmarks.tables import print_table
 from benchmarks.validation import damage_rigs as rigs
 from shm_core.damage import DetectDeviatingCells, NoveltyDetector
 from shm_core.damage.comparison import roc
@@ -20,12 +20,6 @@ from tests.support import run_stages
 
 DATA = reference_data()
 FARM = {"days": 100, "baseline_days": 40, "records_a_day": 12, "fault_day": 90}
-
-
-def table(title, header, rows):
-    print(f"\n## {title}\n")
-    for row in chain([header, ["---"] * len(header)], rows):
-        print("| " + " | ".join(map(str, row)) + " |", flush=True)
 
 
 def pct(share):
@@ -167,26 +161,24 @@ def rig_tables():
             "flagged cells",
             "flags that differ",
         )
-        table("DDC against R's cellWise", header, cellwise())
+        print_table(header, cellwise(), "DDC against R's cellWise")
     header = ("case", "test rows flagged", "test rows with a flagged cell", "baseline rows not flagged")
-    table("Jacket (simulated)", (*header, "windows that deviate", "sensors named", "nearest"), jacket())
+    print_table((*header, "windows that deviate", "sensors named", "nearest"), jacket(), "Jacket (simulated)")
     header = ("correction", "healthy", "extreme weather", "softening", "root at 75 %")
-    table("Blade, frequencies (simulated)", header, blade_aucs())
-    table(
-        "Benign outliers (simulated)",
+    print_table(header, blade_aucs(), "Blade, frequencies (simulated)")
+    print_table(
         ("records", "count", "novel without and with the rule", "paper"),
         blade_outliers(),
+        "Benign outliers (simulated)",
     )
-    table("Blade, triggered hits (simulated)", ("components", "regression", "none", "pca"), blade_hits())
+    print_table(("components", "regression", "none", "pca"), blade_hits(), "Blade, triggered hits (simulated)")
 
 
 def main():
     rig_tables()
     with tempfile.TemporaryDirectory() as folder:
-        table(
-            "Whole sites",
-            ("turbine", "records or windows judged after the baseline", "alarms"),
-            sites(Path(folder)),
+        print_table(
+            ("turbine", "records or windows judged after the baseline", "alarms"), sites(Path(folder)), "Whole sites"
         )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.reference import reference_data
+from benchmarks.tables import print_head, print_row
 from shm_core.loads import LoadModel, fit_load_model
 from shm_core.loads.examples import examples_from, labels_of
 from shm_core.loads.scores import paper_scores, sum_bias_pct
@@ -38,9 +39,9 @@ def measured() -> None:
     table = pl.read_csv(path)
     found, actual = five_fold(table, "tower_base_fa_std_knm"), table["tower_base_fa_std_knm"]
     scores = paper_scores(actual.to_numpy(), found["prediction"].to_numpy())
-    _head("Measured land turbine", "records", "R", "mean absolute error", "in the 90 % interval", "flagged")
+    print_head("records", "R", "mean absolute error", "in the 90 % interval", "flagged", title="Measured land turbine")
     inside = np.mean(((found["low"] < actual) & (actual < found["high"])).to_numpy())
-    _row(
+    print_row(
         len(table),
         f"{scores['r']:.3f}",
         _pct(scores["mean_abs_error_pct"]),
@@ -55,14 +56,11 @@ def simulated() -> None:
     taught = pl.concat(one.with_columns(turbine=pl.lit(str(n))) for n, one in enumerate(tables)).sort("time")
     later = {seed: simulate_load_table(weather[half + seed - 3 :], seed, every=13) for seed in (3, 4, 5)}
     training = train(examples_from(taught, TARGETS))
-    _head(
-        f"Simulated: the learners on held-out time, {len(taught)} records",
-        "learner",
-        "R",
-        "mean absolute error",
+    print_head(
+        "learner", "R", "mean absolute error", title=f"Simulated: the learners on held-out time, {len(taught)} records"
     )
     for learner, scores in training.candidates.items():
-        _row(
+        print_row(
             learner + " (champion)" * (learner == training.champion),
             f"{scores['r']:.4f}",
             _pct(scores["mean_abs_error_pct"]),
@@ -73,17 +71,16 @@ def simulated() -> None:
         "in the 90 % interval",
         "summed damage",
     )
-    _head("Simulated: left-out turbines in later months", "turbine", *columns, "uncorrected", "flagged")
+    print_head("turbine", *columns, "uncorrected", "flagged", title="Simulated: left-out turbines in later months")
     for seed, table in later.items():
-        _row(f"seed {seed}", *_abroad(training.model, table))
+        print_row(f"seed {seed}", *_abroad(training.model, table))
     spreads = [name for name in taught.columns if name.startswith("acceleration")]
     plain = train(examples_from(taught.drop(spreads), TARGETS)).model
-    _row("seed 3, no nacelle accelerometer", *_abroad(plain, later[3]))
+    print_row("seed 3, no nacelle accelerometer", *_abroad(plain, later[3]))
 
     examples = examples_from(taught.drop(TARGETS[0], *TARGETS[2:]), ["del_3"])
     study = run_study(examples, labels_of(taught, "load_range")[examples.rows])
-    _head(
-        "Simulated: the paper's networks, m = 3",
+    print_head(
         "rows",
         "selector",
         "features",
@@ -91,9 +88,10 @@ def simulated() -> None:
         "mean error",
         "paper: features",
         "paper: test R",
+        title="Simulated: the paper's networks, m = 3",
     )
     for number, one in enumerate(study.table.iter_rows(named=True)):
-        _row(
+        print_row(
             one["subset"],
             one["selector"],
             one["features"],
@@ -101,15 +99,15 @@ def simulated() -> None:
             _pct(one["mean_error_pct"]),
             *PAPER[one["subset"]][number % 4],
         )
-    _head(
-        "Simulated: partial load, the second half from the first",
+    print_head(
         "selector",
         "records learnt",
         "mean absolute error",
         "spread of the error",
+        title="Simulated: partial load, the second half from the first",
     )
     for one in pl.concat([study.halves.head(-1), study.learning_curve]).iter_rows(named=True):
-        _row(
+        print_row(
             one["selector"],
             one["rows"],
             _pct(one["later_mean_abs_error_pct"]),
@@ -129,16 +127,6 @@ def _abroad(model: LoadModel, table: pl.DataFrame) -> list[str]:
         *(f"{sum_bias_pct(actual[:, 3], damage[:, 3]):+.1f} %" for damage in (found.summable, found.value)),
         f"{found.flags.count()} of {len(table)}",
     ]
-
-
-def _head(title: str, *columns: str) -> None:
-    print(f"\n### {title}\n")
-    _row(*columns)
-    _row(*["---"] * len(columns))
-
-
-def _row(*cells: object) -> None:
-    print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
 def _pct(value: float) -> str:

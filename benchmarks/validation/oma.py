@@ -8,6 +8,7 @@ import numpy as np
 
 from benchmarks.oscillators import TOWER, ambient_record, rotor_lines
 from benchmarks.reference import reference_data
+from benchmarks.tables import print_head, print_row
 from shm_core.oma import Mode, Rotor, analyse_record, identify_modes
 from shm_core.oma.traces import sensors_of
 from shm_core.readers import read_channels
@@ -100,18 +101,8 @@ def accelerometers(samples: np.ndarray, rate_hz: float, directions: Sequence[str
     ]
 
 
-def _row(*cells: object) -> None:
-    print("|", " | ".join(map(str, cells)), "|")
-
-
-def _head(*cells: str) -> None:
-    print()
-    _row(*cells)
-    _row(*["---"] * len(cells))
-
-
 def known_modes() -> None:
-    _head(
+    print_head(
         "simulated",
         "method",
         "mode",
@@ -132,7 +123,7 @@ def known_modes() -> None:
                     f"{100 * one.frequency_scatter:.2f} %",
                     f"{100 * bound:.2f} %",
                 )
-                _row(
+                print_row(
                     name,
                     method,
                     f"{hz:g} Hz, {damping_pct:g} %",
@@ -144,7 +135,7 @@ def known_modes() -> None:
 
 
 def harmonics() -> None:
-    _head("simulated", "rotor speed", "records with 3P flagged", "records with a mode flagged")
+    print_head("simulated", "rotor speed", "records with 3P flagged", "records with a mode flagged")
     for spread in (0, 0.01, 0.04):
         for known in (True, False):
             caught = wrong = 0
@@ -159,7 +150,7 @@ def harmonics() -> None:
                 caught += np.any(np.abs(flagged / (rpm / 20) - 1) < 0.1)
                 wrong += any(np.any(np.abs(flagged / hz - 1) < 0.01) for hz, _, _ in TOWER)
             name = f"3P and 6P, speed spread {100 * spread:g} %"
-            _row(
+            print_row(
                 name,
                 "given" if known else "from the spectrum",
                 f"{200 * caught / RECORDS:.0f} %",
@@ -168,21 +159,21 @@ def harmonics() -> None:
     for name, modes in (("parked tower", TOWER), ("mast with modes near 1 : 2 : 3 : 5", MAST)):
         records = (analyse_record(accelerometers(ambient_record(modes, seed), 10)) for seed in range(RECORDS))
         wrong = sum(any(row["harmonic"] for row in record.rows()) for record in records)
-        _row(name, "from the spectrum", "", f"{100 * wrong / RECORDS:.0f} %")
+        print_row(name, "from the spectrum", "", f"{100 * wrong / RECORDS:.0f} %")
 
 
 def white_noise() -> None:
-    _head("white noise", "records with a mode by either method")
+    print_head("white noise", "records with a mode by either method")
     for channels in (1, 3):
         noise = (np.random.default_rng(seed).normal(size=(6000, channels)) for seed in range(2 * RECORDS))
-        _row(
+        print_row(
             f"{channels} channels",
             f"{sum(bool(analyse_record(accelerometers(one, 10)).rows()) for one in noise)} of {2 * RECORDS}",
         )
 
 
 def reference_records(folder: Path) -> None:
-    _head("record", "expected", *METHODS)
+    print_head("record", "expected", *METHODS)
     for name, pattern, minutes, expected in REFERENCES:
         traces = read_channels(next(folder.glob(pattern)))
         size = round(600 * traces[0].rate_hz)
@@ -195,7 +186,7 @@ def reference_records(folder: Path) -> None:
                 best = max(near, key=lambda row: row["cluster_size"], default=None)
                 flag = f", flagged {best['harmonic_order']}P" if best and best["harmonic"] else ""
                 cells.append(f"{best['frequency_hz']:.4f} Hz, {best['damping_pct']:.1f} %{flag}" if best else "missed")
-            _row(name, f"{label} {hz:g} Hz", *cells)
+            print_row(name, f"{label} {hz:g} Hz", *cells)
 
 
 def main() -> None:

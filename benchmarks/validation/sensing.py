@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.reference import reference_data
+from benchmarks.tables import print_table
 from benchmarks.validation import sensing_cases as cases
 from benchmarks.validation.sensing_cases import Storeys
 from shm_core.sensing import SensingModel
@@ -24,16 +25,6 @@ LOWER = ("acc_low", "acc_mid", "acc_fa_base", "acc_ss_base", "acc_fa_mid", "acc_
 GAUGES = ("strain_gauge", "moment_")
 LEFT_OUT = dict(zip(cases.SENSOR_SETS, ((), LOWER, GAUGES, LOWER + GAUGES), strict=True))
 PUBLISHED = dict(zip(cases.SENSOR_SETS, ("", "16", "126", "107"), strict=True))
-
-
-def show(header: str, rows: list[str]) -> None:
-    print(
-        f"| {header} |",
-        "| --- " * (header.count("|") + 1) + "|",
-        *(f"| {row} |" for row in rows),
-        "",
-        sep="\n",
-    )
 
 
 def night(name: str, **changes) -> tuple[pl.DataFrame, float]:
@@ -62,8 +53,8 @@ def beam_table() -> None:
         ("aeroelastic, point mass and no gravity", bare, [0.273]),
     ):
         for order, (ours, true) in enumerate(zip(build_beam(structure).frequencies_hz, true_hz, strict=False), 1):
-            rows.append(f"{label} | FA{order} | {true:g} | {ours:.4f} | {100 * (ours / true - 1):+.2f}")
-    show("structure | mode | other solver (Hz) | beam model (Hz) | error (%)", rows)
+            rows.append([label, f"FA{order}", f"{true:g}", f"{ours:.4f}", f"{100 * (ours / true - 1):+.2f}"])
+    print_table(["structure", "mode", "other solver (Hz)", "beam model (Hz)", "error (%)"], rows)
 
 
 def method_table() -> None:
@@ -73,13 +64,28 @@ def method_table() -> None:
             paper, _ = night(name, without=without, sensing='method = "modal_forces"')
             ours, _ = night(name, without=without)
             rows.append(
-                f"{name} | {label} | {PUBLISHED[label]} | {mean_and_worst(paper['error_pct'])} | "
-                f"{mean_and_worst(paper['whole_error_pct'])} | {mean_and_worst(ours['error_pct'])} | "
-                f"{ours['band_low_hz'].max():g} | {ours['held'].sum()} of {len(ours)}"
+                [
+                    name,
+                    label,
+                    PUBLISHED[label],
+                    mean_and_worst(paper["error_pct"]),
+                    mean_and_worst(paper["whole_error_pct"]),
+                    mean_and_worst(ours["error_pct"]),
+                    f"{ours['band_low_hz'].max():g}",
+                    f"{ours['held'].sum()} of {len(ours)}",
+                ]
             )
-    show(
-        "data | sensors | published | paper's method, above 0.12 Hz | paper's method, whole band | ours, in its band"
-        " | our band from (Hz) | in our interval",
+    print_table(
+        [
+            "data",
+            "sensors",
+            "published",
+            "paper's method, above 0.12 Hz",
+            "paper's method, whole band",
+            "ours, in its band",
+            "our band from (Hz)",
+            "in our interval",
+        ],
         rows,
     )
 
@@ -90,9 +96,11 @@ def soil_table() -> None:
         for soil in (0.1, 10):
             given, _ = night("subsoil", without=LEFT_OUT[label], soil=soil, sensing="update_model = false")
             tuned, factor = night("subsoil", without=LEFT_OUT[label], soil=soil)
-            errors = " | ".join(mean_and_worst(one["error_pct"]) for one in (given, tuned))
-            rows.append(f"{label} | {soil:g} | {soil * factor:.2f} | {errors}")
-    show("sensors | soil given, over true | soil tuned, over true | DEL error as given | DEL error tuned", rows)
+            errors = [mean_and_worst(one["error_pct"]) for one in (given, tuned)]
+            rows.append([label, f"{soil:g}", f"{soil * factor:.2f}", *errors])
+    print_table(
+        ["sensors", "soil given, over true", "soil tuned, over true", "DEL error as given", "DEL error tuned"], rows
+    )
 
 
 def interval_table() -> None:
@@ -116,10 +124,17 @@ def interval_table() -> None:
     for (label, kind), values in found.items():
         ratio, low, high = np.array(values).T
         rows.append(
-            f"{label} | {kind} | {mean_and_worst(100 / ratio - 100)} | {np.median(low):.2f} to {np.median(high):.2f} | "
-            f"{100 * np.mean((low <= ratio) & (ratio <= high)):.0f}"
+            [
+                label,
+                kind,
+                mean_and_worst(100 / ratio - 100),
+                f"{np.median(low):.2f} to {np.median(high):.2f}",
+                f"{100 * np.mean((low <= ratio) & (ratio <= high)):.0f}",
+            ]
         )
-    show("sensors | beam model | DEL error | median interval, over the DEL | truth in the interval (%)", rows)
+    print_table(
+        ["sensors", "beam model", "DEL error", "median interval, over the DEL", "truth in the interval (%)"], rows
+    )
 
 
 def storey_table() -> None:
@@ -136,11 +151,24 @@ def storey_table() -> None:
     }.items():
         one = cases.storey_experiment(*arguments)
         rows.append(
-            f"{label} | {one['amplitude']:.1f} | {one['length_s']:.2f} | {one['noise']:.2g} | "
-            f"{100 * one['dynamic_error']:.0f} | {100 * one['error']:.0f}"
+            [
+                label,
+                f"{one['amplitude']:.1f}",
+                f"{one['length_s']:.2f}",
+                f"{one['noise']:.2g}",
+                f"{100 * one['dynamic_error']:.0f}",
+                f"{100 * one['error']:.0f}",
+            ]
         )
-    show(
-        "what is wrong | amplitude | length scale (s) | noise variance | error above 0.08 Hz (%) | with drift (%)",
+    print_table(
+        [
+            "what is wrong",
+            "amplitude",
+            "length scale (s)",
+            "noise variance",
+            "error above 0.08 Hz (%)",
+            "with drift (%)",
+        ],
         rows,
     )
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import signal
 
+from benchmarks.tables import print_table
 from shm_core.signals import Sensor, check_channels, estimate_clock_offset
 from shm_core.site.sources import Channel
 
@@ -79,24 +80,18 @@ def offset_error_s(seed: int) -> float | None:
     return None if offset_s is None else offset_s - late / 100
 
 
-def _table(header: list[str], rows: list[list[object]]) -> None:
-    for row in (header, ["---"] * len(header), *rows):
-        print("|", " | ".join(map(str, row)), "|")
-    print()
-
-
 def main() -> None:
     seeds = range(RECORDS)
     rows = [[name, sum(any(flags_of(change, seed)) for seed in seeds)] for name, change in HEALTHY.items()]
-    _table(["healthy channel (simulated)", f"records with any flag, of {RECORDS}"], rows)
+    print_table(["healthy channel (simulated)", f"records with any flag, of {RECORDS}"], rows)
     rows = []
     for name, (flag, change) in FAULTS.items():
         own, others = zip(*(flags_of(change, seed) for seed in seeds), strict=True)
         rows.append([name, f"`{flag}`", sum(flag in flags for flags in own), sum(map(bool, others))])
-    _table(["fault (simulated)", "flag", f"found, of {RECORDS}", "another channel flagged"], rows)
+    print_table(["fault (simulated)", "flag", f"found, of {RECORDS}", "another channel flagged"], rows)
     errors = [abs(error) for seed in seeds if (error := offset_error_s(seed)) is not None]
     rows = [["25 Hz against 12.5 Hz", len(errors), f"{1e3 * max(errors):.1f} ms"]]
-    _table(["clock offsets up to 20 s (simulated)", f"found, of {RECORDS}", "largest error"], rows)
+    print_table(["clock offsets up to 20 s (simulated)", f"found, of {RECORDS}", "largest error"], rows)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.reference import reference_data
+from benchmarks.tables import print_table
 from benchmarks.tracking_histories import RANGES, SETTINGS, Watch
 from flows.pipeline import PIPELINE
 from shm_core.simulate.environment import simulate_scada, simulate_weather
@@ -32,12 +33,6 @@ SHIFTS_PCT = (0.2, 0.3, 0.5, 1.0, 2.0, 5.0)
 WATCHED_DAYS = 45
 METHODS = ("fixed band", "paper", "windshm")
 STRUCTURAL = pl.col("kind").is_in(["frequency_shift", "mode_lost"])
-
-
-def table(title: str, columns: list[str], rows: list[list[object]]) -> None:
-    print(f"\n{title}\n")
-    for row in (columns, ["---"] * len(columns), *rows):
-        print(f"| {' | '.join(map(str, row))} |", flush=True)
 
 
 def modal_history(store: Store) -> None:
@@ -79,7 +74,7 @@ def modal_history(store: Store) -> None:
         "before the event",
         "alarms",
     ]
-    table("modal-history (simulated elsewhere)", columns, rows)
+    print_table(columns, rows, "modal-history (simulated elsewhere)")
 
 
 def guyed_mast(store: Store) -> None:
@@ -94,10 +89,10 @@ def guyed_mast(store: Store) -> None:
         )
     )
     title = f"guyed-mast (measured); structural alarms: {len(store.read('alarms').filter(STRUCTURAL))}"
-    table(
-        title,
+    print_table(
         ["mode", "Hz", "records tracked, %", "after the baseline"],
         [list(row) for row in summary.sort("mode").rows()],
+        title,
     )
 
 
@@ -181,16 +176,14 @@ def simulated() -> None:
             for quarter in range(0 if rows else 3):
                 _add_delays(delays, rivals, conditions, START + timedelta(380 + 120 * quarter + 30 * turbine))
         rows.append([baseline_days, wander_pct, turbines * years, *(false[method] for method in METHODS)])
-    table(
-        "False alarms (simulated)",
-        ["baseline, days", "unexplained wander, %", "healthy turbine-years", *METHODS],
-        rows,
+    print_table(
+        ["baseline, days", "unexplained wander, %", "healthy turbine-years", *METHODS], rows, "False alarms (simulated)"
     )
     rows = [[size, *(_summary(delays[size, method]) for method in METHODS)] for size in SHIFTS_PCT]
-    table(
-        f"Median days to the alarm, and events found within {WATCHED_DAYS} days (simulated)",
+    print_table(
         ["drop, %", *METHODS],
         rows,
+        f"Median days to the alarm, and events found within {WATCHED_DAYS} days (simulated)",
     )
 
 
@@ -220,10 +213,8 @@ def comparison() -> None:
         for one in study.compare(seen, rows, settings):
             results[one.name] += [f"{one.scores['mse']:.2e}", f"{one.scores['r2']:.2f}"]
     columns = ["model", *(f"{name} {score}" for name in names for score in ("MSE", "R²"))]
-    table(
-        "Model comparison on held-out time (simulated)",
-        columns,
-        [[name, *row] for name, row in results.items()],
+    print_table(
+        columns, [[name, *row] for name, row in results.items()], "Model comparison on held-out time (simulated)"
     )
 
 
