@@ -74,14 +74,14 @@ class Context:
         when it reads a table that it also writes.
         """
         stamps: dict[str, str] = {}
+        is_whole = start is None and end is None
         for owner in (turbine, FLEET):
-            pages = {stage: self.ledger.page(stage, owner)} if stage else self.ledger.pages(owner)
-            for page in pages.values():
+            for page in [self.ledger.page(stage, owner)] if stage else self.ledger.pages_with(table, owner):
                 for entry in page["periods"].values():
                     if table in entry["digests"]:
                         for day, digest in entry["digests"][table].get(turbine, {}).items():
                             stamps[day] = stamps.get(day, "") + digest
-        return {day: stamps[day] for day in sorted(stamps) if overlaps(day, start, end)}
+        return {day: stamps[day] for day in sorted(stamps) if is_whole or overlaps(day, start, end)}
 
     def summaries(self, stage: str, turbine: str) -> dict[str, Any]:
         """The `Result.summary` of each period that a stage has done."""

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections import OrderedDict
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NotRequired, TypedDict
 
@@ -12,6 +13,7 @@ from shm_core.store.files import write_json
 
 FLEET = ""  # in place of a turbine's name, for the stages that work on all turbines
 _PAGES_KEPT = 96
+_Identity = tuple[int, int] | None
 
 
 class Entry(TypedDict):
@@ -48,7 +50,8 @@ class Ledger:
 
     def __init__(self, store: Store) -> None:
         self._store = store
-        self._cache: OrderedDict[Path, tuple[tuple[int, int], Page]] = OrderedDict()
+        self._cache: OrderedDict[Path, tuple[_Identity, Page]] = OrderedDict()
+        self._tables: dict[Path, tuple[_Identity, set[str]]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Ledger, (self._store,)
@@ -61,6 +64,16 @@ class Ledger:
         """The pages of a turbine, by stage."""
         return {path.stem: self._load(path) for path in sorted(self._folder(turbine).glob("*.json"))}
 
+    def pages_with(self, table: str, turbine: str) -> Iterator[Page]:
+        """The pages of a turbine that have rows of a table. Years make pages long, so no other is opened twice."""
+        for path in sorted(self._folder(turbine).glob("*.json")):
+            identity = _identity(path)
+            if path not in self._tables or self._tables[path][0] != identity:
+                entries = self._load(path)["periods"].values()
+                self._tables[path] = identity, {name for entry in entries for name in entry["digests"]}
+            if table in self._tables[path][1]:
+                yield self._load(path)
+
     def digest(self, stage: str, turbine: str) -> str:
         """A value that changes whenever a page does."""
         try:
@@ -72,6 +85,7 @@ class Ledger:
         """Replace a page."""
         path = self._folder(turbine) / f"{stage}.json"
         self._cache.pop(path, None)
+        self._tables.pop(path, None)
         write_json(path, page, self._store.scratch)
 
     def _folder(self, turbine: str) -> Path:
@@ -79,8 +93,7 @@ class Ledger:
 
     def _load(self, path: Path) -> Page:
         try:
-            status = path.stat()
-            identity = (status.st_ino, status.st_mtime_ns)
+            identity = _identity(path)
             if path not in self._cache or self._cache[path][0] != identity:
                 self._cache[path] = (identity, json.loads(path.read_bytes()))
         except (FileNotFoundError, ValueError):  # a lost page only means that its work is done again
@@ -89,3 +102,12 @@ class Ledger:
         if len(self._cache) > _PAGES_KEPT:
             self._cache.popitem(last=False)
         return self._cache[path][1]
+
+
+def _identity(path: Path) -> _Identity:
+    """What changes when a page is replaced."""
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        return None
+    return status.st_ino, status.st_mtime_ns

@@ -1,6 +1,6 @@
 """The stages of the beam model: its tuning to measured frequencies, and alarms as depths of scour."""
 
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
@@ -155,37 +155,42 @@ class ScourDepth(Stage):
         return [structure_settings(context.site, turbine), models]
 
     def plan(self, context: Context, turbine: str) -> dict[str, Any]:
-        stamps = [context.stamps(table, turbine) for table in ("alarms", "daily_residuals")]
-        return {"all": fingerprint(stamps)} if all(stamps) else {}
+        """A period for each alarm, so that those of past years are not worked out again each night."""
+        days = context.stamps("daily_residuals", turbine)
+        alarms = context.store.read("alarms", turbine).filter(pl.col("kind").is_in(_FREQUENCY_ALARMS))
+        periods = {}
+        for alarm in alarms.iter_rows(named=True) if days else ():
+            raised = alarm["raised_at"].date()
+            # A cleared alarm ends on healthy days, and in an alarm's first days the change is still growing.
+            last = raised if alarm["cleared_at"] else max(date.fromisoformat(max(filter(is_dated, days))), raised)
+            lasted = (last - (alarm["since"] or alarm["raised_at"]).date()).days
+            span = [last - timedelta(days=back) for back in range(min(lasted // 2, _SCOUR_DAYS - 1), -1, -1)]
+            periods[f"alarm on {alarm['subject']} at {alarm['raised_at']:%Y-%m-%d %H:%M}"] = {
+                "subject": alarm["subject"],
+                "raised_at": alarm["raised_at"].isoformat(),
+                "days": {day.isoformat(): days.get(day.isoformat()) for day in span},
+            }
+        return periods
 
     def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
         from shm_core.structure import structure_of
         from shm_core.structure.scour import equivalent_scour
 
-        alarms = context.store.read("alarms", turbine).filter(pl.col("kind").is_in(_FREQUENCY_ALARMS))
-        latest = date.fromisoformat(max(filter(is_dated, context.stamps("daily_residuals", turbine))))
-        models, rows = beam_models(context, turbine), []
-        for alarm in alarms.iter_rows(named=True):
-            raised = alarm["raised_at"].date()
-            # A cleared alarm ends on healthy days, and in an alarm's first days the change is still growing.
-            last = raised if alarm["cleared_at"] else max(latest, raised)
-            lasted = (last - (alarm["since"] or alarm["raised_at"]).date()).days
-            first = last - timedelta(days=min(lasted // 2, _SCOUR_DAYS - 1))
-            shifts = _shifts(context.store.read("daily_residuals", turbine, first, last))
-            tuning = tuning_of(model_on(models, raised.isoformat()))
-            scour = equivalent_scour(structure_of(context.site, turbine), tuning, shifts)
-            rows.append(
-                {
-                    "raised_at": alarm["raised_at"],
-                    "subject": alarm["subject"],
-                    "as_of": last,
-                    "depth_m": scour.depth_m,
-                    "depth_low_m": scour.low_m,
-                    "depth_high_m": scour.high_m,
-                    "message": f"As of {last}: {scour.message}",
-                }
-            )
-        return Result({"scour": SCOUR.frame(rows)})
+        raised_at = datetime.fromisoformat(inputs["raised_at"])
+        first, last = (date.fromisoformat(end(inputs["days"])) for end in (min, max))
+        shifts = _shifts(context.store.read("daily_residuals", turbine, first, last))
+        tuning = tuning_of(model_on(beam_models(context, turbine), raised_at.date().isoformat()))
+        scour = equivalent_scour(structure_of(context.site, turbine), tuning, shifts)
+        row = {
+            "raised_at": raised_at,
+            "subject": inputs["subject"],
+            "as_of": last,
+            "depth_m": scour.depth_m,
+            "depth_low_m": scour.low_m,
+            "depth_high_m": scour.high_m,
+            "message": f"As of {last}, {scour.message[0].lower()}{scour.message[1:]}",
+        }
+        return Result({"scour": SCOUR.frame([row])})
 
 
 def _shifts(days: pl.DataFrame) -> list["Shift"]:
