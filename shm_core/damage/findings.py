@@ -13,7 +13,7 @@ from shm_core.site import Site
 Alarm = Mapping[str, Any]
 Cause = Literal["structure", "unclear", "sensor", "farm_wide", "fatigue", "data"]
 
-_URGENCY: tuple[Cause, ...] = ("structure", "unclear", "fatigue", "sensor", "farm_wide", "data")
+URGENCY: tuple[Cause, ...] = ("structure", "unclear", "fatigue", "sensor", "farm_wide", "data")
 _SLACK = timedelta(days=7)  # detectors need different times to speak of one event
 _CHECKS: dict[str, str] = {
     "lower": "Survey the seabed for scour, then inspect the grouted and bolted connections. Rule out ice on the "
@@ -57,7 +57,7 @@ def group_alarms(alarms: pl.DataFrame, site: Site) -> list[Finding]:
         findings,
         key=lambda one: (
             one.cleared_at is not None,
-            _URGENCY.index(one.cause),
+            URGENCY.index(one.cause),
             -one.raised_at.timestamp(),
             one.turbine,
         ),

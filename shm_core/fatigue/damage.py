@@ -1,6 +1,5 @@
 """Miner's sum by an S-N curve, with stress concentration and thickness (DNV-RP-C203, section 2.4)."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from shm_core.fatigue.rainflow import Cycles, Floats, power
 from shm_core.jit import kernel
 from shm_core.site.fatigue import FatigueSettings, HotSpot, SnCurve
+from shm_core.site.structure import tube_inertia_m4
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Detail:
     @classmethod
     def of(cls, spot: HotSpot, settings: FatigueSettings, *, diameter_m: float, wall_m: float) -> "Detail":
         """The detail at a hot spot, in a tube of that outer diameter and wall."""
-        modulus = math.pi * (diameter_m**4 - (diameter_m - 2 * wall_m) ** 4) / (32 * diameter_m)
+        modulus = 2 * tube_inertia_m4(diameter_m, wall_m) / diameter_m
         return cls(settings.curves[spot.sn_curve], modulus, spot.thickness_m or wall_m, spot.scf)
 
     @property

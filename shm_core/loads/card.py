@@ -4,6 +4,7 @@ import json
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from shm_core.site import Site
 from shm_core.store.models import ModelName
 
 _FILE = "card.json"
@@ -36,3 +37,9 @@ class Card:
 def model_name(design: str, *location_and_direction: str) -> ModelName:
     """The name in the store of a turbine type's load model, or the start of the names of several."""
     return ("loads", design, *location_and_direction)
+
+
+def modelled_locations(site: Site, design: str) -> tuple[str, ...]:
+    """Where a turbine type gets load models; none means at every gauge."""
+    kind = site.turbine_types[design]
+    return site.loads.locations or tuple(kind.hot_spots if kind.structure else ())

@@ -36,6 +36,11 @@ class Grid:
         """For each column, whether it holds numbers."""
         return [any(isinstance(row[at], Real) for row in self.rows) for at in range(len(self.columns))]
 
+    @property
+    def is_wordy(self) -> bool:
+        """Whether sentences stand beside other columns, so that a phone must show each row as a card."""
+        return len(self.columns) > 2 and any(isinstance(one, str) and len(one) > 40 for row in self.rows for one in row)
+
 
 @dataclass(frozen=True)
 class Link:

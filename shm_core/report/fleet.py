@@ -3,15 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from shm_core.damage.findings import URGENCY
 from shm_core.report.blocks import Block, Chart, Grid, Link, Section, Text
 from shm_core.report.figures import fleet as figures
 from shm_core.report.html import render
 from shm_core.report.standing import StageNote
-from shm_core.report.summary import SHIFT_DAYS
 from shm_core.site import Site
 
 Summary = Mapping[str, Any]
-_URGENCY = ("structure", "unclear", "fatigue", "sensor", "farm_wide", "data")
 
 
 def fleet_page(site: Site, summaries: Mapping[str, Summary | None], notes: Sequence[StageNote]) -> str:
@@ -19,7 +18,7 @@ def fleet_page(site: Site, summaries: Mapping[str, Summary | None], notes: Seque
     turbines = [summary for summary in summaries.values() if summary is not None]
     findings = sorted(
         ((turbine, finding) for turbine in turbines for finding in turbine["findings"]),
-        key=lambda pair: (pair[1]["is_acknowledged"], _URGENCY.index(pair[1]["cause"]), pair[1]["raised"]),
+        key=lambda pair: (pair[1]["is_acknowledged"], URGENCY.index(pair[1]["cause"]), pair[1]["raised"]),
     )
     faults = {fault: "" for note in notes for fault in note.faults}
     for turbine in turbines:
@@ -55,7 +54,7 @@ def _shifts(turbines: Sequence[Summary]) -> Section:
             [_link(one), lowest(one)["mode"], round(lowest(one)["shift_pct"], 2), lowest(one)["until"]]
             for one in ranked
         ]
-        caption = f"Over the last {SHIFT_DAYS} days, against the healthy structure in the same conditions."
+        caption = "Over the last 7 days, against the healthy structure in the same conditions."
         columns = ["Turbine", "Mode", "Shift (%)", "Week ending"]
         blocks = [
             Chart(figures.shifts(ranked), caption),
@@ -70,14 +69,14 @@ def _life(turbines: Sequence[Summary]) -> Section:
     if ranked:
         names = ("location", "used", "years_left", "design_years_left", "basis")
         rows = [[_link(one), *(one["life"][name] for name in names)] for one in ranked]
-        columns = ["Turbine", "Hot spot", "Used", "Years left", "By design", "Time with a result"]
+        columns = ["Turbine", "Hot spot", "Used", "Years left", "Left by design", "Time with a result"]
         caption = "At each turbine's worst hot spot, with its 90 % range. Its page gives the figure's limits."
         blocks = [Chart(figures.life_used(ranked), caption), Grid("Years left", columns, rows)]
     return Section("Ranked by life used", blocks)
 
 
 def _availability(turbines: Sequence[Summary]) -> Section:
-    charts: list[Block] = [Chart(chart, "White days have none.", wide=True) for chart in figures.availability(turbines)]
+    charts: list[Block] = [Chart(chart, "Grey days have none.", wide=True) for chart in figures.availability(turbines)]
     return Section("Data availability", charts or [Text("No data has been taken in yet.")])
 
 

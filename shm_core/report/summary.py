@@ -1,7 +1,7 @@
 """What the fleet page needs to know of a turbine, as plain JSON, so that it need not read every table again."""
 
 from collections.abc import Mapping, Sequence
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 import polars as pl
@@ -12,8 +12,8 @@ from shm_core.report.charts import plain
 from shm_core.report.standing import StageNote
 from shm_core.report.view import TurbineView
 from shm_core.report.wording import percent, years_range
+from shm_core.tracking.control import latest_week
 
-SHIFT_DAYS = 7
 _AVAILABILITY_DAYS = 731
 
 
@@ -21,14 +21,15 @@ def summarise(view: TurbineView, alarms: pl.DataFrame, notes: Sequence[StageNote
     """A turbine's open findings, frequency shifts, life, availability and failures."""
     availability = view.read("availability")
     last = availability["time"].max()
+    shifts = plain(latest_week(view.read("daily_residuals")).to_dicts())
     return {
         "name": view.turbine,
         "type": view.site.turbines[view.turbine].type,
         "page": f"{key_of(view.turbine)}.html",
         "last_day": _day(last) if isinstance(last, datetime) else None,
         "is_watched": any(len(view.read(table, 1)) for table in ("daily_residuals", "detector_days")),
-        "findings": [_finding(view, one) for one in group_alarms(alarms, view.site) if one.cleared_at is None],
-        "shifts": _shifts(view),
+        "findings": [_finding(view, one, shifts) for one in group_alarms(alarms, view.site) if one.cleared_at is None],
+        "shifts": shifts,
         "life": _life(view),
         "availability": plain(
             availability.drop("turbine").tail(_AVAILABILITY_DAYS).with_columns(pl.col("time").dt.date()).to_dict()
@@ -37,7 +38,7 @@ def summarise(view: TurbineView, alarms: pl.DataFrame, notes: Sequence[StageNote
     }
 
 
-def _finding(view: TurbineView, finding: Finding) -> dict[str, Any]:
+def _finding(view: TurbineView, finding: Finding, shifts: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     alarms = {(alarm["raised_at"], alarm["subject"]) for alarm in finding.evidence}
     scour = view.read("scour").sort("as_of", descending=True).to_dicts()
     standing = [alarm for alarm in finding.evidence if alarm["cleared_at"] is None]
@@ -47,7 +48,7 @@ def _finding(view: TurbineView, finding: Finding) -> dict[str, Any]:
         "since": _day(finding.since),
         "raised": _day(finding.raised_at),
         "equivalent": next((row["message"] for row in scour if (row["raised_at"], row["subject"]) in alarms), None),
-        "now": _shifts_in_words(view) if any(alarm["shift_pct"] is not None for alarm in standing) else None,
+        "now": _in_words(shifts) if any(alarm["shift_pct"] is not None for alarm in standing) else None,
         "check_next": finding.check_next,
         "evidence": [alarm["message"] for alarm in sorted(finding.evidence, key=_weight)],
         "notes": list(dict.fromkeys(alarm["note"] for alarm in finding.evidence if alarm["note"])),
@@ -60,21 +61,10 @@ def _weight(alarm: Mapping[str, Any]) -> tuple[bool, bool]:
     return alarm["cleared_at"] is not None, alarm["shift_pct"] is None
 
 
-def _shifts(view: TurbineView) -> list[dict[str, Any]]:
-    """Each mode's shift over its last week, the days weighted by their precision."""
-    days = view.read("daily_residuals").drop_nulls(["shift_pct", "shift_std_pct"])
-    recent = days.filter(pl.col("time") > pl.col("time").max().over("mode") - timedelta(days=SHIFT_DAYS))
-    weight = pl.col("shift_std_pct").clip(1e-6) ** -2
-    shifts = recent.group_by("mode").agg(
-        shift_pct=(pl.col("shift_pct") * weight).sum() / weight.sum(), until=pl.col("time").max().dt.date()
-    )
-    return list(plain(shifts.sort("mode").to_dicts()))
-
-
-def _shifts_in_words(view: TurbineView) -> str | None:
-    shifts = sorted(_shifts(view), key=lambda shift: shift["shift_pct"])
-    listed = ", ".join(f"{shift['mode']} {shift['shift_pct']:+.2f} %" for shift in shifts)
-    return f"Over the last {SHIFT_DAYS} days: {listed}." if shifts else None
+def _in_words(shifts: Sequence[Mapping[str, Any]]) -> str | None:
+    ordered = sorted(shifts, key=lambda shift: shift["shift_pct"])
+    listed = ", ".join(f"{shift['mode']} {shift['shift_pct']:+.2f} %" for shift in ordered)
+    return f"Over the last 7 days: {listed}." if shifts else None
 
 
 def _life(view: TurbineView) -> dict[str, Any] | None:
@@ -83,14 +73,14 @@ def _life(view: TurbineView) -> dict[str, Any] | None:
         return None
     worst = spots[0]
     scale = 100 * worst["life_used"] / (worst["damage"] or 1)
-    sources = [(worst[f"{source}_share"], source) for source in ("measured", "virtual", "scada")]
+    sources = [(worst[f"{source.lower()}_share"], source) for source in ("measured", "virtual", "SCADA")]
     return {
         "location": worst["location"],
         "used_pct": [scale * worst[name] for name in ("damage", "damage_low", "damage_high")],
         "used": percent(worst["life_used"]),
         "years_left": years_range(worst),
         "design_years_left": round(worst["design_years_left"], 1),
-        "basis": ", ".join(f"{source} {percent(share)}" for share, source in sorted(sources, reverse=True) if share),
+        "basis": ", ".join(f"{words} {percent(share)}" for share, words in sorted(sources, reverse=True) if share),
     }
 
 

@@ -15,7 +15,15 @@ from shm_core.report.summary import summarise
 from shm_core.report.view import TurbineView
 
 _MOST_ALARMS = 50
-_MOST_METRICS = 3
+_PURPOSES = {
+    "tracking": "a mode's healthy frequency in a record's conditions",
+    "novelty_frequencies": "the novelty index of the natural frequencies",
+    "novelty_spectra": "the novelty index of the spectra",
+    "novelty_snapshots": "the novelty index of the snapshots",
+    "novelty_hits": "the novelty index of the response to the actuator",
+    "signal_baseline": "the healthy spectra, and how the sensors move together",
+    "structure": "the tuning of the beam model",
+}
 
 
 def turbine_page(
@@ -53,21 +61,11 @@ def _alarms(alarms: pl.DataFrame) -> list[Section]:
 
 
 def _models(view: TurbineView) -> list[Section]:
-    own = {view.turbine, view.site.turbines[view.turbine].type}
-    rows = [
-        [
-            " / ".join(model.name),
-            model.version,
-            ", ".join(f"{name} {value:.3g}" for name, value in list(model.metrics.items())[:_MOST_METRICS]),
-        ]
-        for model in view.store.models.champions()
-        if own.intersection(model.name[1:2])
-    ]
-    return (
-        [Section("Models in use", [Grid("As in MLflow's registry", ["Model", "Version", "Scores"], rows)])]
-        if rows
-        else []
-    )
+    own = [model for kind in _PURPOSES for model in view.store.models.champions(kind, view.turbine)]
+    rows = [[" / ".join(model.name), model.version, _PURPOSES[model.name[0]]] for model in own]
+    rows += [[" / ".join(filter(None, one.name)), one.version, "DELs from SCADA"] for one in view.load_models()]
+    grid = Grid("By their names in MLflow's registry, which has all their scores", ["Model", "Version", "Gives"], rows)
+    return [Section("Models in use", [grid])] if rows else []
 
 
 def _stages(notes: Sequence[StageNote]) -> Section:

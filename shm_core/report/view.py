@@ -5,8 +5,10 @@ from datetime import date, timedelta
 
 import polars as pl
 
+from shm_core.loads.card import model_name, modelled_locations
 from shm_core.site import Site
 from shm_core.store import Store
+from shm_core.store.models import ModelVersion
 
 
 @dataclass(frozen=True)
@@ -33,3 +35,10 @@ class TurbineView:
         """The day of a table's latest row."""
         last = self.store.last_time(table, self.turbine)
         return last.date() if last else None
+
+    def load_models(self) -> list[ModelVersion]:
+        """The load models of the turbine's type, less those of locations that have left the site file."""
+        if (design := self.site.turbines[self.turbine].type) is None:
+            return []
+        locations, models = modelled_locations(self.site, design), self.store.models.champions(*model_name(design))
+        return [model for model in models if not locations or model.name[2] in locations]

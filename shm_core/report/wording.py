@@ -17,7 +17,9 @@ def percent(share: float) -> str:
 def years_range(life: Mapping[str, Any]) -> str:
     """The years left of a `life` row, with their range."""
     best, low, high = (_years(life[name]) for name in ("years_left", "years_left_low", "years_left_high"))
-    return best if low == high else f"{best} ({low} to {high})"
+    if low == high:
+        return best
+    return f"{best} (at least {low})" if high.startswith("over") else f"{best} ({low} to {high})"
 
 
 def _years(value: float | None) -> str:

@@ -1,15 +1,25 @@
 """The support structure of a turbine type."""
 
+import math
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Self, TypeVar
 
 from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from shm_core.site.base import Settings
 
+if TYPE_CHECKING:
+    import numpy as np
+
+Size = TypeVar("Size", float, "np.ndarray")
 _MODULUS = Annotated[float, Field(ge=1e9, le=1e12)]  # catches GPa and MPa given for Pa
 _DENSITY = Annotated[float, Field(ge=100, le=50_000)]
 _JOINT_TOLERANCE_M = 1e-3
+
+
+def tube_inertia_m4(diameter_m: Size, wall_m: Size) -> Size:
+    """The second moment of area of a tube of that outer diameter."""
+    return math.pi / 64 * (diameter_m**4 - (diameter_m - 2 * wall_m) ** 4)
 
 
 class Section(Settings):

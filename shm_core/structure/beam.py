@@ -1,6 +1,5 @@
 """The beam model of one bending direction: its modes, its static response, and what sensors read of them."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +7,7 @@ import scipy.linalg
 
 from shm_core.errors import SiteError
 from shm_core.site import Site
-from shm_core.site.structure import Structure
+from shm_core.site.structure import Structure, tube_inertia_m4
 from shm_core.structure.elements import Adjustment, Assembly, Floats, assemble
 
 DIRECTIONS = ("FA", "SS")
@@ -116,8 +115,7 @@ def build_beam(
 def microstrain_per_knm(structure: Structure, elevation_m: float) -> float:
     """The strain at the outer fibre for a unit bending moment."""
     diameter, wall = structure.tube_at(elevation_m)
-    inertia = math.pi / 64 * (diameter**4 - (diameter - 2 * wall) ** 4)
-    return 1e9 * diameter / 2 / (structure.modulus_at(elevation_m) * inertia)
+    return 1e9 * diameter / 2 / (structure.modulus_at(elevation_m) * tube_inertia_m4(diameter, wall))
 
 
 def _held(structure: Structure) -> int:

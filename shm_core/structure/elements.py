@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shm_core.site.quantities import GRAVITY_MS2
-from shm_core.site.structure import Structure
+from shm_core.site.structure import Structure, tube_inertia_m4
 
 Floats = NDArray[np.float64]
 WATER_DENSITY_KG_M3 = 1025.0
@@ -61,7 +61,7 @@ def assemble(structure: Structure, direction: str, adjustment: Adjustment, eleme
     places, weights = nodes[:-1, None] + length * _POINTS, length * _WEIGHTS  # (elements, points)
     diameter, wall, density, modulus = _tubes(structure, places)
     bore = diameter - 2 * wall
-    area, inertia = np.pi / 4 * (diameter**2 - bore**2), np.pi / 64 * (diameter**4 - bore**4)
+    area, inertia = np.pi / 4 * (diameter**2 - bore**2), tube_inertia_m4(diameter, wall)
     bending = adjustment.steel * modulus * inertia
     shear = adjustment.steel * modulus / (2 + 2 * POISSON_RATIO) * _SHEAR_AREA_SHARE * area
     ratio = 12 * (bending @ _WEIGHTS / (shear @ _WEIGHTS))[:, None] / length**2

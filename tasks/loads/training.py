@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from shm_core.loads import save_load_model
-from shm_core.loads.card import Card, model_name
+from shm_core.loads.card import Card, model_name, modelled_locations
 from shm_core.loads.examples import CannotLearn
 from shm_core.loads.tables import Lesson, lesson_from, shared_columns, trusted
 from shm_core.loads.training import Training, train
@@ -43,7 +43,7 @@ class LoadTraining(Stage):
     def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
         site = context.site
         periods: dict[str, Any] = {}
-        for design, kind in site.turbine_types.items():
+        for design in site.turbine_types:
             teachers, stamps = [], {}
             for name, (start, end) in _campaigns(site, design).items():
                 sensed = sensed_stamps(context, name, start, end)
@@ -52,7 +52,7 @@ class LoadTraining(Stage):
                     teachers.append(name)
             if teachers:
                 inputs = {"type": design, "teachers": teachers, "stamps": stamps}
-                locations = site.loads.locations or tuple(kind.hot_spots if kind.structure else ())
+                locations = modelled_locations(site, design)
                 periods |= {f"{one} of {design}": {**inputs, "location": one} for one in locations}
                 if not locations:
                     periods[f"gauges of {design}"] = {**inputs, "location": None}

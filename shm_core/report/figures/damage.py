@@ -93,7 +93,7 @@ def sensor_cell_map(cells: pl.DataFrame) -> Figure:
     if len(times) <= _MOST_BLOCKS:
         cells, axis = (
             cells.with_columns(pl.col("time").dt.to_string("%F %T")),
-            {"type": "category", "nticks": 6},
+            {"type": "category", "nticks": 4},
         )
         columns = times.dt.to_string("%F %T").unique(maintain_order=True)
     else:
@@ -151,7 +151,7 @@ def deviating_days(title: str, days: pl.DataFrame) -> Figure:
     leading = parts.group_by("names").agg(pl.col("part").sum()).sort("part", "names", descending=True)["names"][:5]
     traces: list[dict[str, Any]] = [
         {"type": "bar", "x": own["day"], "y": own["part"], "name": text(name), "marker": {"color": colour}}
-        for name, colour in zip(leading, PALETTE, strict=False)
+        for name, colour in zip(leading.sort(), PALETTE, strict=False)
         if len(own := parts.filter(names=name))
     ]
     dots = {"size": 3, "color": "#222222"}

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from shm_core.report.charts import BLUE, Figure, figure, text
+from shm_core.report.charts import SKY, Figure, figure, text
+from shm_core.report.figures.health import KINDS, day_strips
 
 Summary = Mapping[str, Any]
 _MOST_RANKED = 20
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "x", "cross")
-_KINDS = {"signals": "Signals", "scada": "SCADA", "modes": "Modes"}
 
 
 def shifts(ranked: Sequence[Summary]) -> Figure:
@@ -45,7 +45,7 @@ def life_used(ranked: Sequence[Summary]) -> Figure:
         "orientation": "h",
         "x": used,
         "y": [text(turbine["name"]) for turbine in shown],
-        "marker": {"color": BLUE},
+        "marker": {"color": SKY},
         "error_x": {"array": high - used, "arrayminus": used - low, "color": "#1F2933", "thickness": 1},
     }
     return figure(_title("Life used", shown, ranked), [bars], x="Life used (%)", y="", **_rows(shown))
@@ -59,54 +59,21 @@ def availability(turbines: Sequence[Summary]) -> list[Figure]:
     last = max(days[-1] for days in dated if len(days))
     first = max(min(days[0] for days in dated if len(days)), last - 730)
     charts = []
-    for kind, label in _KINDS.items():
-        cells = np.zeros((len(turbines), int((last - first).astype(int)) + 1), dtype=int)
-        for row, (turbine, days) in enumerate(zip(turbines, dated, strict=True)):
-            shares = np.nan_to_num(np.array(turbine["availability"][kind], dtype=float))
-            cells[row, (days[days >= first] - first).astype(int)] = np.ceil(100 * shares[days >= first] - 1e-6)
-        has_any = np.flatnonzero(cells.any(axis=1)).tolist()
-        if len(has_any):
-            shown = [turbines[row] for row in has_any]
-            heat = {
-                "type": "heatmap",
-                "x0": str(first),
-                "dx": 86_400_000,
-                "y": [text(turbine["name"]) for turbine in shown],
-                "z": cells[has_any].tolist(),
-                "zmin": 0,
-                "zmax": 100,
-                "ygap": 1,
-                "colorscale": [[0, "#FFFFFF"], [0.005, "#F7C873"], [0.6, "#9CC7E0"], [1, BLUE]],
-                "colorbar": {
-                    "ticktext": ["1 %", "50 %", "100 %"],
-                    "thickness": 10,
-                    "lenmode": "pixels",
-                    "len": 90,
-                    "tickvals": [0, 50, 100],
-                },
-                "hovertemplate": "%{y}, %{x|%Y-%m-%d}: %{z} %<extra></extra>",
-            }
-            layout = _rows(shown, pixels=14 if len(shown) > _MOST_RANKED else 22)
-            days_axis = {"type": "date", "showgrid": False} | (
-                {"dtick": 86_400_000, "tickformat": "%Y-%m-%d"} if cells.shape[1] < 4 else {}
-            )
-            charts.append(
-                figure(
-                    f"{label}: share of each day's records",
-                    [heat],
-                    x="Day (UTC)",
-                    y="",
-                    xaxis=days_axis,
-                    **layout,
-                )
-            )
+    for kind, label in KINDS.items():
+        shares = np.zeros((len(turbines), int((last - first).astype(int)) + 1))
+        for row, turbine, days in zip(shares, turbines, dated, strict=True):
+            own = np.nan_to_num(np.array(turbine["availability"][kind], dtype=float))
+            row[(days[days >= first] - first).astype(int)] = own[days >= first]
+        if has_any := np.flatnonzero(shares.any(axis=1)).tolist():
+            names = [turbines[row]["name"] for row in has_any]
+            charts.append(day_strips(f"{label}: share of each day's records", first.item(), names, shares[has_any]))
     return charts
 
 
-def _rows(turbines: Sequence[Summary], pixels: int = 26) -> dict[str, Any]:
+def _rows(turbines: Sequence[Summary]) -> dict[str, Any]:
     names = [text(turbine["name"]) for turbine in turbines]
     axis = {"type": "category", "categoryorder": "array", "categoryarray": names[::-1], "dtick": 1}
-    return {"yaxis": axis, "height": 120 + pixels * len(names)}
+    return {"yaxis": axis, "height": 120 + 26 * len(names)}
 
 
 def _title(subject: str, shown: Sequence[Summary], ranked: Sequence[Summary]) -> str:

@@ -5,6 +5,7 @@ import polars as pl
 from shm_core.report.blocks import Block, Chart, Section, Text
 from shm_core.report.figures.damage import deviating_days, fleet_cell_map, novelty_index, sensor_cell_map
 from shm_core.report.view import TurbineView
+from shm_core.report.wording import percent
 
 ORDER = 20
 
@@ -29,15 +30,15 @@ def _novelty(view: TurbineView, days: pl.DataFrame) -> list[Block]:
     recent = view.read("novelty", _RECENT_DAYS)
     for kind, words in _FEATURES.items():
         rows, own = recent.filter(features=kind), days.filter(detector=kind)
-        if len(rows) and (unfamiliar := (rows["status"] == "unfamiliar").sum() / len(rows)) > 0.5:
+        if len(rows) and (unfamiliar := len(rows.filter(status="unfamiliar")) / len(rows)) > 0.5:
             blocks.append(
                 Text(
-                    f"{unfamiliar:.0%} of the latest records of the {words} lie outside the baseline's states and "
+                    f"{percent(unfamiliar)} of the latest records of the {words} lie outside the baseline's states and "
                     "conditions, and cannot raise an alarm. A baseline that covers more weather would mend that."
                 )
             )
         if rows["index"].count():
-            caption = f"About {1 - view.site.damage.level:.0%} of healthy records lie above the threshold."
+            caption = f"About {percent(1 - view.site.damage.level)} of healthy records lie above the threshold."
             blocks.append(Chart(novelty_index(f"Novelty of the {words}, latest {_RECENT_DAYS} days", rows), caption))
         if len(own):
             blocks.append(Chart(deviating_days(f"Novel records by day: {words}", own), _days_caption(view)))
@@ -48,6 +49,8 @@ def _cells(view: TurbineView, days: pl.DataFrame) -> list[Block]:
     blocks: list[Block] = []
     if len(cells := view.read("cells", _MAPPED_DAYS)):
         caption = "Red: the sensors did not move together as in the baseline; the darkest leads. Blank: not judged."
+        if not cells["share"].sum():
+            caption = f"No sensor deviated in the last {_MAPPED_DAYS} days. {caption}"
         blocks.append(Chart(sensor_cell_map(cells), caption, wide=True))
     for detector in ("sensors", "snapshot sensors"):
         if len(own := days.filter(detector=detector)):

@@ -32,14 +32,14 @@ def sections(view: TurbineView) -> list[Section]:
         }
         blocks.append(Facts(facts))
         if last > first:
-            blocks.append(Chart(availability_figure(availability), "Grey days have no records."))
+            blocks.append(Chart(availability_figure(availability), "Grey days have none.", wide=True))
         since = last - timedelta(days=_FLAG_DAYS)
         flags = flags.filter(pl.col("time") > since)
         of_channels = flags.filter(pl.col("channel").str.len_bytes() > 0, ~pl.col("flag").is_in(_ROUTINE))
         if len(of_channels) and last > first:
             shown = availability.filter(pl.col("time") > since)
             chart = flags_figure(of_channels, shown, 1440 // view.site.record_minutes)
-            blocks.append(Chart(chart, f"The last {_FLAG_DAYS} days. Only channels with flags are shown."))
+            blocks.append(Chart(chart, f"The last {_FLAG_DAYS} days. Only channels with flags are shown.", wide=True))
     if len(flags):
         blocks += _flag_table(flags)
     elif blocks:

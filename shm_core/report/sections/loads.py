@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from shm_core.loads.card import Card, model_name
+from shm_core.loads.card import Card
 from shm_core.report.blocks import Block, Chart, Grid, Section, Text
 from shm_core.report.figures.loads import del_against_wind
 from shm_core.report.view import TurbineView
@@ -38,7 +38,9 @@ def _charts(view: TurbineView, fatigue: pl.DataFrame) -> list[Block]:
     order = sorted(groups, key=lambda key: (key[0] not in spots, key[1] not in ("FA", "SS"), str(key)))
     for location, direction in order[:_MOST_CHARTS]:
         part = groups[location, direction]
-        title = f"DEL against wind: {location}" + (f", {direction}" if direction else "")
+        title = f"DEL against wind: {location}" + (
+            f", {direction}" if direction and not location.endswith(direction) else ""
+        )
         caption = f"m = {part['m'][0]:g}, one cycle a second, {days[0]} to {days[-1]}."
         charts.append(Chart(del_against_wind(part, title, part["unit"][0] or "own unit"), caption))
     return charts
@@ -59,9 +61,8 @@ def _doubts(fatigue: pl.DataFrame) -> list[Block]:
 
 
 def _models(view: TurbineView) -> list[Block]:
-    design = view.site.turbines[view.turbine].type
     rows = []
-    for version in view.store.models.champions(*model_name(design)) if design else ():
+    for version in view.load_models():
         card, scores = Card.read(version.folder), version.metrics
         rows.append(
             [

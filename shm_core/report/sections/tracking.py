@@ -8,7 +8,7 @@ from shm_core.report.blocks import Block, Chart, Facts, Grid, Section, Text
 from shm_core.report.charts import thin
 from shm_core.report.figures import tracking as figures
 from shm_core.report.view import TurbineView
-from shm_core.tracking.control import weekly
+from shm_core.tracking.control import latest_week, weekly
 
 ORDER = 10
 _RECENT_DAYS = 45
@@ -45,26 +45,15 @@ def sections(view: TurbineView) -> list[Section]:
 
 
 def _latest(days: pl.DataFrame) -> list[Block]:
-    last = days["time"][-1]
-    known = pl.col("shift_pct").is_not_null()
-    week = pl.col("found") * (known & (pl.col("time") > last - timedelta(days=7)))
-    summary = (
-        days.filter(pl.col("time").max().over("mode") == last)
-        .group_by("mode")
-        .agg(
-            pl.col("reference_hz").last(),
-            shift_pct=pl.when(week.sum() > 0).then((pl.col("shift_pct") * week).sum() / week.sum()),
-            seen=pl.col("time").filter(known).max(),
-        )
-        .sort("reference_hz", "mode")
-    )
+    last = days["time"][-1].date()
+    current = days.filter(pl.col("time").max().over("mode").dt.date() == last).unique("mode", keep="last")
+    summary = current.select("mode", "reference_hz").join(latest_week(days), on="mode", how="left")
     facts, warnings = {}, []
-    for mode, reference_hz, shift_pct, seen in summary.rows():
-        facts[f"{mode} ({reference_hz:.3f} Hz), last 7 days"] = (
-            "not seen" if shift_pct is None else f"{shift_pct:+.2f} %"
-        )
+    for mode, reference_hz, shift_pct, seen in summary.sort("reference_hz", "mode").rows():
+        is_recent = seen is not None and last - seen < timedelta(days=7)
+        facts[f"{mode} ({reference_hz:.3f} Hz), last 7 days"] = f"{shift_pct:+.2f} %" if is_recent else "not seen"
         if seen is None or last - seen >= timedelta(days=_BLIND_DAYS):
-            when = f"since {seen:%Y-%m-%d}" if seen else "on any day"
+            when = f"since {seen}" if seen else "on any day"
             warnings.append(Text(f"{mode} has not been seen {when}, so its chart says nothing of the present."))
     return [Facts(facts), *warnings]
 
@@ -74,17 +63,12 @@ def _control_charts(view: TurbineView, days: pl.DataFrame) -> list[Block]:
     weeks, limit_pct = weekly(days).partition_by("mode", as_dict=True), view.site.tracking.chart_limit_pct
     baselines = list(view.site.baselines_of(view.turbine))
     caption = (
-        "The shift that the conditions do not explain. Green is the baseline, red an alarm of this turbine. "
-        f"The dashed lines are ±{limit_pct:g} %; the sequential test mostly alarms well inside them."
+        "The charts show the shift that the conditions do not explain. Green is the baseline, red an alarm of "
+        f"this turbine. The dashed lines are ±{limit_pct:g} %; the sequential test mostly alarms well inside them."
     )
     parts = sorted(days.partition_by("mode", as_dict=True).items(), key=lambda part: part[1]["reference_hz"][-1])
-    return [
-        Chart(
-            figures.control_chart(str(key[0]), rows, weeks[key], alarms, baselines, limit_pct),
-            "" if place else caption,
-        )
-        for place, (key, rows) in enumerate(parts)
-    ]
+    charts = (figures.control_chart(str(key[0]), rows, weeks[key], alarms, baselines, limit_pct) for key, rows in parts)
+    return [Text(caption), *map(Chart, charts)]
 
 
 def _recent(view: TurbineView, days: pl.DataFrame) -> list[Block]:

@@ -10,6 +10,8 @@ for (const holder of holders) {
   // On a phone a swipe must scroll the page, and not zoom a plot.
   const touch = matchMedia("(pointer: coarse)").matches ? { dragmode: false } : {};
   const layout = { ...chart.layout, height, ...touch };
+  // A colour bar would leave a narrow heat map no room; a touch still shows a cell's value.
+  if (holder.clientWidth < 500) for (const trace of chart.data) if (trace.type === "heatmap") trace.showscale = false;
   Plotly.newPlot(holder, chart.data, layout, { responsive: true, displaylogo: false });
 }
 
