@@ -157,18 +157,21 @@ class Rivals:
 def simulated() -> None:
     """Each turbine is trained once, then watches fresh healthy years and fresh histories with a shift."""
     rows, delays = [], defaultdict(list)
-    for baseline_days, wander_pct, turbines, years in (
-        (365, 0.03, 4, 6),
-        (365, 0.15, 2, 5),
-        (45, 0.03, 5, 2),
+    for baseline_days, wander_pct, turbines, years, stagger_days in (
+        (365, 0.03, 4, 6, 0),
+        (365, 0.15, 2, 5, 0),
+        (45, 0.03, 5, 2, 0),
+        (30, 0.03, 12, 2, 30),  # a baseline in each month
     ):
         structure, false = [replace(mode, wander_pct=wander_pct) for mode in MODES], defaultdict(int)
         for turbine in range(turbines):
             seed = 1000 * len(rows) + turbine
-            conditions = conditions_of(seed, baseline_days + 365 * years)
+            before = stagger_days * turbine
+            conditions = conditions_of(seed, before + baseline_days + 365 * years)
+            conditions = conditions.filter(pl.col("time").dt.date() >= START + timedelta(before))
             modes, learning = (
                 simulate_modes(conditions, seed, structure),
-                pl.col("time").dt.date() < START + timedelta(baseline_days),
+                pl.col("time").dt.date() < START + timedelta(before + baseline_days),
             )
             rivals = Rivals(Watch.train(modes.filter(learning), conditions))
             for method, days in rivals.alarm_days(modes.filter(~learning), conditions).items():

@@ -13,6 +13,7 @@ FOLDS = 5
 TEST_FOLD = FOLDS - 1
 OPERATION = (ROTOR_SPEED, "pitch_deg", "power_kw", "wind_speed_ms")
 TEMPERATURES = ("air_temperature_c", "sea_temperature_c")
+_LEAST_RANGE_K = 4.0
 _MEANS = tuple(quantity.column() for quantity in QUANTITIES.values() if not quantity.is_sensor)
 _ANGLES = {quantity.column() for quantity in QUANTITIES.values() if quantity.is_angle}
 _CIRCULAR = {"sin": np.sin, "cos": np.cos}
@@ -21,13 +22,15 @@ _CIRCULAR = {"sin": np.sin, "cos": np.cos}
 def available(records: pl.DataFrame, wanted: Sequence[str] | None, least_share: float) -> tuple[str, ...]:
     """The features that vary and are known in `least_share` of the records. An angle gives two.
 
-    A constant rotor speed stays, so that a model of a parked turbine refuses a running one.
+    A constant rotor speed stays, so that a model of a parked turbine refuses a running one. A temperature that
+    hardly varies must be `wanted`: over a few weeks the sea's is a clock, from which a model learns drift.
     """
     features: list[str] = []
     for name in _MEANS if wanted is None else dict.fromkeys(wanted):
         values = column(records, name)
         known = np.isfinite(values)
-        if known.any() and known.mean() >= least_share and (name == ROTOR_SPEED or np.ptp(values[known]) > 0):
+        least_range = _LEAST_RANGE_K if wanted is None and name in TEMPERATURES else 0
+        if known.any() and known.mean() >= least_share and (name == ROTOR_SPEED or np.ptp(values[known]) > least_range):
             features += [f"{part}({name})" for part in _CIRCULAR] if name in _ANGLES else [name]
     return tuple(features)
 

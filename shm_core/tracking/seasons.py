@@ -10,6 +10,7 @@ from shm_core.tracking.observations import column
 
 _YEAR_DAYS = 365.25
 _YEARLY_SWING_K = 16.0  # from winter to summer, assumed where no temperature is measured
+_LAG_K = 2.0  # by which steel, water and soil may differ from the baseline's at equal readings, in another season
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,11 @@ class Seasons:
         return cls(ranges, int(days.min()), int(days.max()), pct_per_kelvin)
 
     def allowance_pct(self, records: pl.DataFrame) -> np.ndarray:
-        """For each record, by its temperature beyond the baseline's or, without one, by the calendar."""
+        """For each record, by its temperature beyond the baseline's or, without one, by the calendar.
+
+        A few weeks cannot show how far their own level lies from that of the year, so the allowance has a floor
+        that falls to nothing as the baseline nears a year.
+        """
         outside_k = np.full(len(records), np.nan)
         for name, (low, high) in self.temperatures_c.items():
             values = column(records, name)
@@ -42,4 +47,5 @@ class Seasons:
         phase = (records["time"].dt.epoch("d").to_numpy() - self.first_day) % _YEAR_DAYS
         days_outside = np.maximum(np.minimum(phase - (self.last_day - self.first_day), _YEAR_DAYS - phase), 0)
         by_calendar_k = _YEARLY_SWING_K * np.sin(np.pi * days_outside / _YEAR_DAYS)
-        return self.pct_per_kelvin * np.where(np.isnan(outside_k), by_calendar_k, outside_k)
+        floor_k = _LAG_K * max(1 - (self.last_day - self.first_day + 2) / _YEAR_DAYS, 0)
+        return self.pct_per_kelvin * np.maximum(np.where(np.isnan(outside_k), by_calendar_k, outside_k), floor_k)

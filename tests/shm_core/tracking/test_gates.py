@@ -13,6 +13,7 @@ from shm_core.tracking.gates import track, tracked_rows
 from shm_core.tracking.initial import initial_modes
 from shm_core.tracking.observations import observe
 from shm_core.tracking.regression import Boosting, FrequencyRegressor
+from shm_core.tracking.seasons import Seasons
 from shm_core.tracking.storage import load_healthy, load_model, save_model
 from shm_core.tracking.training import fit_mode, held_out_errors, training_set
 from tests.tracking_sites import SIDE_TO_SIDE, before, conditions_of, day
@@ -170,3 +171,16 @@ def test_angles_are_circular_and_scarce_or_constant_features_are_left_out():
     assert scarce(records, None, 0.9) == {"tide_m": pytest.approx(2 / 3)}
     first, second, third = encode(records, features)
     assert np.linalg.norm(first - second) < np.linalg.norm(first - third)
+
+
+def test_a_temperature_that_only_counts_the_days_of_a_short_baseline_is_no_default_feature():
+    month, year = before(CONDITIONS, 30), conditions_of(365)
+    assert "sea_temperature_c" not in available(month, None, 0.9)
+    assert "sea_temperature_c" in available(month, ["sea_temperature_c"], 0.9)
+    assert "sea_temperature_c" in available(year, None, 0.9)
+
+
+def test_a_short_baseline_allows_for_its_own_level_and_a_year_does_not():
+    month, year = before(CONDITIONS, 30), conditions_of(365)
+    assert Seasons.of(month, 0.05).allowance_pct(month) == pytest.approx(0.1 * 11 / 12, rel=0.01)
+    assert np.median(Seasons.of(year, 0.05).allowance_pct(year)) == 0
