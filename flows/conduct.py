@@ -75,9 +75,10 @@ def _run_stages(context: Context, stages: Sequence[Stage], night: Night) -> None
             for model in registry.adopt_choices(connect(context.store), context):
                 tell(f"{' '.join(model.name)}: version {model.version} was made champion in MLflow, and is now used.")
     try:
-        with warnings_told(), Workers(context.site.compute) as workers:
+        with warnings_told(), runs.delivering(context) as log_runs, Workers(context.site.compute) as workers:
             for stage in stages:
                 fan_out(context, stage, workers, night)
+                log_runs()
         night.is_whole = not all(stage.presents for stage in stages)
     except Exception as error:
         get_run_logger().error("%s", redact(traceback.format_exc()))

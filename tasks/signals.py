@@ -89,7 +89,7 @@ class Signals(Stage):
         tables["signal_statistics"] = pl.DataFrame(rows["signal_statistics"], {"time": TIME, **columns})
         if not context.force:
             tables = _with_archived(tables, context, turbine, day)
-        return Result(tables, _metrics(tables), _figures(tables), problems=remarks.problems)
+        return Result(tables, _metrics(tables), _figures(tables, site.oma.methods[0]), problems=remarks.problems)
 
 
 def _modes(record: Record, site: Site) -> "RecordModes | None":
@@ -186,14 +186,15 @@ def _metrics(tables: dict[str, pl.DataFrame]) -> dict[str, float]:
     }
 
 
-def _figures(tables: dict[str, pl.DataFrame]) -> dict[str, Any]:
-    from shm_core.report.figures.modes import diagnostic_figures
+def _figures(tables: dict[str, pl.DataFrame], method: str) -> dict[str, Any]:
+    """One picture a night: each costs a tenth of a second and stays for ever, and the report has the others."""
+    from shm_core.report.figures.modes import stabilisation
 
     diagnostics = tables["mode_diagnostics"]
-    if diagnostics.is_empty():
+    if method not in diagnostics["kind"]:
         return {}
     modes = tables["modes"].filter(pl.col("time") == diagnostics["time"][0])
-    return {f"modes_{number}": chart for number, chart in enumerate(diagnostic_figures(diagnostics, modes), 1)}
+    return {"stabilisation": stabilisation(diagnostics, modes, method)}
 
 
 STAGES: tuple[Stage, ...] = (Signals(),)

@@ -170,6 +170,8 @@ class ScourDepth(Stage):
                 "raised_at": alarm["raised_at"].isoformat(),
                 "days": {day.isoformat(): days.get(day.isoformat()) for day in span},
             }
+        if not periods:
+            raise Skipped("no frequency alarm has been raised")
         return periods
 
     def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:

@@ -64,7 +64,7 @@ def _models(view: TurbineView) -> list[Section]:
     own = [model for kind in _PURPOSES for model in view.store.models.champions(kind, view.turbine)]
     rows = [[" / ".join(model.name), model.version, _PURPOSES[model.name[0]]] for model in own]
     rows += [[" / ".join(filter(None, one.name)), one.version, "DELs from SCADA"] for one in view.load_models()]
-    grid = Grid("By their names in MLflow's registry, which has all their scores", ["Model", "Version", "Gives"], rows)
+    grid = Grid("MLflow's registry has their scores", ["Model", "Version", "Gives"], rows)
     return [Section("Models in use", [grid])] if rows else []
 
 

@@ -4,8 +4,11 @@ import json
 import math
 import re
 import tempfile
+import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +19,7 @@ from shm_core.report.picture import write_png
 from shm_core.store.models import ModelVersion
 from tasks.context import Context
 from tasks.experiments import registry
-from tasks.experiments.connection import experiment_id
+from tasks.experiments.connection import connect, experiment_id
 from tasks.ledger import FLEET
 from tasks.runner import outbox
 
@@ -27,9 +30,7 @@ _LONGEST_VALUE = 5000
 def deliver(client: Any, context: Context) -> tuple[str, str] | None:
     """Log all that waits, oldest first. Gives the experiment id and run id of the last night logged."""
     night = None
-    for path in sorted((outbox.folder(context.store) / "runs").glob("*.json"), key=lambda p: p.stat().st_mtime_ns):
-        _log_training(client, context, json.loads(path.read_bytes()))
-        path.unlink()
+    _deliver_runs(client, context)
     registry.mirror_champions(client, context)
     nights = sorted((outbox.folder(context.store) / "nights").glob("*.json"))
     for path in nights:
@@ -38,6 +39,35 @@ def deliver(client: Any, context: Context) -> tuple[str, str] | None:
         for delivered in (path, *figures):
             delivered.unlink()
     return night
+
+
+@contextmanager
+def delivering(context: Context) -> Iterator[Callable[[], object]]:
+    """Give a function that has the stages' own runs logged in the background, while the workers go on.
+
+    After an error it does no more: `deliver` then meets that error again, and reports it.
+    """
+    has_failed = threading.Event()
+
+    def attempt() -> None:
+        if not has_failed.is_set() and _waiting_runs(context):
+            try:
+                _deliver_runs(connect(context.store), context)
+            except Exception:
+                has_failed.set()
+
+    with ThreadPoolExecutor(1) as courier:
+        yield lambda: courier.submit(attempt)
+
+
+def _waiting_runs(context: Context) -> list[Path]:
+    return sorted((outbox.folder(context.store) / "runs").glob("*.json"), key=lambda path: path.stat().st_mtime_ns)
+
+
+def _deliver_runs(client: Any, context: Context) -> None:
+    for path in _waiting_runs(context):
+        _log_training(client, context, json.loads(path.read_bytes()))
+        path.unlink()
 
 
 def _log_night(client: Any, context: Context, night: Mapping[str, Any], figures: list[Path]) -> tuple[str, str]:

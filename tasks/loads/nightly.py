@@ -13,7 +13,7 @@ from shm_core.loads.tables import SOURCE, fatigue_rows, trusted
 from shm_core.site import Site
 from shm_core.store.periods import bounds, by_month
 from tasks.context import Context
-from tasks.loads.training import models_in_use, sensed_stamps
+from tasks.loads.training import LoadTraining, models_in_use, sensed_stamps
 from tasks.stage import Result, Skipped, Stage
 
 
@@ -26,7 +26,7 @@ class Loads(Stage):
     def lacks(self, site: Site, turbine: str) -> str | None:
         if site.turbines[turbine].type is None:
             return "a `type`, by which it shares a load model with instrumented turbines"
-        return None
+        return LoadTraining().lacks(site, turbine)
 
     def settings(self, context: Context, turbine: str) -> Any:
         if not (versions := models_in_use(context, turbine)):

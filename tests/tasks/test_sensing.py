@@ -188,6 +188,19 @@ def test_tracked_modes_tune_the_model_and_an_alarm_gets_a_scour_depth(tmp_path):
     assert "look the same" in str(sections(TurbineView(context.site, context.store, "T1")))
 
 
+def test_the_scour_depth_of_a_cleared_alarm_is_not_worked_out_again(tmp_path):
+    design = fleet.design_text()
+    beam = design[design.index("[turbine_types.mw8.structure]") :]
+    shift = Shift(day(22), {"SS1": -0.7, "SS2": -1.4}, end=day(27))
+    site = write_fleet(tmp_path, {"T1": [shift]}, days=42, more=beam)
+    stages = (*INTAKE, *tracking.STAGES, *structure.STAGES)
+    context, done = run_stages(site, stages=stages, last_day=day(40))
+    assert "scour" in done and context.store.read("alarms")["cleared_at"].null_count() == 0
+    context, done = run_stages(site, stages=stages)
+    assert "tracking" in done and "scour" not in done
+    assert len(context.store.read("scour")) == 1
+
+
 @pytest.mark.parametrize(
     ("without", "soil", "limit_pct"),
     [((), 1, 5), (("acc_low", "acc_mid"), 1, 5), (("strain_gauge",), 1, 10), ((), 10, 10), ((), 0.1, 10)],

@@ -1,6 +1,6 @@
 """Figures of data availability and sensor health."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from datetime import date, datetime
 
 import numpy as np
@@ -20,16 +20,22 @@ def availability_figure(availability: pl.DataFrame) -> Figure:
     return day_strips("Records with data", availability["time"][0], names, _by_day(availability, kinds))
 
 
-def flags_figure(flags: pl.DataFrame, availability: pl.DataFrame, records_a_day: int) -> Figure:
-    """The share of each day's records in which a channel's commonest flag stood, from `channel_health`."""
-    present = _by_day(availability, list(KINDS)).max(axis=0) * records_a_day
+def flags_figure(
+    flags: pl.DataFrame, availability: pl.DataFrame, records_a_day: int, logged: Collection[str]
+) -> Figure:
+    """The share of each day's records in which a channel's commonest flag stood, from `channel_health`.
+
+    The `logged` channels are among the signals, which may have fewer records than the tables.
+    """
     names, rows = np.unique(flags["channel"].to_numpy(), return_inverse=True)
+    by_kind = _by_day(availability, list(KINDS)) * records_a_day
+    present = np.array([by_kind[0] if name in logged else by_kind.max(axis=0) for name in names])
     days = _days_from(flags["time"], availability["time"][0])
-    inside = (days >= 0) & (days < len(present))
-    counts = np.zeros((len(names), len(present)))
+    inside = (days >= 0) & (days < present.shape[1])
+    counts = np.zeros(present.shape)
     np.maximum.at(counts, (rows[inside], days[inside]), flags["records"].to_numpy()[inside])
     shown = np.sort(np.argsort(-counts.sum(axis=1), kind="stable")[:_MOST_CHANNELS])
-    shares = np.minimum(counts[shown] / np.where(present > 0, present, np.nan), 1)
+    shares = np.minimum(counts / np.where(present > 0, present, np.nan), 1)[shown]
     return day_strips("Records with a flag", availability["time"][0], list(names[shown]), shares, is_good=False)
 
 

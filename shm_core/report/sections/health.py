@@ -38,7 +38,8 @@ def sections(view: TurbineView) -> list[Section]:
         of_channels = flags.filter(pl.col("channel").str.len_bytes() > 0, ~pl.col("flag").is_in(_ROUTINE))
         if len(of_channels) and last > first:
             shown = availability.filter(pl.col("time") > since)
-            chart = flags_figure(of_channels, shown, 1440 // view.site.record_minutes)
+            logged = view.site.channels_of(view.turbine, "signals")
+            chart = flags_figure(of_channels, shown, 1440 // view.site.record_minutes, logged)
             blocks.append(Chart(chart, f"The last {_FLAG_DAYS} days. Only channels with flags are shown.", wide=True))
     if len(flags):
         blocks += _flag_table(flags)
