@@ -1,8 +1,10 @@
-"""Users' names made safe for paths and keys."""
+"""Users' names in paths, keys and messages."""
 
+import difflib
 import hashlib
 import re
 import unicodedata
+from collections.abc import Iterable, Sequence
 
 
 def key_of(name: str) -> str:
@@ -15,3 +17,14 @@ def key_of(name: str) -> str:
     if not stem[:1].isalpha():  # a key must not look like a number or a date to a Parquet reader
         stem = f"x{stem}"
     return f"{stem}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+
+
+def nearest_hint(name: str, known: Iterable[str]) -> str:
+    """A sentence that names the known name most like a wrong one; empty if none is known."""
+    near = difflib.get_close_matches(name, sorted(known), n=1, cutoff=0)
+    return f"The nearest is '{near[0]}'." if near else ""
+
+
+def some(names: Sequence[str], most: int = 8) -> str:
+    """The first few names, and how many more there are."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -122,7 +122,7 @@ class ImportedModes(_Monthly):
     def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
         flags = Flags(context.site.record_minutes)
         sources = self.source_rows(context, turbine, inputs)
-        parts = [modes_on_grid(rows, files, source, flags) for source, rows, files in sources]
+        parts = [modes_on_grid(rows, files, flags) for _, rows, files in sources]
         return self.result(pl.concat(parts), flags, inputs) if parts else Result()
 
 

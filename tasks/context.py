@@ -1,6 +1,5 @@
 """What a stage is given: the site, the store, and what was asked of this run."""
 
-import difflib
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
@@ -9,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from shm_core.errors import SiteError
+from shm_core.names import nearest_hint
 from shm_core.site import Site, load_site
 from shm_core.site.loading import site_file_of
 from shm_core.site.model import Baseline
@@ -43,8 +43,8 @@ class Context:
         context = cls(load_site(site_file), site_file, Store(store or site_file.parent / "store"), **asked)
         for name in context.only:
             if name not in context.site.turbines:
-                near = difflib.get_close_matches(name, context.site.turbines, n=1, cutoff=0)
-                raise SiteError(f"{site_file}: there is no turbine '{name}'. The nearest is '{near[0]}'.")
+                hint = nearest_hint(name, context.site.turbines)
+                raise SiteError(f"{site_file}: there is no turbine '{name}'. {hint}")
         if context.first_day and context.last_day and context.last_day < context.first_day:
             raise SiteError(f"The last day, {context.last_day}, lies before the first, {context.first_day}.")
         return context

@@ -1,132 +1,29 @@
-"""The health stages: what data each turbine had, by month, and alarms on lasting faults and gaps."""
+"""The stages that raise alarms on lasting sensor faults and data gaps."""
 
 from collections.abc import Iterator
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
-import polars as pl
 
-from shm_core.conditions.columns import feeds_of
 from shm_core.signals.health import (
     FAULT_WORDS,
     Episode,
     Hours,
     fault_episodes,
     gap_episodes,
-    packed,
     unpacked,
 )
 from shm_core.signals.loggers import loggers_of
 from shm_core.site import Site
 from shm_core.store.files import fingerprint
-from shm_core.store.periods import ALL, bounds, by_month
+from shm_core.store.periods import ALL
 from shm_core.store.schemas.alarms import ALARMS
+from shm_core.times import EPOCH
+from tasks.availability import SCADA, Availability, streams_of
 from tasks.context import Context
 from tasks.ledger import FLEET
 from tasks.stage import Result, Stage
-
-_SCADA, _MODES = "SCADA", "modes"  # the subjects of gap alarms, beside the loggers' labels
-_HOUR = (pl.col("time").dt.epoch("s") // 3600).alias("hour")
-_DAY = pl.col("time").dt.truncate("1d")
-
-
-def _streams(site: Site, turbine: str) -> list[str]:
-    """The ways by which a turbine's own data come."""
-    labels = dict.fromkeys(logger.label for logger in loggers_of(site, turbine))
-    tables = {_SCADA: site.sources_of(turbine, "scada"), _MODES: site.sources_of(turbine, "modes")}
-    return [*labels, *(name for name, sources in tables.items() if sources)]
-
-
-def _scada_channels(site: Site, turbine: str) -> dict[str, str]:
-    """For each mean in the `scada` table, the first channel that feeds it."""
-    feeds = [feed for source in site.sources_of(turbine, "scada") for feed in feeds_of(source)]
-    return {one.column(): one.name.replace("{turbine}", turbine) for one in feeds[::-1] if one.statistic == "mean"}
-
-
-class Availability(Stage):
-    """Counts a month's records and flags by day. Its summary holds the hours with data and with faults."""
-
-    name = "availability"
-    title = "data availability"
-
-    def lacks(self, site: Site, turbine: str) -> str | None:
-        return None if site.sources_of(turbine, "signals", "scada", "modes") else "a source of signals, SCADA or modes"
-
-    def settings(self, context: Context, turbine: str) -> Any:
-        site = context.site
-        return [site.record_minutes, _streams(site, turbine), _scada_channels(site, turbine)]
-
-    def plan(self, context: Context, turbine: str) -> dict[str, Any]:
-        months: dict[str, dict[str, str]] = {}
-        for table in ("signal_records", "scada", "modes", "quality"):
-            for month, stamps in by_month(context.stamps(table, turbine)).items():
-                months.setdefault(month, {})[table] = fingerprint(stamps)
-        return months
-
-    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
-        site, days = context.site, bounds(period)
-        signals = context.store.read("signal_records", turbine, *days)
-        modes = context.store.read("modes", turbine, *days, columns=["time"]).unique()
-        scada = context.store.read("scada", turbine, *days).drop("turbine")
-        scada = scada.filter(pl.any_horizontal(False, pl.exclude("time").is_not_null()))
-        streams = {str(key[0]): part for key, part in signals.partition_by("logger", as_dict=True).items()}
-        streams |= {_SCADA: scada, _MODES: modes}
-        faults = [signals.select("time", "logger", "faulty", "faults").explode("faulty", "faults")]
-        for column, channel in _scada_channels(site, turbine).items():
-            empty = scada.filter(pl.col(column).is_null()) if column in scada.columns else scada
-            faults.append(
-                empty.select("time", logger=pl.lit(_SCADA), faulty=pl.lit(channel), faults=pl.lit("unusable"))
-            )
-        summary = {
-            "hours": {
-                name: packed(np.unique(rows.select(_HOUR).to_numpy())) for name, rows in streams.items() if len(rows)
-            },
-            "faults": _faulty_hours(pl.concat(faults).drop_nulls(), streams),
-        }
-        quality = context.store.read("quality", turbine, *days)
-        counted = quality.group_by(_DAY, "channel", "flag", maintain_order=True).agg(
-            records=pl.col("time").n_unique(), detail=pl.col("detail").last()
-        )
-        tables = {"availability": _shares(site, turbine, signals, scada, modes), "channel_health": counted}
-        return Result(tables, summary=summary)
-
-
-def _faulty_hours(faults: pl.DataFrame, streams: dict[str, pl.DataFrame]) -> list[dict[str, Any]]:
-    """Each channel's hours with a fault in half of its logger's records or more, by commonest flag."""
-    found = []
-    for (stream, channel), rows in sorted(faults.partition_by("logger", "faulty", as_dict=True).items()):
-        hours = (
-            rows.group_by(_HOUR)
-            .agg(bad=pl.len(), flag=pl.col("faults").mode().min())
-            .join(streams[str(stream)].group_by(_HOUR).len(), on="hour")
-            .filter(2 * pl.col("bad") >= pl.col("len"))
-            .sort("hour")
-        )
-        flags = {flag: packed(hours.filter(flag=flag)["hour"].to_numpy()) for flag in sorted(set(hours["flag"]))}
-        found += [{"stream": stream, "channel": channel, "flags": flags}] if flags else []
-    return found
-
-
-def _shares(site: Site, turbine: str, signals: pl.DataFrame, scada: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFrame:
-    """The rows of `availability`."""
-    loggers = loggers_of(site, turbine)
-    channels = [channel for logger in loggers for channel in logger.channels.values()]
-    with_scada = [one.label for one in loggers if not all(c.measures.is_sensor for c in one.channels.values())]
-    times = {
-        "signals": signals["time"],
-        "scada": pl.concat([scada["time"], signals.filter(pl.col("logger").is_in(with_scada))["time"]]),
-        "modes": modes["time"],
-    }
-    expected = {
-        "signals": loggers,
-        "scada": with_scada or site.sources_of(turbine, "scada"),
-        "modes": site.sources_of(turbine, "modes") or any(one.quantity == "acceleration" for one in channels),
-    }
-    record = pl.col("time").dt.truncate(f"{site.record_minutes}m")
-    stacked = pl.concat([one.to_frame().select(record, kind=pl.lit(name)).unique() for name, one in times.items()])
-    shares = {name: (pl.col("kind") == name).sum() * site.record_minutes / 1440 for name in times if expected[name]}
-    return stacked.group_by(_DAY).agg(**shares)
 
 
 class Horizon(Stage):
@@ -166,7 +63,7 @@ class Health(Stage):
     def settings(self, context: Context, turbine: str) -> Any:
         asked = context.site.signals.model_dump(include={"fault_hours", "gap_hours"})
         return asked | {
-            "streams": _streams(context.site, turbine),
+            "streams": streams_of(context.site, turbine),
             "triggered": _triggered(context.site, turbine),
         }
 
@@ -180,7 +77,7 @@ class Health(Stage):
         settings, gapless = context.site.signals, _triggered(context.site, turbine)
         months = [summary for _, summary in sorted(context.summaries(Availability.name, turbine).items())]
         rows: list[dict[str, Any]] = []
-        for stream in _streams(context.site, turbine):
+        for stream in streams_of(context.site, turbine):
             observed = unpacked([pair for month in months for pair in month["hours"].get(stream, [])])
             if stream not in gapless:
                 rows += _gap_alarms(stream, observed, inputs["now"], settings.gap_hours)
@@ -196,7 +93,7 @@ def _triggered(site: Site, turbine: str) -> list[str]:
 
 
 def _gap_alarms(stream: str, observed: Hours, now: int, gap_hours: int) -> Iterator[dict[str, Any]]:
-    what = "SCADA data" if stream == _SCADA else stream
+    what = "SCADA data" if stream == SCADA else stream
     for episode in gap_episodes(observed, now=now, gap_hours=gap_hours):
         message = f"No {what} for {episode.raised - episode.since} hours or more"
         yield _alarm("data_gap", stream, episode, message)
@@ -217,7 +114,7 @@ def _fault_alarms(faults: list[dict[str, Any]], observed: Hours, fault_hours: in
 
 
 def _time(hour: int) -> datetime:
-    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(hours=hour)
+    return EPOCH + timedelta(hours=hour)
 
 
 def _alarm(kind: str, subject: str, episode: Episode, message: str) -> dict[str, Any]:
@@ -231,4 +128,4 @@ def _alarm(kind: str, subject: str, episode: Episode, message: str) -> dict[str,
     }
 
 
-STAGES: tuple[Stage, ...] = (Availability(), Horizon(), Health())
+STAGES: tuple[Stage, ...] = (Horizon(), Health())

@@ -1,7 +1,7 @@
 """Fatigue life: each month's records are reduced to daily sums, and all of those give the life."""
 
 from collections.abc import Mapping
-from datetime import UTC, datetime, time, timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import polars as pl
@@ -11,6 +11,7 @@ from shm_core.store.files import fingerprint
 from shm_core.store.periods import ALL, bounds, by_month
 from shm_core.store.schemas.alarms import ALARMS
 from shm_core.store.schemas.life import LIFE
+from shm_core.times import midnight
 from tasks.context import Context
 from tasks.stage import Result, Skipped, Stage
 
@@ -92,7 +93,7 @@ class Life(_LifeStage):
         settings = self.settings(context, turbine)
         since, until = datetime.fromisoformat(inputs["first"]), datetime.fromisoformat(inputs["end"])
         if settings["commissioned"]:
-            since = min(since, datetime.combine(settings["commissioned"], time.min, UTC))
+            since = min(since, midnight(settings["commissioned"]))
         design = {
             "design_life_years": settings["design_life_years"],
             "design_years_left": settings["design_life_years"] - (until - since).total_seconds() / YEAR_S,

@@ -2,15 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import date
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from shm_core.signals.loggers import planned_sensors
 from shm_core.site import Site
-from shm_core.store.table import TIME, all_tables
+from shm_core.store.table import all_tables
 from tasks.context import Context
-from tasks.records.day import archived_records, day_inputs, day_records, planned_sensors, record_settings
+from tasks.records.archived import archived_records, with_archived
+from tasks.records.day import day_inputs, day_records, record_settings
 from tasks.stage import Result, RunLog, Stage
 from tasks.structure import beam_models, model_on, structure_settings, tuning_of
 
@@ -47,15 +48,11 @@ class VirtualSensing(Stage):
         return {
             "records": record_settings(context, turbine),
             "structure": structure_settings(site, turbine),
-            "sensing": site.sensing.model_dump(mode="json", exclude={"update_model", "update_days"}),
+            "sensing": site.sensing.model_dump(
+                mode="json", exclude={"update_model", "update_days"}, exclude_defaults=True
+            ),
             "slopes": site.fatigue.slopes,
-            "hot_spots": {
-                name: [
-                    spot.model_dump(mode="json"),
-                    site.fatigue.curves[spot.sn_curve].model_dump(mode="json"),
-                ]
-                for name, spot in spots.items()
-            },
+            "hot_spots": {name: [spot, site.fatigue.curves[spot.sn_curve]] for name, spot in spots.items()},
         }
 
     def plan(self, context: Context, turbine: str) -> dict[str, Any]:
@@ -102,10 +99,7 @@ class VirtualSensing(Stage):
             rows["moment_profiles"] = profile_rows(along)
         tables = {name: all_tables()[name].frame(rows[name]) for name in _TABLES}
         if archived:
-            day, kept = date.fromisoformat(period), pl.Series(archived, dtype=TIME).implode()
-            for name, fresh in tables.items():
-                stored = context.store.read(name, turbine, day, day, stage=self.name)
-                tables[name] = pl.concat([fresh, stored.filter(pl.col("time").is_in(kept))])
+            tables = with_archived(context, turbine, period, self.name, tables)
         status = tables["sensing"]["status"]
         metrics = {kind: float((status == kind).sum()) for kind in ("estimated", "doubted", "skipped")}
         return Result(tables, metrics, runs=_validation_runs(site, turbine, period, tables["sensing_scores"], shown))

@@ -15,9 +15,11 @@ from shm_core.signals.loggers import Logger, loggers_of, planned_sensors
 from shm_core.signals.measured import gauge_rows, gauged_hot_spot_rows, is_at
 from shm_core.signals.statistics import record_statistics
 from shm_core.site import Site
+from shm_core.site.signals import RECORDINGS
 from shm_core.store.table import TIME, all_tables
+from shm_core.times import SECOND_NS, midnight, moment
 from tasks.context import Context
-from tasks.records.day import day_inputs, day_records, moment, record_settings
+from tasks.records.day import day_inputs, day_records, record_settings
 from tasks.records.reading import Remarks
 from tasks.stage import Result, Stage
 
@@ -26,7 +28,6 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 _TABLES = ("quality", "modes", "mode_diagnostics", "fatigue", "sector_damage", "signal_records")
-_RECORDINGS = ("continuous", "snapshots", "triggered")
 
 
 class Signals(Stage):
@@ -44,14 +45,14 @@ class Signals(Stage):
 
     def settings(self, context: Context, turbine: str) -> Any:
         site, design = context.site, context.site.type_of(turbine)
-        settings = {"records": record_settings(context, turbine), "oma": site.oma.model_dump(mode="json")}
+        settings = {"records": record_settings(context, turbine), "oma": site.oma}
         gauges = [one for one in site.channels_of(turbine, "signals").values() if one.quantity != "acceleration"]
         if gauges := [one for one in gauges if one.measures.is_sensor]:
             settings["slopes"] = site.fatigue.slopes
             settings["hot_spots"] = {
                 name: [
-                    spot.model_dump(mode="json"),
-                    site.fatigue.curves[spot.sn_curve].model_dump(mode="json"),
+                    spot,
+                    site.fatigue.curves[spot.sn_curve],
                     design.structure.tube_at(spot.elevation_m),
                     design.structure.modulus_at(spot.elevation_m),
                 ]
@@ -69,7 +70,7 @@ class Signals(Stage):
         loggers, planned = loggers_of(site, turbine), planned_sensors(site, turbine)
         rows: dict[str, list[Row]] = defaultdict(list)
         shown = None
-        for record in day_records(context, turbine, day, recordings=_RECORDINGS, remarks=remarks):
+        for record in day_records(context, turbine, day, recordings=RECORDINGS, remarks=remarks):
             rows["quality"] += (_quality_row(record.start, finding) for finding in record.findings)
             rows["signal_records"] += _record_rows(record, loggers)
             if record.recording == "continuous":
@@ -122,14 +123,13 @@ def _quality_row(time: datetime, finding: Finding) -> Row:
 
 def _remark_rows(remarks: Remarks, day: date, record_minutes: int) -> Iterator[Row]:
     """Each remark at its record. Of a file that began the day before, only a refusal is repeated."""
-    step_ns = record_minutes * 60 * 10**9
-    midnight = moment((day - date(1970, 1, 1)).days * 86_400 * 10**9)
+    step_ns = record_minutes * 60 * SECOND_NS
     for time_ns, finding in dict.fromkeys(remarks.findings):
         time = moment(time_ns - time_ns % step_ns)
         if time.date() == day:
             yield _quality_row(time, finding)
-        elif time < midnight and finding.flag in ("unreadable", "unknown_unit"):
-            yield _quality_row(midnight, finding)
+        elif time < midnight(day) and finding.flag in ("unreadable", "unknown_unit"):
+            yield _quality_row(midnight(day), finding)
 
 
 def _record_rows(record: Record, loggers: Sequence[Logger]) -> Iterator[Row]:

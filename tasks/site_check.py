@@ -12,6 +12,7 @@ import polars as pl
 from shm_core.conditions.meetnet import PASSWORD_VARIABLE, USERNAME_VARIABLE, has_credentials
 from shm_core.conditions.plausibility import unit_doubt
 from shm_core.errors import InputError
+from shm_core.names import some
 from shm_core.readers import read
 from shm_core.readers.names import named_turbine
 from shm_core.signals import Sensor
@@ -21,7 +22,7 @@ from shm_core.site.sources import Channel, Source
 from tasks.context import Context
 from tasks.intake.file_index import keyed_sources
 from tasks.intake.indexing import Content, examine, failure, finding
-from tasks.intake.input_faults import judge, some
+from tasks.intake.input_faults import judge
 from tasks.intake.inventory import holdings, path_of
 from tasks.intake.listing import Listed
 from tasks.ledger import FLEET

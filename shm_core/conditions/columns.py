@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from shm_core.conditions.statistics import STATISTICS
-from shm_core.site import Site
 from shm_core.site.quantities import QUANTITIES, Quantity
 from shm_core.site.sources import Channel, Source
 
@@ -90,12 +89,6 @@ def signal_columns(sources: Iterable[Source]) -> list[str]:
             for direction in (one for one in directions if one in ("FA", "SS")):
                 columns += (acceleration_column(str(direction), statistic) for statistic in STATISTICS)
     return list(dict.fromkeys(columns))
-
-
-def condition_columns(site: Site, turbine: str) -> list[str]:
-    """The columns of `conditions` that the site file promises values in for a turbine."""
-    tables = table_columns(site.sources_of(turbine, "scada", "meteo"))
-    return list(dict.fromkeys(tables + signal_columns(site.sources_of(turbine, "signals"))))
 
 
 def _column(stem: str, statistic: str, quantity: Quantity) -> str:

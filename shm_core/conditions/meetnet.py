@@ -1,6 +1,5 @@
 """A client for Meetnet Vlaamse Banken, the weather network of the Belgian coast."""
 
-import difflib
 import os
 import time
 from collections.abc import Mapping
@@ -11,6 +10,7 @@ import httpx
 import polars as pl
 
 from shm_core.errors import InputError
+from shm_core.names import nearest_hint
 from shm_core.site.sources import Channel
 from shm_core.store.table import TIME
 
@@ -62,8 +62,7 @@ class MeetnetClient:
             by_parameter = {one["ID"]: one.get("Unit") or "" for one in catalog["Parameters"]}
             self._units = {one["ID"]: by_parameter.get(one["ID"][3:], "") for one in catalog["AvailableData"]}
         if name not in self._units:
-            near = difflib.get_close_matches(name.upper(), self._units, n=1, cutoff=0)
-            mend = f"The nearest is '{near[0]}'." if near else ""
+            mend = nearest_hint(name.upper(), self._units)
             raise InputError(self._address, f"the service has no ID '{name}'", mend)
         quantity, stated = channel.measures, self._units[name]
         own = quantity.known_unit(stated)

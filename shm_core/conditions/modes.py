@@ -60,7 +60,7 @@ def mode_rows(
     return pl.concat(parts, how="diagonal")
 
 
-def modes_on_grid(rows: pl.DataFrame, files: Sequence[str], source: Source, flags: Flags) -> pl.DataFrame:
+def modes_on_grid(rows: pl.DataFrame, files: Sequence[str], flags: Flags) -> pl.DataFrame:
     """Rows of `modes` from a source's rows in normal form, whose column `file` counts in `files`.
 
     Impossible values and exact repeats are dropped. Of two files that give one mode, the later holds.

@@ -4,8 +4,7 @@ The columns are `turbine` (empty for all), `time` (the interval's start), `step_
 values. Null is an empty cell, and NaN a code for 'no value'.
 """
 
-import difflib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -18,6 +17,7 @@ from shm_core.conditions.modes import mode_names, mode_rows
 from shm_core.conditions.statistics import SPREADS
 from shm_core.conditions.timing import intervals
 from shm_core.errors import InputError
+from shm_core.names import nearest_hint
 from shm_core.readers import Block, Note, read
 from shm_core.readers.names import matches, named_turbine
 from shm_core.readers.numbers import decimal_mark, to_numbers
@@ -181,24 +181,23 @@ class _Reading:
         turbines = sorted({turbine for turbine, _ in self.found})
         if not turbines and self.offered:
             wanted = _filled(self.names[0], self.spread_over[0])
-            raise InputError(self.path, f"it has no channel '{wanted}' nor any other", _nearest(wanted, self.offered))
+            raise InputError(
+                self.path, f"it has no channel '{wanted}' nor any other", nearest_hint(wanted, self.offered)
+            )
         required = mode_names(self.source, required=True) if self.source.kind == "modes" else self.names
         for turbine in turbines:
             for name in required:
                 if (turbine, name) not in self.found:
                     column = _filled(name, turbine)
-                    detail = details.get(column) or f"there is no channel '{column}'. {_nearest(column, self.offered)}"
+                    detail = (
+                        details.get(column) or f"there is no channel '{column}'. {nearest_hint(column, self.offered)}"
+                    )
                     owner = turbine if column != name or self.source.name_column else self.turbine
                     self.notes.append((owner, Note("missing_channel", detail, column)))
 
 
 def _filled(name: str, turbine: str) -> str:
     return name.replace("{turbine}", turbine) if turbine else name
-
-
-def _nearest(wanted: str, offered: Sequence[str] | set[str]) -> str:
-    near = difflib.get_close_matches(wanted, sorted(offered), n=1, cutoff=0)
-    return f"The nearest is '{near[0]}'." if near else ""
 
 
 def _mapped(raw: np.ndarray, feed: Feed, factor: float, offset: float) -> np.ndarray:

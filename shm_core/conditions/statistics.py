@@ -9,6 +9,14 @@ Integers = NDArray[np.int64]
 STATISTICS = ("mean", "min", "max", "range", "mode", "std", "variance")
 SPREADS = ("range", "std", "variance")
 MODE_BINS = 32
+# How the names of columns spell them. "Range" and "mode" often mean something else there.
+STATISTIC_WORDS = {
+    **dict.fromkeys(("mean", "avg", "average"), "mean"),
+    **dict.fromkeys(("min", "minimum"), "min"),
+    **dict.fromkeys(("max", "maximum"), "max"),
+    **dict.fromkeys(("std", "sd", "stdev", "stddev", "deviation"), "std"),
+    **dict.fromkeys(("var", "variance"), "variance"),
+}
 
 
 def describe(values: ArrayLike, *, is_angle: bool = False) -> dict[str, float]:

@@ -42,7 +42,6 @@ class Finding:
     since: datetime
     raised_at: datetime
     cleared_at: datetime | None  # None while any of its alarms is open
-    subjects: tuple[str, ...]
     evidence: tuple[Alarm, ...]
     check_next: str
 
@@ -151,7 +150,6 @@ def _finding(cause: Cause, group: Sequence[Alarm]) -> Finding:
         since=min(map(_start, group)),
         raised_at=group[0]["raised_at"],
         cleared_at=None if None in ends else max(ends),
-        subjects=_subjects(group),
         evidence=tuple(group),
         check_next=_CHECKS[check],
     )

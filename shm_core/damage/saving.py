@@ -16,7 +16,7 @@ from shm_core.damage.spectra import SensorComponents, SpectrumLayout
 from shm_core.damage.states import NoveltyModel, StateDetectors
 from shm_core.damage.suspects import Layout
 from shm_core.damage.windows import WindowReference
-from shm_core.errors import StoreError
+from shm_core.store.models import read_model_file
 
 FORMAT = 1  # the names of these classes and of their fields are part of it
 _CLASSES: dict[str, type] = {
@@ -51,9 +51,7 @@ def save_model(model: Any, folder: Path) -> None:
 
 def load_model(folder: Path) -> Any:
     """What `save_model` wrote."""
-    content = json.loads((folder / "model.json").read_text(encoding="utf-8"))
-    if content["format"] > FORMAT:
-        raise StoreError(f"{folder}: this model was written by a newer windshm. Upgrade windshm.")
+    content = read_model_file(folder / "model.json", FORMAT)
     numbers = np.load(folder / "numbers.npy", allow_pickle=False)
 
     def built(value: Any) -> Any:

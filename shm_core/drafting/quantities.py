@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from shm_core.conditions.statistics import STATISTIC_WORDS
 from shm_core.readers.names import split_unit
 
 # Tried in order on the name's words, in lower case and joined by spaces.
@@ -35,21 +36,6 @@ _SOMETHING_ELSE = re.compile(
     r"|rate|motor|gust|lost|curve|ptfm|aero|rot pwr"
     r"|gearbox|bearing|oil|cooling|root|flap|edge|shaft|predicted|estimated|virtual|true(?! wind))\b"
 )
-_STATISTICS = {
-    "avg": "mean",
-    "average": "mean",
-    "mean": "mean",
-    "min": "min",
-    "minimum": "min",
-    "max": "max",
-    "maximum": "max",
-    "std": "std",
-    "sd": "std",
-    "stdev": "std",
-    "stddev": "std",
-    "deviation": "std",
-    "var": "variance",
-}
 _UNIT_WORDS = {
     "ms": "m/s",
     "mps": "m/s",
@@ -97,8 +83,8 @@ def meaning_of(name: str) -> Meaning | None:
     stem, _, last = re.sub(r"[ _]+", "_", bare).rpartition("_")
     unit = _UNIT_WORDS.get(last.lower()) if stem else None
     words = _words(stem if unit and last.lower() not in ("rpm", "microstrain") else bare)
-    statistic = next((_STATISTICS[word] for word in words if word in _STATISTICS), "mean")
-    text = " ".join(word for word in words if word not in _STATISTICS and word not in ("standard", "dev"))
+    statistic = next((STATISTIC_WORDS[word] for word in words if word in STATISTIC_WORDS), "mean")
+    text = " ".join(word for word in words if word not in STATISTIC_WORDS and word not in ("standard", "dev"))
     quantity = next((quantity for quantity, pattern in _NAMES.items() if re.search(pattern, text)), None)
     if quantity is None or _SOMETHING_ELSE.search(text):
         return None

@@ -7,14 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-_STATISTICS = {
-    "mean": "mean",
-    "avg": "mean",
-    "std": "std",
-    "stddev": "std",
-    "sd": "std",
-    "variance": "var",
-} | {word: word for word in ("min", "max", "range", "var", "mode")}
+from shm_core.conditions.statistics import SPREADS, STATISTIC_WORDS
+
+_STATISTICS = STATISTIC_WORDS | {"range": "range", "mode": "mode"}
 _COMPASS_WORDS = {"direction", "dir", "yaw", "heading"}
 _RELATIVE_WORDS = {"offset", "error", "misalignment", "relative", "rel", "rate"}
 _GAS_CONSTANT = 287.05  # of dry air, J/(kg K)
@@ -42,7 +37,7 @@ def feature_columns(table: pl.DataFrame) -> dict[str, np.ndarray]:
             values = column.cast(pl.Float64).to_numpy()
             values = np.where(np.isfinite(values), values, np.nan)
             words, statistic = set(_words(column.name)), sensor_and_statistic(column.name)[1]
-            if not words & _COMPASS_WORDS or words & _RELATIVE_WORDS or statistic in ("std", "var", "range"):
+            if not words & _COMPASS_WORDS or words & _RELATIVE_WORDS or statistic in SPREADS:
                 features[column.name] = values
             elif statistic == "mean":
                 compass[column.name] = values if "rad" in words else np.radians(values)
@@ -63,7 +58,7 @@ def with_range_and_variance(features: dict[str, np.ndarray]) -> dict[str, np.nda
     for sensor, names in _by_sensor(list(features)).items():
         if "range" not in names and {"min", "max"} <= set(names):
             completed[f"{sensor}_range"] = features[names["max"]] - features[names["min"]]
-        if "var" not in names and "std" in names:
+        if "variance" not in names and "std" in names:
             completed[f"{sensor}_var"] = features[names["std"]] ** 2
     return completed
 

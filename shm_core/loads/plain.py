@@ -1,6 +1,5 @@
 """The plain tables and model folders of `shm loads`."""
 
-import difflib
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,6 +9,7 @@ import polars as pl
 from shm_core.errors import SiteError
 from shm_core.loads.examples import STATE, TURBINE
 from shm_core.loads.files import ARRAYS, DESCRIPTION
+from shm_core.names import nearest_hint
 from shm_core.readers import read_table
 
 _MISSING_CODES = (-999.0, -9999.0, -99999.0)
@@ -32,8 +32,7 @@ def read_training_table(path: Path, target: str, excluded: Sequence[str]) -> tup
     table = read_numbers(path)
     for name in (target, *excluded):
         if name not in table.columns:
-            near = difflib.get_close_matches(name, table.columns, n=1)
-            mend = f"Did you mean '{near[0]}'?" if near else f"It has {', '.join(table.columns[:20])}."
+            mend = nearest_hint(name, table.columns)
             raise SiteError(f"{path}: there is no column '{name}'. {mend}")
     if not table[target].dtype.is_numeric():
         raise SiteError(f"{path}: the column '{target}' holds no numbers. Give --target a column of loads.")

@@ -24,7 +24,6 @@ class Trial:
     selector: str
     chosen: tuple[str, ...]
     scores: Mapping[str, float]
-    actual: np.ndarray
     predicted: np.ndarray
     rows: np.ndarray
 
@@ -72,7 +71,7 @@ def run_study(examples: Examples, load_ranges: np.ndarray) -> Study:
             scores |= {f"later_{name}": value for name, value in ahead.items()}
         first_step = transformer if hasattr(transformer, "get_support") else transformer[0]
         chosen = tuple(names[first_step.get_support()].tolist())
-        return Trial(subset, selector, chosen, scores, target[rows], predicted, rows)
+        return Trial(subset, selector, chosen, scores, predicted, rows)
 
     subsets = {"all": np.arange(len(target))} | {name: np.flatnonzero(load_ranges == name) for name in LOAD_RANGES}
     skipped = {name: len(rows) for name, rows in subsets.items() if len(rows) < FEWEST_ROWS}

@@ -8,6 +8,7 @@ import polars as pl
 
 from shm_core.readers.request import Request
 from shm_core.site.reading import DATE_ORDERS, fixed_offset
+from shm_core.times import DAY_NS, day_number
 
 _SECOND = 10**9
 _SLICE_ROWS = 250_000
@@ -177,6 +178,6 @@ def _day(text: str, order: str, *, stated: bool = False) -> int | None:
     if len(year) not in (2, 4) or not 1900 <= century + int(year) <= 2200:
         return None
     try:
-        return (date(century + int(year), int(month), int(day)) - date(1970, 1, 1)).days * 86_400 * _SECOND
+        return day_number(date(century + int(year), int(month), int(day))) * DAY_NS
     except ValueError:
         return None

@@ -13,6 +13,8 @@ import numpy as np
 import polars as pl
 from scipy.signal import lfilter
 
+from shm_core.times import day_number
+
 _RUNNING_RPM = 2.0
 _HARMONICS = {1: 0.35, 3: 0.7, 6: 0.45, 9: 0.25}  # the share of records in which each order is found
 _BLEND_REACH = 0.14  # of the mode's frequency
@@ -163,7 +165,7 @@ def _true_frequency(
 def _planted(times: pl.Series, mode: str, shifts: Sequence[Shift]) -> np.ndarray:
     days, factor = times.dt.epoch("s").to_numpy() / 86400, np.ones(len(times))
     for shift in shifts:
-        elapsed = days - (shift.start - date(1970, 1, 1)).days
+        elapsed = days - day_number(shift.start)
         grown = np.clip(elapsed / shift.ramp_days, 0, 1) if shift.ramp_days else (elapsed >= 0).astype(float)
         if shift.end is not None:
             grown[elapsed >= (shift.end - shift.start).days] = 0

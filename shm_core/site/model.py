@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, timedelta
 from itertools import pairwise
 from typing import Self
 
@@ -141,6 +141,12 @@ class Site(Settings):
     def baselines_of(self, turbine: str) -> tuple[Baseline, ...]:
         """A turbine's baselines in order of time: its own, else the site's, else none."""
         return self.turbines[turbine].baselines or ((self.baseline,) if self.baseline else ())
+
+    def baseline_spans(self, turbine: str) -> list[tuple[Baseline, date]]:
+        """A turbine's baselines, each with the last day for which it holds: the day before the next one's start."""
+        baselines = self.baselines_of(turbine)
+        lasts = [later.start - timedelta(days=1) for later in baselines[1:]]
+        return list(zip(baselines, [*lasts, date.max], strict=False))
 
     def sources_of(self, turbine: str, *kinds: SourceKind) -> tuple[Source, ...]:
         """The sources of the given kinds (all, if none is given) that may hold data for a turbine."""

@@ -1,13 +1,16 @@
 """Settings of signal sources, their sensors and their checks."""
 
 from collections.abc import Collection
-from typing import Literal
+from typing import Literal, get_args
 
 from pydantic import Field
 
 from shm_core.site.base import Settings
 
 Check = Literal["flat", "clipped", "spikes", "step", "noisy", "no_signal", "wrong_rate", "wrong_unit", "askew"]
+
+RecordingKind = Literal["continuous", "snapshots", "triggered"]
+RECORDINGS: tuple[str, ...] = get_args(RecordingKind)
 
 
 class SensorOptions(Settings):
@@ -41,7 +44,7 @@ class Synchronisation(Settings):
 class SignalSourceOptions(Settings):
     """The keys of a source about its logger. Tables use `clock_offset_s` alone."""
 
-    recording: Literal["continuous", "snapshots", "triggered"] = Field(
+    recording: RecordingKind = Field(
         "continuous",
         description="`continuous` signals are cut by the clock. Of `snapshots`, each file or burst is one "
         "record, for damage detection only. `triggered` ones hold a blow, and are not mended.",

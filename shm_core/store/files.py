@@ -1,6 +1,7 @@
 """Writing that a crash cannot leave half done, and fingerprints of what was used."""
 
 import hashlib
+import io
 import json
 import os
 import uuid
@@ -8,9 +9,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path, PurePath
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pydantic import BaseModel
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 @contextmanager
@@ -36,6 +40,14 @@ def write_json(path: Path, content: Any, scratch: Path | None = None) -> None:
     """Replace `path` by `content` as JSON."""
     with replacing(path, scratch) as temporary:
         temporary.write_text(to_json(content), encoding="utf-8")
+
+
+def write_parquet(path: Path, rows: "pl.DataFrame", scratch: Path, **options: Any) -> None:
+    """Replace `path` by `rows`. They go through memory, so that a full disk raises the system's own error."""
+    content = io.BytesIO()
+    rows.write_parquet(content, **options)
+    with replacing(path, scratch) as temporary:
+        temporary.write_bytes(content.getbuffer())
 
 
 def to_json(content: Any) -> str:

@@ -1,17 +1,20 @@
 """Versioned models. The store holds the copy that nights use; MLflow's registry mirrors it."""
 
+import functools
 import json
 import shutil
 import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
+from shm_core.errors import StoreError
 from shm_core.names import key_of
 from shm_core.store.files import fingerprint, to_json, write_json
 
 ModelName = tuple[str, ...]
+Model = TypeVar("Model")
 DESCRIPTION_FILE = "version.json"
 
 
@@ -36,6 +39,10 @@ class ModelVersion:
         """The version in `folder`."""
         found = json.loads((folder / DESCRIPTION_FILE).read_text(encoding="utf-8"))
         return cls(tuple(found["name"]), found["version"], folder, found["metrics"], found["inputs"], found["loader"])
+
+    def opened(self, load: Callable[[Path], Model]) -> Model:
+        """What `load` makes of its folder. A process keeps the latest few, since it does many periods with each."""
+        return cast(Model, _opened(load, self.folder, self.inputs))
 
 
 class Models:
@@ -105,6 +112,27 @@ class Models:
     def retire(self, name: ModelName) -> None:
         """Leave a model with no version in use. Its versions stay."""
         (self._folder / model_key(name) / "champion.json").unlink(missing_ok=True)
+
+
+def read_model_file(path: Path, newest_format: int) -> dict[str, Any]:
+    """The JSON file of a stored model, less its `format`."""
+    try:
+        content = dict(json.loads(path.read_text(encoding="utf-8")))
+        found = int(content.pop("format"))
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        raise StoreError(
+            f"{path}: this file is missing or damaged. Restore it from a backup, or remove the model's "
+            "folder and run `shm train`."
+        ) from None
+    if found > newest_format:
+        raise StoreError(f"{path}: this model has format {found}, newer than {newest_format}. Upgrade windshm.")
+    return content
+
+
+@functools.lru_cache(maxsize=32)
+def _opened(load: Callable[[Path], Any], folder: Path, _inputs: str) -> Any:
+    """`_inputs` tells a model from one that lay in its folder before."""
+    return load(folder)
 
 
 def _champion_in(folder: Path) -> ModelVersion | None:

@@ -5,7 +5,6 @@ and its Parquet metadata holds the inputs, settings and model versions that made
 """
 
 import hashlib
-import io
 import json
 import os
 from collections.abc import Mapping, Sequence
@@ -19,10 +18,11 @@ import polars as pl
 
 from shm_core.errors import StoreError
 from shm_core.names import key_of
-from shm_core.store.files import replacing, to_json, write_json
+from shm_core.store.files import to_json, write_json, write_parquet
 from shm_core.store.models import Models
 from shm_core.store.periods import ALL, bounds, is_dated, overlaps
 from shm_core.store.table import Table, all_tables
+from shm_core.times import midnight
 
 FORMAT = 1
 _PROVENANCE_KEY = "windshm"
@@ -64,7 +64,7 @@ class Store:
         rows = _scan(declared, paths)
         if "time" in declared.schema:
             if start is not None:
-                rows = rows.filter(pl.col("time") >= datetime.combine(start, time.min, UTC))
+                rows = rows.filter(pl.col("time") >= midnight(start))
             if end is not None:
                 rows = rows.filter(pl.col("time") <= datetime.combine(end, time.max, UTC))
         if len(paths) > 1:
@@ -169,10 +169,8 @@ class Store:
             first, last = (day.isoformat() for day in bounds(period))
             if outside := [day for day in digests if not first <= day <= last]:
                 raise ValueError(f"stage {stage} gave {table} rows of {outside[0]} for the period {period}")
-        content = io.BytesIO()  # through memory, so that a full disk raises the system's own error
-        rows.write_parquet(content, metadata={_PROVENANCE_KEY: to_json(provenance)})
-        with replacing(self._path(table, turbine, stage, period), self.scratch) as temporary:
-            temporary.write_bytes(content.getbuffer())
+        path, metadata = self._path(table, turbine, stage, period), {_PROVENANCE_KEY: to_json(provenance)}
+        write_parquet(path, rows, self.scratch, metadata=metadata)
         return digests
 
     def written_tables(self) -> list[str]:

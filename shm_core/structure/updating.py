@@ -15,8 +15,8 @@ from typing import Any
 
 import numpy as np
 
-from shm_core.errors import StoreError
 from shm_core.site.structure import Structure
+from shm_core.store.models import read_model_file
 from shm_core.structure.beam import DIRECTIONS, UnstableStructure, build_beam
 from shm_core.structure.elements import Adjustment, Floats
 from shm_core.structure.measured import MeasuredMode
@@ -60,9 +60,7 @@ class Tuning:
     @classmethod
     def load(cls, folder: Path) -> "Tuning":
         """Read what `save` wrote."""
-        values = json.loads((folder / _FILE).read_text(encoding="utf-8"))
-        if values["format"] > _FORMAT:
-            raise StoreError(f"{folder / _FILE}: a newer windshm wrote this model. Upgrade windshm.")
+        values = read_model_file(folder / _FILE, _FORMAT)
         return cls(Adjustment(**{name: values[name] for name in _PRIOR_SPREADS}), values["soil_spread"])
 
 

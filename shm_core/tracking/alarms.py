@@ -1,11 +1,12 @@
 """Events as rows of the `alarms` table, each held against the neighbours."""
 
 from collections.abc import Mapping, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
 
+from shm_core.times import EPOCH
 from shm_core.tracking.events import Days, Event
 
 _FEWEST_NEIGHBOURS = 2
@@ -46,7 +47,7 @@ def _size_pct(event: Event) -> float | None:
 
 
 def _midnight(day: int) -> datetime:
-    return datetime(1970, 1, 1, tzinfo=UTC) + timedelta(days=day)
+    return EPOCH + timedelta(days=day)
 
 
 def _shows(days: Days, event: Event, shift_pct: float) -> bool | None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from shm_core.signals.resampling import runs
 from shm_core.site.tracking import TrackingSettings
 from shm_core.tracking.daily import EMPTY_GATE_SHARE, Healthy
 from shm_core.tracking.sequential import FEWEST_DAYS, Calibration, Spell, calibrate, cusum, threshold
@@ -153,8 +154,8 @@ def _pooled(modes: list[Days]) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.n
 
 
 def _longest_run(flags: np.ndarray) -> int:
-    edges = np.flatnonzero(np.diff(np.r_[0, flags.astype(int), 0]))
-    return int(np.max(edges[1::2] - edges[::2], initial=0))
+    starts, ends = runs(flags)
+    return int(np.max(ends - starts, initial=0))
 
 
 def _lost_spells(days: Days, baseline: Days) -> list[Spell]:

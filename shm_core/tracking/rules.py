@@ -17,7 +17,7 @@ _WEATHER = ("tide_m", "wave_height_m", "sea_temperature_c", "air_temperature_c")
 _BANDS = 40  # up to the highest rotor speed
 _FEWEST = 15  # candidates by which a band can be judged
 _JUMP_SIGMAS = 3.5
-_SMALLEST_SCATTER = 1e-4
+SMALLEST_SCATTER = 1e-4
 _STANDSTILL, _UNKNOWN = 0, -1
 
 
@@ -98,7 +98,7 @@ def _standardised(values: np.ndarray) -> np.ndarray:
 
 
 def _scatter(values: np.ndarray) -> float:
-    return max(float(median_abs_deviation(values, scale="normal")), _SMALLEST_SCATTER)
+    return max(float(median_abs_deviation(values, scale="normal")), SMALLEST_SCATTER)
 
 
 def _weather_slopes(values: np.ndarray, weather: np.ndarray, band: np.ndarray, kept: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from shm_core.errors import StoreError
+from shm_core.store.models import read_model_file
 from shm_core.tracking.daily import Healthy
 from shm_core.tracking.familiarity import Familiarity
 from shm_core.tracking.model import Lessons, ModeModel
@@ -76,23 +76,9 @@ def load_model(folder: Path) -> ModeModel:
 
 def describe_model(folder: Path) -> dict[str, Any]:
     """A model's features, gates and hyperparameters, without loading it."""
-    return _read(folder / "model.json")
+    return read_model_file(folder / "model.json", FORMAT)
 
 
 def load_healthy(folder: Path) -> Healthy:
     """How a model's mode behaved in the baseline."""
-    return Healthy(**_read(folder / "healthy.json"))
-
-
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        content = dict(json.loads(path.read_text(encoding="utf-8")))
-        found = content.pop("format")
-    except (FileNotFoundError, ValueError, KeyError, TypeError):
-        raise StoreError(
-            f"{path}: this file is missing or damaged. Restore it from a backup, or remove the model's "
-            "folder and run `shm train`."
-        ) from None
-    if found > FORMAT:
-        raise StoreError(f"{path}: this model has format {found}, newer than {FORMAT}. Upgrade windshm.")
-    return content
+    return Healthy(**read_model_file(folder / "healthy.json", FORMAT))

@@ -15,10 +15,10 @@ from shm_core.tracking.initial import FEWEST_RECORDS, InitialMode
 from shm_core.tracking.model import UNFAMILIAR, Forecast, Lessons, ModeModel
 from shm_core.tracking.observations import ROTOR_SPEED, Observations
 from shm_core.tracking.regression import Boosting, FrequencyRegressor
+from shm_core.tracking.rules import SMALLEST_SCATTER
 from shm_core.tracking.seasons import Seasons
 
 _LEAST_ROTOR_SHARE = 0.3  # with this much SCADA, records without it are given up rather than the SCADA
-_SMALLEST_SCATTER = 1e-4
 
 
 class TooFewRecords(ValueError):
@@ -111,7 +111,7 @@ def fit_mode(
         others, here = rows.folds != fold, complete & (rows.folds[latest_row] == fold)
         blind = FrequencyRegressor(boosting).fit(rows.inputs[others], rows.frequency_hz[others])
         held_out_hz[here] = blind.predict(inputs[here])
-    scatter = max(float(np.sqrt(np.mean((rows.frequency_hz / held_out_hz[rows.record] - 1) ** 2))), _SMALLEST_SCATTER)
+    scatter = max(float(np.sqrt(np.mean((rows.frequency_hz / held_out_hz[rows.record] - 1) ** 2))), SMALLEST_SCATTER)
     lessons = replace(draft.lessons, held_out_hz=held_out_hz[rows.record])
     model = replace(draft, scatter=scatter, gate=settings.gate_sigmas * scatter, lessons=lessons)
     withheld = np.setdiff1d(seen.record[mode.withheld], rows.record)

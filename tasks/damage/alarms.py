@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime, time, timedelta
+from datetime import timedelta
 from typing import Any
 
 import polars as pl
@@ -14,6 +14,7 @@ from shm_core.store.files import fingerprint
 from shm_core.store.periods import ALL
 from shm_core.store.schemas.alarms import ALARMS
 from shm_core.store.schemas.damage import DETECTOR_DAYS
+from shm_core.times import midnight
 from tasks.context import Context
 from tasks.damage.baselines import Watch, evidence_of, lacking, opened, watches
 from tasks.damage.novelty import NoveltyScoring, novelty_versions
@@ -157,7 +158,7 @@ def _message(series: _Series, episode: Episode) -> str:
 def _day_row(series: _Series, day: Evidence) -> dict[str, Any]:
     leading = day.leading(most=12)
     return {
-        "time": datetime.combine(day.first.date(), time.min, UTC),
+        "time": midnight(day.first.date()),
         "detector": series.detector,
         "judged": day.judged,
         "deviating": day.deviating,

@@ -3,8 +3,7 @@
 import functools
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
-from datetime import UTC, date, datetime, time, timedelta
-from pathlib import Path
+from datetime import date, datetime, timedelta
 from typing import Any
 
 from shm_core.damage.persistence import Evidence
@@ -13,6 +12,7 @@ from shm_core.site import Site
 from shm_core.site.damage import Detector
 from shm_core.site.model import Baseline
 from shm_core.store.models import ModelName, ModelVersion
+from shm_core.times import midnight
 from tasks.context import Context
 
 BASELINE_NOT_IN = "the baseline is not in yet"
@@ -37,7 +37,7 @@ class Watch:
         """When the next baseline starts, if there is one."""
         if self.last_day == date.max:
             return None
-        return datetime.combine(self.last_day + timedelta(days=1), time.min, UTC)
+        return midnight(self.last_day + timedelta(days=1))
 
     def model_name(self, kind: str) -> ModelName:
         """The name of its model of one kind."""
@@ -54,9 +54,7 @@ class Watch:
 
 def watches(site: Site, turbine: str) -> Iterator[Watch]:
     """A turbine's baselines in order of time."""
-    baselines = site.baselines_of(turbine)
-    for number, baseline in enumerate(baselines, 1):
-        last_day = baselines[number].start - timedelta(days=1) if number < len(baselines) else date.max
+    for number, (baseline, last_day) in enumerate(site.baseline_spans(turbine), 1):
         yield Watch(turbine, number, baseline, last_day)
 
 
@@ -93,13 +91,8 @@ def in_use(context: Context, stage: str, watch: Watch, kind: str) -> ModelVersio
 
 
 def opened(version: ModelVersion) -> Any:
-    """The model in a version. A worker keeps the latest few, since it does many days with each."""
-    return _load(version.folder, version.inputs)
-
-
-@functools.lru_cache(maxsize=4)
-def _load(folder: Path, inputs: str) -> Any:
-    return load_model(folder)
+    """The damage model in a version."""
+    return version.opened(load_model)
 
 
 def summarised(evidence: Evidence) -> dict[str, Any]:

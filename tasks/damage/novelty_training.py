@@ -37,7 +37,7 @@ class NoveltyTraining(Stage):
         return lacking(site, turbine, "frequencies", "spectra")
 
     def settings(self, context: Context, turbine: str) -> Any:
-        return context.site.damage.model_dump(mode="json", exclude={"window_s"})
+        return context.site.damage.model_dump(mode="json", exclude={"window_s"}, exclude_defaults=True)
 
     def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
         periods, detectors = {}, context.site.damage.detectors

@@ -15,8 +15,10 @@ from shm_core.damage.states import UNKNOWN_STATE
 from shm_core.damage.suspects import Layout
 from shm_core.signals import Record
 from shm_core.site import Site
+from shm_core.site.signals import RECORDINGS
 from shm_core.store.models import ModelVersion
 from shm_core.store.schemas.damage import CELLS, SPECTRAL_FEATURES
+from shm_core.times import midnight
 from tasks.context import Context
 from tasks.damage.baselines import (
     BASELINE_NOT_IN,
@@ -29,12 +31,12 @@ from tasks.damage.baselines import (
     watch_of,
     watches,
 )
-from tasks.records.day import archived_records, day_inputs, day_records, record_settings
+from tasks.records.archived import archived_records, with_archived
+from tasks.records.day import day_inputs, day_records, record_settings
 from tasks.stage import Result, RunLog, Skipped, Stage
 
 LOWERED_BY = 0.02  # the damage that is planted in baseline spectra to compare the corrections
 _KIND = "signal_baseline"
-_RECORDINGS = ("continuous", "snapshots", "triggered")
 _MOST_DAYS, _MOST_HITS = 30, 2000
 _TOO_SHORT = "the baseline has too few signals: 60 records for spectra, or 10 windows of one state for DDC"
 
@@ -155,7 +157,11 @@ class SignalScoring(Stage):
             name: rows.with_columns(model_version=pl.lit(version.version, pl.Int32)) for name, rows in tables.items()
         }
         summary = {kind: summarised(pooled([*map(_evidence, own)])) for kind, own in judged.items() if own}
-        return Result(tables=_with_archived(context, turbine, period, tables), summary=summary)
+        if archived_records(context, turbine, period):  # what is left of the day must not outvote the whole
+            for kind, before in context.summaries(self.name, turbine).get(period, {}).items():
+                if kind not in summary or before["judged"] > summary[kind]["judged"]:
+                    summary[kind] = before
+        return Result(tables=with_archived(context, turbine, period, self.name, tables), summary=summary)
 
 
 def signal_version(context: Context, watch: Watch) -> ModelVersion | None:
@@ -166,9 +172,8 @@ def signal_version(context: Context, watch: Watch) -> ModelVersion | None:
 def _with_states(context: Context, turbine: str, day: str) -> Iterator[tuple[Record, str]]:
     when, minutes = date.fromisoformat(day), context.site.record_minutes
     states = dict(context.store.read("conditions", turbine, when, when, columns=["time", "state"]).iter_rows())
-    for record in day_records(context, turbine, day, recordings=_RECORDINGS):
-        midnight = record.start.replace(hour=0, minute=0, second=0, microsecond=0)
-        slot = record.start - (record.start - midnight) % timedelta(minutes=minutes)
+    for record in day_records(context, turbine, day, recordings=RECORDINGS):
+        slot = record.start - (record.start - midnight(when)) % timedelta(minutes=minutes)
         yield record, states.get(slot) or UNKNOWN_STATE
 
 
@@ -177,7 +182,7 @@ def _sampled(context: Context, turbine: str, days: Sequence[str]) -> Iterator[tu
     read, hits = 0, 0
     for number, day in enumerate(days):
         due = number / len(days)
-        if read > due * _MOST_DAYS * 144 or hits > due * _MOST_HITS:
+        if read > due * _MOST_DAYS * 1440 / context.site.record_minutes or hits > due * _MOST_HITS:
             continue
         for record, state in _with_states(context, turbine, day):
             read, hits = read + 1, hits + record.triggered
@@ -205,17 +210,3 @@ def _cell_rows(layout: Layout, verdicts: Sequence[WindowVerdict]) -> pl.DataFram
 def _evidence(verdict: WindowVerdict) -> Evidence:
     explained = dict.fromkeys(verdict.explained, 1)
     return Evidence(verdict.start, verdict.start, 1, int(verdict.deviates), verdict.shares, explained)
-
-
-def _with_archived(
-    context: Context, turbine: str, day: str, tables: Mapping[str, pl.DataFrame]
-) -> Mapping[str, pl.DataFrame]:
-    """The new rows, and the stored ones of records whose files are gone."""
-    if not (gone := archived_records(context, turbine, day)):
-        return tables
-    when, joined = date.fromisoformat(day), {}
-    slot = pl.col("time").dt.truncate(f"{context.site.record_minutes}m")
-    for name, rows in tables.items():
-        stored = context.store.read(name, turbine, when, when).filter(slot.is_in(gone))
-        joined[name] = pl.concat([rows, stored.join(rows, on="time", how="anti")])
-    return joined

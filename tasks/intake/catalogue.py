@@ -14,10 +14,11 @@ from shm_core.site import Site
 from shm_core.site.sources import Source, SourceKind
 from shm_core.store.files import fingerprint
 from shm_core.store.periods import ALL
+from shm_core.times import DAY_NS
 from tasks.context import Context
 from tasks.intake.downloads import FetchWeather
 from tasks.intake.file_index import FileIndex, keyed_sources
-from tasks.intake.indexing import DAY_NS, index_file
+from tasks.intake.indexing import index_file
 from tasks.intake.input_faults import Verdict, judge
 from tasks.intake.inventory import differences, holdings, path_of
 from tasks.intake.journal import enter_journal
@@ -76,8 +77,8 @@ def signal_stamps(context: Context, turbine: str) -> dict[str, str]:
 
     A day whose files are mostly archived is left out: it cannot be made again.
     """
-    midnight = pl.col("day").str.to_date("%F").cast(pl.Int64) * DAY_NS
-    covered = pl.min_horizontal("last", midnight + DAY_NS) - pl.max_horizontal("first", midnight) + 1
+    start = pl.col("day").str.to_date("%F").cast(pl.Int64) * DAY_NS
+    covered = pl.min_horizontal("last", start + DAY_NS) - pl.max_horizontal("first", start) + 1
     days = (
         indexed_days(context, turbine, "signals")
         .with_columns(balance=pl.when("present").then(covered).otherwise(-covered) / 1e9)

@@ -1,14 +1,14 @@
 """Fetching the weather of `meetnet` sources into the store, where the catalogue finds it like any file."""
 
-import io
 import json
 from collections.abc import Mapping
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 from shm_core.site.sources import Source
-from shm_core.store.files import replacing, write_json
+from shm_core.store.files import write_json, write_parquet
 from shm_core.store.periods import bounds, overlaps
+from shm_core.times import midnight
 from tasks.context import Context
 from tasks.intake.file_index import keyed_sources
 from tasks.intake.inventory import downloads_of
@@ -46,13 +46,10 @@ class FetchWeather(Stage):
             receipt = folder / f"{month}.json"
             asked = {"first": first, "last": last, "as_of": as_of, "channels": inputs["source"]["channels"]}
             if context.force or not receipt.exists() or json.loads(receipt.read_bytes()) != asked:
-                start, end = (datetime.combine(date.fromisoformat(day), time(), UTC) for day in (first, last))
+                start, end = (midnight(date.fromisoformat(day)) for day in (first, last))
                 rows = client.values(source.channels, start, end + timedelta(days=1))
                 if len(rows):
-                    content = io.BytesIO()
-                    rows.write_parquet(content)
-                    with replacing(folder / f"meetnet-{month}.parquet", context.store.scratch) as temporary:
-                        temporary.write_bytes(content.getbuffer())
+                    write_parquet(folder / f"meetnet-{month}.parquet", rows, context.store.scratch)
                 write_json(receipt, asked, context.store.scratch)
         return Result()
 

@@ -5,7 +5,6 @@ the tables' rows in normal form, a piece for each file and month. Workers only a
 one step then enters the journal, and may be repeated after a crash.
 """
 
-import io
 import json
 import time
 from collections import Counter
@@ -20,7 +19,7 @@ from shm_core.names import key_of
 from shm_core.site import Site
 from shm_core.site.sources import Source
 from shm_core.store import Store
-from shm_core.store.files import fingerprint, replacing, write_json
+from shm_core.store.files import fingerprint, write_json, write_parquet
 
 FORMAT = 1
 KEY = ["source", "name"]
@@ -180,7 +179,4 @@ class FileIndex:
             ) from None
 
     def _write(self, path: Path, rows: pl.DataFrame, group_rows: int) -> None:
-        content = io.BytesIO()  # through memory, so that a full disk raises the system's own error
-        rows.write_parquet(content, row_group_size=group_rows, compression_level=1)
-        with replacing(path, self._scratch) as temporary:
-            temporary.write_bytes(content.getbuffer())
+        write_parquet(path, rows, self._scratch, row_group_size=group_rows, compression_level=1)

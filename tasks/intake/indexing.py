@@ -16,12 +16,12 @@ from shm_core.errors import InputError
 from shm_core.site import Site
 from shm_core.site.sources import Source
 from shm_core.store.files import fingerprint, to_json
+from shm_core.times import DAY_NS
 from tasks.context import Context
 from tasks.intake.file_index import FileIndex
 from tasks.intake.inventory import as_read, path_of
 from tasks.intake.listing import signature_of
 
-DAY_NS = 86_400 * 10**9
 LONGEST_SIGNAL_FILE_DAYS = 400
 _STAMP_BITS = 40  # a day's stamps are summed
 _FAILURES = ("truncated", "wrong_unit", "no_unit", "unreadable_channel")
@@ -122,7 +122,7 @@ def _signal_span(path: Path, source: Source, turbine: str, digest: str) -> Conte
     from shm_core.readers import time_span
 
     span = time_span(path, source)
-    first, last = (int(moment.astype("datetime64[ns]").astype(np.int64)) for moment in span)
+    first, last = (int(end.astype("datetime64[ns]").astype(np.int64)) for end in span)
     if last - first > LONGEST_SIGNAL_FILE_DAYS * DAY_NS:
         raise InputError(
             path,

@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from shm_core.conditions.flags import MINUTE_US
+from shm_core.names import some
 from shm_core.site import Site
 from shm_core.site.sources import Source
 from shm_core.store.schemas.quality import QUALITY
@@ -119,9 +120,3 @@ def _judge_files(
 def _served(site: Site, source: Source, turbine: str) -> Iterable[str]:
     named = turbine or source.turbine
     return [name for name in ([named] if named else site.turbines) if name in site.turbines]
-
-
-def some(names: Sequence[str]) -> str:
-    """The first few names, and how many more there are."""
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more

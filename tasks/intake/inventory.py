@@ -11,12 +11,12 @@ from shm_core.site import Site
 from shm_core.site.reading import ReadOptions
 from shm_core.site.sources import Source
 from shm_core.store.files import fingerprint
+from shm_core.times import DAY_NS, day_number
 from tasks.context import Context
 from tasks.intake.file_index import KEY, FileIndex, keyed_sources, owner_of
 from tasks.intake.listing import Listed, Pattern
 
 REVISION = 1  # raise it when files must be read again
-_DAY_NS = 86_400 * 10**9
 
 
 @dataclass(frozen=True)
@@ -148,7 +148,7 @@ def _settings(site: Site, source: Source, turbine: str) -> str:
 
 def _forced(context: Context) -> pl.Expr:
     def nanoseconds(day: date, later_days: int) -> int:
-        return max(min(((day - date(1970, 1, 1)).days + later_days) * _DAY_NS, 2**63 - 1), -(2**63))
+        return max(min((day_number(day) + later_days) * DAY_NS, 2**63 - 1), -(2**63))
 
     forced = pl.lit(context.force) & pl.col("turbine").is_in(["", *context.turbines])
     if context.first_day:

@@ -1,13 +1,11 @@
 """Fatigue from SCADA alone, for every record that has no measured or virtual DEL."""
 
-import functools
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from shm_core.loads import LoadModel, open_load_model
+from shm_core.loads import open_load_model
 from shm_core.loads.card import Card
 from shm_core.loads.tables import SOURCE, fatigue_rows, trusted
 from shm_core.site import Site
@@ -47,7 +45,7 @@ class Loads(Stage):
         for version in models_in_use(context, turbine):
             location, direction = version.name[2], version.name[3] or None
             covered = sensed.filter(pl.col("direction").eq_missing(direction), location=location)
-            model, card = _opened(version.folder, version.inputs)
+            model, card = version.opened(open_load_model), version.opened(Card.read)
             rows = fatigue_rows(
                 model, conditions.join(covered, on="time", how="anti"), 60.0 * context.site.record_minutes
             )
@@ -62,9 +60,3 @@ class Loads(Stage):
         rows = pl.concat(frames)
         counts = {"records": rows["time"].n_unique(), "flagged": rows.drop_nulls("flag")["time"].n_unique()}
         return Result({"fatigue": rows}, metrics=counts)
-
-
-@functools.lru_cache(maxsize=64)
-def _opened(folder: Path, identity: str) -> tuple[LoadModel, Card]:
-    """A worker opens a model once. `identity` tells apart the models of a store that was made anew."""
-    return open_load_model(folder), Card.read(folder)

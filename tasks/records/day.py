@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import replace
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -11,16 +10,11 @@ import numpy as np
 from shm_core.signals import Finding, Record, Sensor, estimate_clock_offset
 from shm_core.signals.assembly import assemble
 from shm_core.signals.cutting import Cut, Stretch, bursts, cut, shifted
-from shm_core.signals.loggers import loggers_of, planned_sensors
+from shm_core.signals.loggers import loggers_of
+from shm_core.times import DAY_NS, SECOND_NS, day_number, moment
 from tasks.context import Context
 from tasks.intake.catalogue import signal_files, signal_stamps
 from tasks.records.reading import Feed, Remarks
-
-__all__ = ["archived_records", "day_inputs", "day_records", "planned_sensors", "record_settings"]
-
-_SECOND_NS = 10**9
-_DAY_NS = 86_400 * _SECOND_NS
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def record_settings(context: Context, turbine: str) -> Any:
@@ -52,30 +46,21 @@ def day_inputs(context: Context, turbine: str) -> dict[str, Any]:
     return dict(sorted(inputs.items()))
 
 
-def archived_records(context: Context, turbine: str, day: str) -> list[datetime]:
-    """The starts of records whose files are gone. A stage that redoes the day keeps its rows for them."""
-    when = date.fromisoformat(day)
-    rows = context.store.read("signal_records", turbine, when, when, columns=["time", "archived"])
-    return rows["time"].filter(rows["archived"]).unique().sort().to_list()
-
-
 def day_records(
     context: Context,
     turbine: str,
     day: str | date,
-    quantities: Collection[str] | None = None,
     recordings: Collection[str] = ("continuous",),
     remarks: Remarks | None = None,
 ) -> Iterator[Record]:
     """The records of a UTC day: the continuous ones in order of time, then those of the other `recordings`.
 
-    `quantities` picks the kinds of sensor; SCADA always comes. A bad file raises nothing: it is entered in
-    `remarks`, as is each piece that is too short for a record.
+    A bad file raises nothing: it is entered in `remarks`, as is each piece that is too short for a record.
     """
     day = date.fromisoformat(day) if isinstance(day, str) else day
     remarks = Remarks() if remarks is None else remarks
     site = context.site
-    day_ns, step_ns = (day - _EPOCH.date()).days * _DAY_NS, site.record_minutes * 60 * _SECOND_NS
+    day_ns, step_ns = day_number(day) * DAY_NS, site.record_minutes * 60 * SECOND_NS
     listed = signal_files(context, turbine, day - timedelta(days=1), day + timedelta(days=1))
     files = [file for of_day in listed.values() for file in of_day]
     feeds = [
@@ -95,13 +80,8 @@ def day_records(
     }
 
     def record_of(raw: Cut, start_ns: int, duration_s: float, recording: str) -> Record:
-        wanted = [
-            sensor
-            for sensor in raw.sensors
-            if quantities is None or sensor.quantity in quantities or not sensor.channel.measures.is_sensor
-        ]
         return assemble(
-            replace(raw, sensors=tuple(wanted)),
+            raw,
             site=site,
             turbine=turbine,
             start=moment(start_ns),
@@ -112,21 +92,16 @@ def day_records(
 
     continuous = [feed for feed in feeds if feed.logger.source.recording == "continuous"]
     cutter = _Cutter(continuous, site.record_minutes * 60.0, site.signals.min_coverage, remarks)
-    for start_ns in range(day_ns, day_ns + _DAY_NS, step_ns):
+    for start_ns in range(day_ns, day_ns + DAY_NS, step_ns):
         if (raw := cutter.record(start_ns)).sensors:
             yield record_of(raw, start_ns, cutter.duration_s, "continuous")
     for feed in feeds:
         if feed not in continuous:
-            for stretches in feed.file_by_file(day_ns, day_ns + _DAY_NS):
+            for stretches in feed.file_by_file(day_ns, day_ns + DAY_NS):
                 for start_ns, duration_s in bursts(stretches):
-                    if day_ns <= start_ns < day_ns + _DAY_NS:
+                    if day_ns <= start_ns < day_ns + DAY_NS:
                         raw = cut(stretches, start_ns, duration_s)
                         yield record_of(raw, start_ns, duration_s, feed.logger.source.recording)
-
-
-def moment(time_ns: int) -> datetime:
-    """The UTC time of nanoseconds since 1970."""
-    return _EPOCH + timedelta(microseconds=time_ns // 1000)
 
 
 class _Cutter:
@@ -163,8 +138,8 @@ class _Cutter:
     ) -> list[Stretch]:
         """A logger's samples around a record, moved by its clock's estimated offset if that is asked for."""
         asked = feed.logger.source.synchronise
-        margin_ns = math.ceil(asked.max_offset_s + 1) * _SECOND_NS if asked else 0
-        first_ns, last_ns = start_ns - margin_ns, start_ns + round(self.duration_s * _SECOND_NS) + margin_ns
+        margin_ns = math.ceil(asked.max_offset_s + 1) * SECOND_NS if asked else 0
+        first_ns, last_ns = start_ns - margin_ns, start_ns + round(self.duration_s * SECOND_NS) + margin_ns
         stretches = feed.between(first_ns, last_ns)
         if asked is None:
             return stretches
@@ -182,7 +157,7 @@ class _Cutter:
             kept = f"the last one, {self._offsets_s[feed]:+.3f} s," if feed in self._offsets_s else "none"
             detail = f"No offset from {asked.reference} could be found; {kept} was added."
             findings.append(Finding(name, "clock_unsure", detail))
-        by_ns = round(self._offsets_s.get(feed, 0) * _SECOND_NS)
+        by_ns = round(self._offsets_s.get(feed, 0) * SECOND_NS)
         return [shifted(stretch, first_ns, last_ns, by_ns) for stretch in stretches]
 
     def _too_short(self, own: Cut, start_ns: int) -> bool:

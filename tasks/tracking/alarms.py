@@ -12,6 +12,7 @@ from shm_core.store.files import fingerprint
 from shm_core.store.periods import ALL
 from shm_core.store.schemas.alarms import ALARMS
 from shm_core.store.schemas.tracking import DAILY_RESIDUALS
+from shm_core.times import day_number
 from tasks.context import Context
 from tasks.stage import Result, Skipped, Stage
 from tasks.tracking import inputs as tracking_inputs
@@ -90,6 +91,6 @@ def _events(context: Context, turbine: str, residuals: pl.DataFrame) -> list["Ev
         versions = tracking_inputs.versions_of(context, era.models)
         found = find_events(days, {mode: load_healthy(versions[mode].folder) for mode in days}, context.site.tracking)
         if era.last < date.max and context.stamps("modes", turbine, start=era.last + timedelta(days=1)):
-            found = [ended(event, (era.last - date(1970, 1, 1)).days) for event in found]
+            found = [ended(event, day_number(era.last)) for event in found]
         events += found
     return events

@@ -1,14 +1,14 @@
 """What the stages of tracking and the curation page read: candidates, corrections, and the models in use."""
 
-import difflib
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from shm_core.errors import InputError, SiteError
+from shm_core.names import nearest_hint
 from shm_core.site import Site
 from shm_core.site.tracking import Selection
 from shm_core.store.models import ModelVersion
@@ -55,11 +55,9 @@ def lacks(site: Site, turbine: str) -> str | None:
 def eras(context: Context, turbine: str) -> list[Era]:
     """An era for each of a turbine's baselines. It has no models until they are trained."""
     trained = context.summaries(TRAINING_STAGE, turbine).get("all", {})
-    baselines = context.site.baselines_of(turbine)
-    lasts = [later.start - timedelta(days=1) for later in baselines[1:]] + [date.max]
     return [
         Era(baseline.start if number else date.min, last, baseline.end, trained.get(str(baseline.start), {}))
-        for number, (baseline, last) in enumerate(zip(baselines, lasts, strict=False))
+        for number, (baseline, last) in enumerate(context.site.baseline_spans(turbine))
     ]
 
 
@@ -115,5 +113,4 @@ def automatic_modes(context: Context, turbine: str, seen: "Observations") -> "In
 
 
 def _unknown(name: str, known: list[str]) -> str:
-    near = difflib.get_close_matches(name, known, n=1, cutoff=0.0)
-    return f"'{name}' is not in the site file" + (f"; the nearest is '{near[0]}'" if near else "")
+    return f"'{name}' is not in the site file. {nearest_hint(name, known)}"

@@ -1,10 +1,8 @@
 """The stage that tracks each mode, by the month."""
 
-import functools
 from collections.abc import Mapping
 from datetime import date
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
 
@@ -15,10 +13,6 @@ from shm_core.store.schemas.tracking import DAILY_RESIDUALS, TRACKED
 from tasks.context import Context
 from tasks.stage import Result, Skipped, Stage
 from tasks.tracking import inputs as tracking_inputs
-
-if TYPE_CHECKING:
-    from shm_core.tracking.daily import Healthy
-    from shm_core.tracking.model import ModeModel
 
 
 class Tracking(Stage):
@@ -47,6 +41,7 @@ class Tracking(Stage):
     def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
         from shm_core.tracking.daily import daily_rows
         from shm_core.tracking.gates import track, tracked_rows
+        from shm_core.tracking.storage import load_healthy, load_model
 
         tracked, daily = [TRACKED.frame()], [DAILY_RESIDUALS.frame()]
         for part in inputs["models"]:
@@ -54,7 +49,10 @@ class Tracking(Stage):
             if seen is None:
                 continue
             versions = list(tracking_inputs.versions_of(context, part["versions"]).values())
-            models, healthy = zip(*(_load(one.folder, one.inputs) for one in versions), strict=True)
+            models, healthy = (
+                [one.opened(load_model) for one in versions],
+                [one.opened(load_healthy) for one in versions],
+            )
             for version, usual, found in zip(versions, healthy, track(seen, models), strict=True):
                 tracked.append(TRACKED.conform(tracked_rows(seen, found).with_columns(model_version=version.version)))
                 days = daily_rows(seen, found, usual)
@@ -70,11 +68,3 @@ class Tracking(Stage):
 def _within(month: str, era: tracking_inputs.Era) -> dict[str, Any]:
     first, last = bounds(month)
     return {"days": [str(max(first, era.first)), str(min(last, era.last))], "versions": era.models}
-
-
-@functools.lru_cache(maxsize=16)
-def _load(folder: Path, inputs: str) -> tuple["ModeModel", "Healthy"]:
-    """A turbine's months share its models. `inputs` tells a model from one that lay in its folder before."""
-    from shm_core.tracking.storage import load_healthy, load_model
-
-    return load_model(folder), load_healthy(folder)

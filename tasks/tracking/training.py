@@ -1,6 +1,5 @@
 """Training on one baseline: from the store's candidates to champions, and their runs for MLflow."""
 
-import difflib
 from dataclasses import asdict, dataclass, field
 from functools import partial
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from shm_core.errors import SiteError
+from shm_core.names import nearest_hint
 from shm_core.report.figures import tracking as figures
 from shm_core.site.model import Baseline
 from shm_core.site.tracking import TrackingSettings
@@ -115,8 +115,8 @@ def _check_features(seen: Observations, settings: TrackingSettings) -> None:
     numeric = [name for name, kind in seen.records.schema.items() if kind.is_numeric()]
     for name in settings.features or ():
         if name not in numeric:
-            near = difflib.get_close_matches(name, numeric, n=1, cutoff=0.0)[0]
-            raise SiteError(f"tracking.features: `conditions` has no numbers under '{name}'. Did you mean '{near}'?")
+            hint = nearest_hint(name, numeric)
+            raise SiteError(f"tracking.features: `conditions` has no numbers under '{name}'. {hint}")
 
 
 def _fit(

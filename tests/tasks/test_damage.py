@@ -93,6 +93,24 @@ def test_triggered_hits_raise_novelty_three_days_after_the_damage(blade_site):
     assert len(charts(blade_site, "B")) == 2
 
 
+def test_snapshots_of_a_partly_archived_day_keep_their_cells_and_evidence(tmp_path):
+    write_site(tmp_path, ["gain"], 2, 3, signal_source("snapshots", 5))
+    write_bursts(tmp_path / "gain" / "healthy.parquet", [(hour, shaken(hour)) for hour in range(48)], 100)
+    for hour in (50, 53, 56, 59, 62):  # off the grid of records, and faulty only in the first two
+        samples = shaken(hour, gains=np.array([1, 1, 1.5 if hour < 55 else 1, 1, 1]))
+        write_bursts(tmp_path / "gain" / f"{hour}.parquet", [(hour + 0.055, samples)], 100)
+    store = run_stages(tmp_path, until="damage_alarms")[0].store
+    cells, days = store.read("cells"), store.read("detector_days")
+    assert days["deviating"][-1] > 0
+    for hour in (50, 53):
+        (tmp_path / "gain" / f"{hour}.parquet").unlink()
+    write_bursts(tmp_path / "gain" / "late.parquet", [(65.055, shaken(65))], 100)
+    _, done = run_stages(tmp_path, until="damage_alarms")
+    assert [outcome.period for outcome in done["damage_signals"]] == [day(2).isoformat()]
+    assert store.read("cells").head(len(cells)).equals(cells) and len(store.read("cells")) > len(cells)
+    assert store.read("detector_days").equals(days)
+
+
 def test_the_comparison_holds_baselines_curves_and_components(blade_site):
     context, _ = run_stages(blade_site.site_file, stages=(), compare=True)
     stage = novelty_training.NoveltyTraining()

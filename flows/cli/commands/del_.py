@@ -43,7 +43,8 @@ def command(
         on_note=lambda note: say(f"warning: {note.detail}"),
         fallback_rate_hz=1.0 if n_eq else None,
     ):
-        cycles = counted[trace.name] = count_cycles(trace.values)
+        cycles = count_cycles(trace.values)
+        counted[trace.name] = cycles, trace.unit
         samples = int(np.isfinite(trace.values).sum())
         if cycles.gaps:
             missing = len(trace.values) - samples
@@ -58,4 +59,4 @@ def command(
         from shm_core.report.figures.fatigue import cycle_diagram
         from shm_core.report.html import write_html
 
-        write_html(plot, f"Cycles of {file.name}", [cycle_diagram(name, cycles) for name, cycles in counted.items()])
+        write_html(plot, f"Cycles of {file.name}", [cycle_diagram(name, *found) for name, found in counted.items()])

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from flows.cli.arguments import ChannelsOption, PlotOption, RateOption
+from shm_core.names import some
 
 
 class MethodChoice(enum.StrEnum):
@@ -73,7 +74,7 @@ def command(
         )
     used = [name for group in found.groups for name in group.channels]
     if unused := [trace.name for trace in traces if trace.name not in used]:
-        say(f"Analysed {_some(used)}; not {_some(unused)}. Choose others with --channel.")
+        say(f"Analysed {some(used)}; not {some(unused)}. Choose others with --channel.")
 
     modes = MODES.conform(MODES.frame(found.rows(time=start)))
     if modes.is_empty():
@@ -85,7 +86,3 @@ def command(
 
         diagnostics = MODE_DIAGNOSTICS.frame(found.diagnostic_rows())
         write_html(plot, f"Modes of {file.name}", diagnostic_figures(diagnostics, modes, unit="unit"))
-
-
-def _some(names: list[str], most: int = 8) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -1,7 +1,7 @@
 """Figures of mode tracking, for MLflow and the report."""
 
 from collections.abc import Mapping
-from datetime import UTC, datetime, time, timedelta
+from datetime import datetime, timedelta
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +22,7 @@ from shm_core.report.charts import (
     text,
     thin,
 )
+from shm_core.times import midnight
 
 if TYPE_CHECKING:
     from shm_core.tracking.observations import Observations
@@ -100,9 +101,9 @@ def control_chart(
         for y in (-limit_pct, limit_pct)
     ]
     spans = [
-        _span(max(_midnight(one.start), first), min(_midnight(one.end) + timedelta(days=1), last), GREEN)
+        _span(max(midnight(one.start), first), min(midnight(one.end) + timedelta(days=1), last), GREEN)
         for one in baselines
-        if _midnight(one.start) < last
+        if midnight(one.start) < last
     ]
     spans += [
         _span(raised, cleared or last, VERMILION) for raised, cleared in alarms.select("raised_at", "cleared_at").rows()
@@ -229,7 +230,3 @@ def _line(name: str, x: Any, y: Any, colour: str, **line: Any) -> dict[str, Any]
 def _span(start: datetime, end: datetime, colour: str) -> dict[str, Any]:
     look = {"fillcolor": colour, "opacity": 0.1, "line": {"width": 0}, "layer": "below"}
     return {"type": "rect", "yref": "paper", "y0": 0, "y1": 1, "x0": start, "x1": end} | look
-
-
-def _midnight(day: Any) -> datetime:
-    return datetime.combine(day, time.min, UTC)

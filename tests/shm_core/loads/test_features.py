@@ -45,3 +45,8 @@ def test_examples_leave_out_what_cannot_help_and_say_why():
     assert examples.left_out == {"gappy": "it is missing in 60% of the rows", "stuck": "it is constant"}
     with pytest.raises(CannotLearn, match="at least 50"):
         examples_from(table.head(30), ["del"])
+
+
+def test_the_spread_of_an_angle_is_no_angle_however_it_is_spelt():
+    table = pl.DataFrame({name: [1.0, 2.0] for name in ("yaw_stdev", "yaw_deviation", "yaw_maximum", "yaw_average")})
+    assert set(feature_columns(table)) == {"yaw_stdev", "yaw_deviation", "sin(yaw_average)", "cos(yaw_average)"}
