@@ -122,7 +122,8 @@ def _final_state(context: Context, night: Night) -> Any:
             warning=True,
         )
     work = f"{night.computed.total()} pieces of work done" if night.computed else "Nothing new: nothing computed"
-    message = f"{work}; {night.open_alarms} alarms open, {night.new_alarms} new."
+    cleared = " (cleared ones included)" if night.new_alarms > night.open_alarms else ""
+    message = f"{work}; {night.open_alarms} alarms open, {night.new_alarms} new{cleared}."
     tell(message)
     if report_file(context.store).exists():
         tell(f"Report: {report_file(context.store)}")

@@ -1,11 +1,13 @@
 """Fatigue life: each month's records are reduced to daily sums, and all of those give the life."""
 
+import logging
 from collections.abc import Mapping
 from datetime import datetime, timedelta
 from typing import Any
 
 import polars as pl
 
+from shm_core.fatigue.hot_spots import hot_spot_keys, is_current
 from shm_core.site import Site
 from shm_core.store.files import fingerprint
 from shm_core.store.periods import ALL, bounds, by_month
@@ -15,6 +17,12 @@ from shm_core.times import midnight
 from tasks.context import Context
 from tasks.stage import Result, Skipped, Stage
 
+_logger = logging.getLogger(__name__)
+_OUTDATED = (
+    "{count} records at {location} are left out: they were counted before its elevation, tube, curve or SCF was "
+    "changed. Put their signal files back, or undo the change."
+)
+
 
 class _LifeStage(Stage):
     def lacks(self, site: Site, turbine: str) -> str | None:
@@ -23,13 +31,15 @@ class _LifeStage(Stage):
     def settings(self, context: Context, turbine: str) -> Any:
         site = context.site
         curves = {name: site.fatigue.curves[spot.sn_curve] for name, spot in site.type_of(turbine).hot_spots.items()}
-        return {"curves": curves, "record_minutes": site.record_minutes}
+        keys = hot_spot_keys(site, site.type_of(turbine))
+        return {"curves": curves, "hot_spots": keys, "record_minutes": site.record_minutes}
 
 
 class DamageSums(_LifeStage):
     """The best source for each record, summed by day and class of conditions, with the slow cycles."""
 
     name, title = "damage_sums", "damage sums"
+    revision = 2
 
     def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
         stamps = {
@@ -46,6 +56,9 @@ class DamageSums(_LifeStage):
         fatigue, sectors, conditions = (
             context.store.read(table, turbine, *bounds(period)) for table in ("fatigue", "sector_damage", "conditions")
         )
+        current = is_current(context.site, context.site.type_of(turbine))
+        outdated = dict(fatigue.filter(~current).group_by("location").agg(pl.col("time").n_unique()).iter_rows())
+        fatigue, sectors = fatigue.filter(current), sectors.filter(current)
         # Weather alone may reach back to before the turbine stood, and does not say what the turbine did.
         conditions = conditions.filter(pl.col("state").ne_missing("missing_scada"))
         record = timedelta(minutes=context.site.record_minutes)
@@ -62,7 +75,10 @@ class DamageSums(_LifeStage):
                 "damage_sums": pl.concat(days),
                 "month_residues": pl.concat(residues) if residues else pl.DataFrame(),
             },
-            summary=None if times is None else [times[0].isoformat(), (times[-1] + record).isoformat()],
+            summary={
+                "span": None if times is None else [times[0].isoformat(), (times[-1] + record).isoformat()],
+                "outdated": outdated,
+            },
         )
 
 
@@ -81,19 +97,30 @@ class Life(_LifeStage):
         }
 
     def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
-        spans = [span for _, span in sorted(context.summaries(DamageSums.name, turbine).items())]
-        if not spans:
+        months = [month for _, month in sorted(context.summaries(DamageSums.name, turbine).items())]
+        notes = {}
+        for location in context.site.type_of(turbine).hot_spots:
+            if count := sum(month["outdated"].get(location, 0) for month in months):
+                notes[location] = _OUTDATED.format(count=count, location=location)
+                _logger.warning("%s: %s", turbine, notes[location])
+        if not (spans := [month["span"] for month in months if month["span"]]):
             raise Skipped("no record has a fatigue result yet")
         stamps = [fingerprint(context.stamps(table, turbine)) for table in ("damage_sums", "month_residues")]
-        return {ALL: {"first": spans[0][0], "end": spans[-1][1], "sums": stamps}}
+        return {ALL: {"first": spans[0][0], "end": spans[-1][1], "sums": stamps, "notes": notes}}
 
     def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
         from shm_core.fatigue.life import YEAR_S, estimate_life
 
         settings = self.settings(context, turbine)
         since, until = datetime.fromisoformat(inputs["first"]), datetime.fromisoformat(inputs["end"])
-        if settings["commissioned"]:
-            since = min(since, midnight(settings["commissioned"]))
+        start_note = "No `commissioned` day is given, so damage before the first record is not included."
+        if commissioned := settings["commissioned"]:
+            start_note = ""
+            if commissioned > since.date():
+                start_note = (
+                    f"Check `commissioned`: {commissioned} is after the first record, so no earlier damage is included."
+                )
+            since = min(since, midnight(commissioned))
         design = {
             "design_life_years": settings["design_life_years"],
             "design_years_left": settings["design_life_years"] - (until - since).total_seconds() / YEAR_S,
@@ -110,13 +137,12 @@ class Life(_LifeStage):
                 }
                 life = estimate_life(own, residues.filter(location=location), curve, **span)
                 rows.append(life.row | design | {"location": location})
-                if not settings["commissioned"]:
-                    earlier = "No `commissioned` day is given, so damage before the first record is not included."
-                    rows[-1]["note"] = " ".join(filter(None, [life.row["note"], earlier]))
+                notes = [inputs["notes"].get(location), life.row["note"], start_note]
+                rows[-1]["note"] = " ".join(filter(None, notes)) or None
                 histories.append(life.history.with_columns(location=pl.lit(location)))
                 alarms += _alarms(location, life.used_by_month, settings["alarm_life_used"])
         if not rows:
-            raise Skipped("no record has a fatigue result at a hot spot yet")
+            raise Skipped(next(iter(inputs["notes"].values()), "no record has a fatigue result at a hot spot yet"))
         tables = {
             "life": LIFE.frame(rows),
             "life_history": pl.concat(histories),

@@ -32,7 +32,7 @@ Message = Mapping[str, Any]
 
 def announce(context: Context, night: Night, links: Mapping[str, str]) -> None:
     """Tell every receiver what it has not heard, and count the night's alarms."""
-    alarms = context.store.read("alarms").to_dicts()
+    alarms = [one for one in context.store.read("alarms").to_dicts() if one["turbine"] in context.site.turbines]
     night.open_alarms = sum(alarm["cleared_at"] is None for alarm in alarms)
     latest = functools.cache(lambda turbine: context.store.last_time("conditions", turbine))
     is_whole = not (context.only or context.first_day or context.last_day) and night.is_whole

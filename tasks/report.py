@@ -26,6 +26,7 @@ def report_file(store: Store) -> Path:
 
 class _Page(Stage):
     presents = True
+    revision = 2  # raise it when the turbines' summaries change
 
     def __init__(self, stages: Sequence[Stage]) -> None:
         self._stages = stages
@@ -98,6 +99,9 @@ class FleetPage(_Page):
             shutil.copyfile(plotly_script(), temporary)
         page = fleet_page(context.site, summaries, self._notes(context, FLEET))
         _write(context.store, report_file(context.store), page)
+        for summary in set((context.store.folder / "summaries").glob("*.json")) - set(files.values()):
+            report_file(context.store).with_name(f"{summary.stem}.html").unlink(missing_ok=True)  # it left the site
+            summary.unlink()
         return Result()
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
+from shm_core.fatigue.hot_spots import hot_spot_keys
 from shm_core.signals.loggers import planned_sensors
 from shm_core.site import Site
 from shm_core.store.table import all_tables
@@ -44,7 +45,6 @@ class VirtualSensing(Stage):
 
     def settings(self, context: Context, turbine: str) -> Any:
         site = context.site
-        spots = site.type_of(turbine).hot_spots
         return {
             "records": record_settings(context, turbine),
             "structure": structure_settings(site, turbine),
@@ -52,7 +52,7 @@ class VirtualSensing(Stage):
                 mode="json", exclude={"update_model", "update_days"}, exclude_defaults=True
             ),
             "slopes": site.fatigue.slopes,
-            "hot_spots": {name: [spot, site.fatigue.curves[spot.sn_curve]] for name, spot in spots.items()},
+            "hot_spots": hot_spot_keys(site, site.type_of(turbine)),
         }
 
     def plan(self, context: Context, turbine: str) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from shm_core.conditions.columns import signal_columns
+from shm_core.fatigue.hot_spots import hot_spot_key
 from shm_core.signals import Finding, Record, Sensor
 from shm_core.signals.axes import Yaw, resolve
 from shm_core.signals.health import channel_faults
@@ -50,12 +51,7 @@ class Signals(Stage):
         if gauges := [one for one in gauges if one.measures.is_sensor]:
             settings["slopes"] = site.fatigue.slopes
             settings["hot_spots"] = {
-                name: [
-                    spot,
-                    site.fatigue.curves[spot.sn_curve],
-                    design.structure.tube_at(spot.elevation_m),
-                    design.structure.modulus_at(spot.elevation_m),
-                ]
+                name: [hot_spot_key(site, design, name), design.structure.modulus_at(spot.elevation_m)]
                 for name, spot in design.hot_spots.items()
                 if design.structure and design.structure.holds(spot.elevation_m)
                 if any(is_at(one.elevation_m, spot.elevation_m) for one in gauges)

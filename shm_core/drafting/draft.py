@@ -111,6 +111,7 @@ def _write(folder: Path, sources: list[DraftSource], examples: list[str], left_o
     lines = [
         _PREFACE,
         toml.setting("name", folder.resolve().name.strip() or "site"),
+        *_record_length(sources),
         _BASELINE.format(start=min(spans, default="2024-01-01"), end=max(spans, default="2024-12-31")),
         *(toml.setting(name, {"type": "main"}) for name in turbines),
         *([] if turbines else [toml.setting("T01", {"type": "main"}, "TODO: the files name no turbine")]),
@@ -124,6 +125,16 @@ def _write(folder: Path, sources: list[DraftSource], examples: list[str], left_o
         ]
     text = "\n".join(lines).encode(errors="replace").decode() + "\n"
     return Draft(text, len(sources), tuple(turbines), tuple(left_out))
+
+
+def _record_length(sources: list[DraftSource]) -> list[str]:
+    """The setting for a site whose turbines give data more seldom than every ten minutes."""
+    rates_hz = [sample.rate_hz for source in sources if source.kind != "meteo" for sample in source.samples]
+    if not rates_hz or not all(rates_hz):
+        return []
+    minutes = round(1 / max(filter(None, rates_hz)) / 60)
+    is_longer = 10 < minutes <= 60 and 1440 % minutes == 0
+    return [toml.setting("record_minutes", minutes, "as often as the files have data")] if is_longer else []
 
 
 def _likely_turbine(source: DraftSource, found: list[str]) -> str:

@@ -57,7 +57,7 @@ def hot_spot_rows(
     sectors = count_sectors(moments_knm, headings_deg or unturned | nacelle_headings(0), detail)
     low, high = np.sum(ends, axis=0) / sum(weights) if sum(weights) > 0 else (1.0, 1.0)
     return rows, {
-        **{name: labels[name] for name in ("time", "location", "source")},
+        **{name: labels.get(name) for name in ("time", "location", "source", "hot_spot_key")},
         "seconds": min(_seconds(moment, rate_hz) for moment in moments_knm.values()),
         "oriented": headings_deg is not None,
         "damage": sectors.damage.tolist(),

@@ -32,7 +32,7 @@ def fleet_page(site: Site, summaries: Mapping[str, Summary | None], notes: Seque
         count=len(summaries),
         last_day=max((turbine["last_day"] for turbine in turbines if turbine["last_day"]), default=None),
         attention=len({turbine["name"] for turbine, finding in findings if not finding["is_acknowledged"]}),
-        watched=sum(turbine["is_watched"] for turbine in turbines),
+        watched=sum(not turbine["unwatched"] for turbine in turbines),
         findings=findings,
         faults=sorted(f"{name}: {fault}" if name else fault for fault, name in faults.items()),
         sections=sections,
@@ -51,14 +51,14 @@ def _shifts(turbines: Sequence[Summary]) -> Section:
     blocks: list[Block] = [Text("No turbine has tracked modes yet. Each turbine's page says what its stages lack.")]
     if ranked:
         rows = [
-            [_link(one), lowest(one)["mode"], round(lowest(one)["shift_pct"], 2), lowest(one)["until"]]
+            [_link(one), lowest(one)["mode"], round(lowest(one)["shift_pct"], 2) + 0.0, lowest(one)["until"]]
             for one in ranked
         ]
         caption = "Over the last 7 days, against the healthy structure in the same conditions."
         columns = ["Turbine", "Mode", "Shift (%)", "Week ending"]
         blocks = [
             Chart(figures.shifts(ranked), caption),
-            Grid("Each turbine's lowest mode", columns, rows, wide=False),
+            Grid("The mode of each turbine that fell most", columns, rows, wide=False),
         ]
     return Section("Ranked by frequency shift", blocks)
 
@@ -84,8 +84,9 @@ def _turbines(summaries: Mapping[str, Summary | None]) -> Section:
     def row(name: str, turbine: Summary | None) -> list[Any]:
         if turbine is None:
             return [name, None, None, "not run yet"]
-        quiet = "no finding" if turbine["is_watched"] else "not watched for structural change"
-        standing = "; ".join(finding["title"] for finding in turbine["findings"]) or quiet
+        quiet = f"not watched: {turbine['unwatched']}" if turbine["unwatched"] else "no finding"
+        titles = [finding["title"] for finding in turbine["findings"]]
+        standing = "; ".join([*titles, quiet] if turbine["unwatched"] or not titles else titles)
         return [_link(turbine), turbine["type"], turbine["last_day"], standing]
 
     rows = [row(name, turbine) for name, turbine in summaries.items()]

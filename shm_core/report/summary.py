@@ -1,7 +1,7 @@
 """What the fleet page needs to know of a turbine, as plain JSON, so that it need not read every table again."""
 
 from collections.abc import Mapping, Sequence
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 import polars as pl
@@ -15,6 +15,7 @@ from shm_core.report.wording import percent, years_range
 from shm_core.tracking.control import latest_week
 
 _AVAILABILITY_DAYS = 731
+_BLIND_DAYS = 7
 
 
 def summarise(view: TurbineView, alarms: pl.DataFrame, notes: Sequence[StageNote]) -> dict[str, Any]:
@@ -27,7 +28,7 @@ def summarise(view: TurbineView, alarms: pl.DataFrame, notes: Sequence[StageNote
         "type": view.site.turbines[view.turbine].type,
         "page": f"{key_of(view.turbine)}.html",
         "last_day": _day(last) if isinstance(last, datetime) else None,
-        "is_watched": any(len(view.read(table, 1)) for table in ("daily_residuals", "detector_days")),
+        "unwatched": _why_unwatched(view, last.date() if isinstance(last, datetime) else None),
         "findings": [_finding(view, one, shifts) for one in group_alarms(alarms, view.site) if one.cleared_at is None],
         "shifts": shifts,
         "life": _life(view),
@@ -36,6 +37,26 @@ def summarise(view: TurbineView, alarms: pl.DataFrame, notes: Sequence[StageNote
         ),
         "faults": [fault for note in notes for fault in note.faults],
     }
+
+
+def _why_unwatched(view: TurbineView, last_day: date | None) -> str | None:
+    """Why no alarm on the structure could be raised now; None if one could."""
+    baselines = view.site.baselines_of(view.turbine)
+    if not baselines:
+        return "it has no baseline"
+    judged = pl.concat(
+        [
+            view.read("daily_residuals").drop_nulls("shift_pct")["time"],
+            view.read("detector_days").filter(pl.col("judged") > 0)["time"],
+        ]
+    )
+    if last_day is None or (judged.is_empty() and baselines[0].end <= last_day):
+        return "it has no tracked modes or judged signals"
+    holding = next((one for one in reversed(baselines) if one.start <= last_day), baselines[0])
+    if last_day < holding.end:
+        return f"its baseline runs until {holding.end}"
+    latest = judged.sort()[-1].date()
+    return f"nothing could be judged since {latest}" if (last_day - latest).days >= _BLIND_DAYS else None
 
 
 def _finding(view: TurbineView, finding: Finding, shifts: Sequence[Mapping[str, Any]]) -> dict[str, Any]:

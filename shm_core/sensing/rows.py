@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from shm_core.fatigue.damage import Detail
+from shm_core.fatigue.hot_spots import detail_of, hot_spot_key
 from shm_core.fatigue.rows import Row, del_rows, hot_spot_rows
 from shm_core.fatigue.sectors import SECTORS_DEG
 from shm_core.sensing.choosing import Choice
@@ -32,18 +32,19 @@ def fatigue_rows(found: RecordEstimate, site: Site, planned: Choice, **labels: A
         return fatigue, sectors
     doubt = next(filter(None, (doubt_of(found, direction) for direction in estimates)), None)
     joins = _has_planned_mean(found, planned, structure)
-    for index, (name, spot) in enumerate(site.type_of(record.turbine).hot_spots.items()):
-        diameter_m, wall_m = structure.tube_at(spot.elevation_m)
+    design = site.type_of(record.turbine)
+    for index, name in enumerate(design.hot_spots):
         rows, by_sector = hot_spot_rows(
             {direction: one.moments_knm[index] for direction, one in estimates.items()},
             next(iter(estimates.values())).rate_hz,
-            Detail.of(spot, site.fatigue, diameter_m=diameter_m, wall_m=wall_m),
+            detail_of(site, design, name),
             site.fatigue.slopes,
             headings_deg=found.choice.headings_deg,
             intervals={direction: tuple(one.del_factors[index]) for direction, one in estimates.items()},
             bands_low_hz={direction: one.band_hz[0] for direction, one in estimates.items()},
             time=record.start,
             location=name,
+            hot_spot_key=hot_spot_key(site, design, name),
             source="virtual",
             flag=doubt,
             **labels,

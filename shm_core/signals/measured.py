@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from shm_core.fatigue.damage import Detail
+from shm_core.fatigue.hot_spots import detail_of, hot_spot_key
 from shm_core.fatigue.rows import Row, del_rows, hot_spot_rows
 from shm_core.fatigue.sectors import nacelle_headings
 from shm_core.signals.axes import Yaw, resolve
@@ -56,15 +56,15 @@ def gauged_hot_spot_rows(record: Record, site: Site) -> tuple[list[Row], list[Ro
         labels = _labels(record, bending)
         if len(bending) == 1 and _axes_at(site, record.turbine, spot.elevation_m) > 1:
             labels["flag"] = "one_axis"  # the damage around the pile would come out too low
-        diameter_m, wall_m = structure.tube_at(spot.elevation_m)
         rows, by_sector = hot_spot_rows(
             {sensor.direction: moment for sensor, moment in zip(bending, samples.T, strict=True)},
             rate_hz,
-            Detail.of(spot, site.fatigue, diameter_m=diameter_m, wall_m=wall_m),
+            detail_of(site, design, name),
             site.fatigue.slopes,
             headings_deg=headings_deg,
             bands_low_hz={sensor.direction: sensor.channel.lowest_hz or 0.0 for sensor in bending},
             location=name,
+            hot_spot_key=hot_spot_key(site, design, name),
             **labels,
         )
         fatigue += rows

@@ -5,6 +5,7 @@ from typing import Any
 
 import polars as pl
 
+from shm_core.fatigue.hot_spots import is_current
 from shm_core.loads import open_load_model
 from shm_core.loads.card import Card
 from shm_core.loads.tables import SOURCE, fatigue_rows, trusted
@@ -41,6 +42,7 @@ class Loads(Stage):
     def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
         conditions = context.store.read("conditions", turbine, *bounds(period))
         sensed = trusted(context.store.read("fatigue", turbine, *bounds(period)))
+        sensed = sensed.filter(is_current(context.site, context.site.type_of(turbine)))
         frames = []
         for version in models_in_use(context, turbine):
             location, direction = version.name[2], version.name[3] or None

@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from shm_core.fatigue.hot_spots import hot_spot_keys, is_current
 from shm_core.loads import save_load_model
 from shm_core.loads.card import Card, model_name, modelled_locations
 from shm_core.loads.examples import CannotLearn
@@ -51,7 +52,8 @@ class LoadTraining(Stage):
                 if sensed and context.stamps("conditions", name, start=end):
                     teachers.append(name)
             if teachers:
-                inputs = {"type": design, "teachers": teachers, "stamps": stamps}
+                keys = hot_spot_keys(site, site.turbine_types[design])
+                inputs = {"type": design, "teachers": teachers, "stamps": stamps, "hot_spots": keys}
                 locations = modelled_locations(site, design)
                 periods |= {f"{one} of {design}": {**inputs, "location": one} for one in locations}
                 if not locations:
@@ -64,6 +66,7 @@ class LoadTraining(Stage):
         site, store, design = context.site, context.store, inputs["type"]
         campaigns = _campaigns(site, design)
         fatigue = pl.concat(trusted(store.read("fatigue", name, *campaigns[name])) for name in inputs["teachers"])
+        fatigue = fatigue.filter(is_current(site, site.turbine_types[design]))
         if inputs["location"] is not None:
             fatigue = fatigue.filter(location=inputs["location"])
 
@@ -85,8 +88,10 @@ class LoadTraining(Stage):
                 runs += self._teach(context, name, lesson)
                 names.append(name)
             except CannotLearn as error:
-                store.models.retire(name)
                 reason = str(error)
+        for earlier in store.models.champions(*model_name(design, *filter(None, [inputs["location"]]))):
+            if earlier.name not in names:
+                store.models.retire(earlier.name)
         if not names:
             raise Skipped(f"for {period}, {reason}")
         return Result(runs=runs, summary=names)

@@ -148,3 +148,8 @@ def test_earlier_years_are_filled_and_the_alarm_does_not_look_ahead(tmp_path):
     assert row["design_years_left"] == pytest.approx(25 - years, rel=1e-3)
     assert store.read("alarms")["raised_at"].to_list() == [datetime(2024, 4, 1, tzinfo=UTC)]
     assert store.read("alarms").equals(rows["part"][1].read("alarms"))
+
+
+def test_a_commissioning_day_after_the_first_record_is_doubted(tmp_path):
+    row, _ = run(tmp_path, sensed([sine(50)] * 3, [0.0] * 3), ", commissioned = 2028-06-01")
+    assert "Check `commissioned`" in row["note"]

@@ -10,6 +10,7 @@ import pytest
 from flows.pipeline import PIPELINE
 from shm_core.names import key_of
 from tests.support import run_stages, shm
+from tests.tracking_sites import baseline, before, day, write_fleet
 
 TURBINES = ["<b>T1</b>", "=1+1", "../x", "Tårn 1", "007"]
 GAUGE, DEAD = "<img src=x onerror=alert(1)>", "</script><i>a</i>"
@@ -87,3 +88,27 @@ def test_an_acknowledged_alarm_stays_open_and_shows_its_note(site, page):
     visit(page, site, "index.html")
     assert "Every open finding is acknowledged" in page.inner_text("#attention")
     assert "Note: =new <i>cable</i>" in page.inner_text("#attention")
+
+
+def test_a_turbine_is_not_called_watched_while_a_new_baseline_runs_or_nothing_is_tracked(tmp_path):
+    def standing():
+        run_stages(tmp_path, stages=PIPELINE)
+        return (tmp_path / "store" / "report" / "index.html").read_text("utf-8")
+
+    write_fleet(tmp_path, {"T1": ()}, days=32)
+    assert "1 of 1 is watched" in standing()
+    write_fleet(tmp_path, {"T1": ()}, days=32, keys=f", baselines = [{baseline(0, 19)}, {baseline(30, 90)}]")
+    assert f"not watched: its baseline runs until {day(90)}" in standing()
+    write_fleet(tmp_path, {"T1": ()}, days=32)
+    before(pl.read_parquet(tmp_path / "modes0.parquet"), 23).write_parquet(tmp_path / "modes0.parquet")
+    assert f"not watched: nothing could be judged since {day(22)}" in standing()
+
+
+def test_a_turbine_that_left_the_site_leaves_the_report_and_the_export_and_keeps_its_rows(tmp_path):
+    write_fleet(tmp_path, {"T1": (), "T2": ()}, days=2)
+    store = run_stages(tmp_path, stages=PIPELINE)[0].store
+    write_fleet(tmp_path, {"T1": ()}, days=2)
+    run_stages(tmp_path, stages=PIPELINE)
+    exported = shm("export", tmp_path, "availability")
+    assert "T1," in exported.stdout and "T2," not in exported.stdout and "the rows of T2" in exported.stderr
+    assert not (store.folder / "report" / f"{key_of('T2')}.html").exists() and len(store.read("availability", "T2"))

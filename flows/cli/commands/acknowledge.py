@@ -25,8 +25,11 @@ def command(
     context.store.require()
     alarms = context.store.read("alarms", turbine)
     alarms = alarms.filter(alarms["cleared_at"].is_null())
-    wanted = {name: value for name, value in (("kind", kind), ("subject", subject)) if value is not None}
-    chosen = alarms.filter(**wanted) if wanted else alarms
+    chosen = alarms if kind is None else alarms.filter(kind=kind)
+    if subject is not None:  # one alarm may be about several modes
+        chosen = chosen.filter(
+            (chosen["subject"] == subject) | chosen["subject"].str.split(", ").list.contains(subject)
+        )
     if chosen.is_empty():
         others = ", ".join(f"{kind} of {subject}" for kind, subject in alarms.select("kind", "subject").rows())
         raise SiteError(f"{turbine} has no such open alarm. Open: {others or 'none'}.")

@@ -7,6 +7,11 @@ import typer
 
 from flows.cli.arguments import ChannelsOption, PlotOption, RateOption
 
+_DOUBTS = {
+    "spikes": "it has spikes, or codes for no value such as -9999, which can make most of the DEL.",
+    "step": "its level jumps, which counts as a large cycle.",
+}
+
 
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A signal file in any format that windshm reads.")],
@@ -30,6 +35,7 @@ def command(
     from shm_core.errors import SiteError
     from shm_core.fatigue import count_cycles, equivalent_load
     from shm_core.readers import read_channels
+    from shm_core.signals.faults import inspect
     from shm_core.site.fatigue import FatigueSettings
 
     for name, value in [("--n-eq", n_eq), ("--rate", rate_hz), *(("--m", slope) for slope in slopes or ())]:
@@ -49,6 +55,10 @@ def command(
         if cycles.gaps:
             missing = len(trace.values) - samples
             say(f"warning: {trace.name}: {missing} samples are missing, in {cycles.gaps} gaps. No cycle spans a gap.")
+        if samples:
+            for fault in inspect(trace.name, trace.values, trace.rate_hz, skip=("flat", "wrong_rate"))[1]:
+                if fault.flag in _DOUBTS:
+                    say(f"warning: {trace.name}: {_DOUBTS[fault.flag]} The samples are counted as they stand.")
         equivalent = n_eq or round(samples / trace.rate_hz, 6)
         for slope in slopes or FatigueSettings().slopes:
             load = equivalent_load(cycles, slope=slope, equivalent_cycles=equivalent or 1)

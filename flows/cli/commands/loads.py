@@ -75,6 +75,7 @@ def fit(
 def predict(table: TableArgument, model: ModelOption) -> None:
     """Print a prediction, its 90 % interval and a flag for each row."""
     from flows.cli.output import say, show
+    from shm_core.errors import InputError
     from shm_core.loads import open_load_model
     from shm_core.loads.plain import read_numbers
 
@@ -83,3 +84,6 @@ def predict(table: TableArgument, model: ModelOption) -> None:
     show(found)
     for flag, count in found["flag"].drop_nulls().value_counts(sort=True).iter_rows():
         say(f"{count} of {len(found)} rows are flagged {flag}.")
+    if len(found) and not found["prediction"].count():
+        needed = f"The model needs {', '.join(fitted.features)}."
+        raise InputError(table, "no row could be predicted", f"{needed} Give a table like the one it was fitted on.")

@@ -34,7 +34,8 @@ def command(
     structure, design = structure_of(context.site, turbine), context.site.type_of(turbine)
     model = model_on(beam_models(context, turbine), "9999")
     if updated and model is None:
-        raise SiteError(f"--updated: {context.store.folder} has no tuned model of '{turbine}'. Run `shm run`.")
+        mend = "`shm run` tunes one once the turbine has modes; `shm status` tells how far that is."
+        raise SiteError(f"--updated: {context.store.folder} has no tuned model of '{turbine}'. {mend}")
     adjustment = tuning_of(model if updated else None).adjustment
     beams = {one: build_beam(structure, one, adjustment, modes=max(modes, 3)) for one in DIRECTIONS}
     for note in assumptions(design):

@@ -51,7 +51,7 @@ def _latest(days: pl.DataFrame) -> list[Block]:
     facts, warnings = {}, []
     for mode, reference_hz, shift_pct, seen in summary.sort("reference_hz", "mode").rows():
         is_recent = seen is not None and last - seen < timedelta(days=7)
-        facts[f"{mode} ({reference_hz:.3f} Hz), last 7 days"] = f"{shift_pct:+.2f} %" if is_recent else "not seen"
+        facts[f"{mode} ({reference_hz:.3f} Hz), week to {last}"] = f"{shift_pct:+.2f} %" if is_recent else "not seen"
         if seen is None or last - seen >= timedelta(days=_BLIND_DAYS):
             when = f"since {seen}" if seen else "on any day"
             warnings.append(Text(f"{mode} has not been seen {when}, so its chart says nothing of the present."))

@@ -26,6 +26,11 @@ FATIGUE = Table(
         ),
         "flag": (pl.String, "Empty, or why the row is in doubt. `life` leaves flagged rows out."),
         "model_version": (pl.Int64, "The version of the model that made the row."),
+        "hot_spot_key": (
+            pl.String,
+            "Of a measured or virtual row: the hot spot's place, tube, curve and SCF when it was made. `life` leaves "
+            "the row out while they are otherwise.",
+        ),
     },
     order=("time", "location", "direction", "source", "m"),
 )
@@ -47,6 +52,7 @@ SECTOR_DAMAGE = Table(
             pl.List(pl.Float32),
             "Each sector's unclosed turning points in MPa, each list ended by infinity.",
         ),
+        "hot_spot_key": (pl.String, "As in `fatigue`."),
     },
     order=("time", "location", "source"),
     internal=True,

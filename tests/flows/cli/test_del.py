@@ -41,3 +41,10 @@ def test_the_published_dels_of_a_fast_file(reference_data):
 def test_a_missing_file_and_a_wrong_slope(tmp_path):
     assert shm("del", tmp_path / "none.csv").returncode == 1
     assert shm("del", tmp_path / "none.csv", "--m", 0).returncode == 2
+
+
+def test_a_code_for_no_value_among_the_samples_is_warned_of(tmp_path):
+    load = np.sin(2 * np.pi * np.arange(1200) / 20)
+    pl.DataFrame({"clean": load, "coded": np.where(np.arange(1200) == 500, -9999, load)}).write_csv(tmp_path / "a.csv")
+    said = shm("del", tmp_path / "a.csv", "--rate", 20).stderr
+    assert "coded: it has spikes" in said and "clean" not in said

@@ -30,10 +30,13 @@ def test_fit_then_predict(table, tmp_path):
     assert found["low"][0] < 1000 < found["high"][0] < 1150
     assert found["flag"].to_list() == [None, "missing_feature: wind (m/s)", "outside_training"]
     assert found["prediction"][1] is None and "1 of 3 rows are flagged" in predicted.stderr
+    (tmp_path / "other.csv").write_text("speed\n10\n")
+    refused = shm("loads", "predict", tmp_path / "other.csv", "--model", model)
+    assert refused.returncode == 1 and "The model needs" in refused.stderr
 
 
 def test_mistakes_get_a_message(table, tmp_path):
-    with pytest.raises(SiteError, match="Did you mean 'wind_std'"):
+    with pytest.raises(SiteError, match="The nearest is 'wind_std'"):
         read_training_table(table, "wind_sd", [])
     with pytest.raises(SiteError, match="holds no numbers"):
         read_training_table(table, "note", [])

@@ -155,3 +155,10 @@ def test_the_command_writes_once_and_never_overwrites(tmp_path):
 def test_a_folder_without_data_gets_a_message(tmp_path):
     with pytest.raises(SiteError, match="no signals"):
         draft_site(tmp_path)
+
+
+def test_hourly_modes_get_records_of_an_hour(reference_data, tmp_path):
+    for path in (reference_data / "guyed-mast").iterdir():
+        if path.suffix not in (".toml", ".txt"):
+            (tmp_path / path.name).write_bytes(path.read_bytes())
+    assert tomllib.loads(draft_site(tmp_path).text)["record_minutes"] == 60
