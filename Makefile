@@ -43,5 +43,9 @@ $(VENV)-bench/installed: benchmarks/peers/requirements.txt benchmarks/peers/requ
 bench: install $(VENV)-bench/installed
 	SHM_COMMAND=$(abspath $(BIN)/shm) $(VENV)-bench/bin/python -m benchmarks.peers
 
+# One thread, as in a worker: the last digits of a sum, and so a network's training, depend on the threads.
+validate: export OMP_NUM_THREADS = 1
+validate: export OPENBLAS_NUM_THREADS = 1
+validate: export POLARS_MAX_THREADS = 1
 validate: install
 	for area in signals oma tracking sensing loads damage; do $(BIN)/python -m benchmarks.validation.$$area || exit; done
