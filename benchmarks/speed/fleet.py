@@ -19,7 +19,7 @@ def main() -> None:
     sizes = parser.parse_args().turbines
     with tempfile.TemporaryDirectory() as folder:
         measure("run", subsoil_fleet(Path(folder), 1))  # compiles the kernels
-    columns = "turbines", "cores", "wall time", "a turbine-day, in the analysis", "core time a record"
+    columns = "turbines", "cores", "wall time", "cores at work", "a turbine-day, in the analysis", "core time a record"
     print_head(*columns, "Prefect, MLflow and report: core time", "wall time", "largest process", "store")
     for turbines, cores in [*((size, 2) for size in sizes), (sizes[-1], 1)]:
         with tempfile.TemporaryDirectory() as folder:
@@ -33,6 +33,7 @@ def main() -> None:
             turbines,
             cores,
             f"{cost.wall_s:.0f} s",
+            f"{cost.cpu_s / cost.wall_s:.2f}",
             f"{analysis_s / turbines:.2f} s",
             f"{1e3 * cost.cpu_s / turbines / 144:.0f} ms",
             f"{100 * overhead_s / cost.cpu_s:.1f} %",
