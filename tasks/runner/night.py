@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
+from pydantic import BaseModel
+
 from shm_core import __version__
 from shm_core.store.files import write_json
 from shm_core.store.periods import bounds, is_dated
@@ -40,7 +42,7 @@ class Night:
     def planned(self, stage: Stage, plan: Plan) -> None:
         """Note the settings with which a turbine's units run."""
         if plan.units and plan.units[0].settings is not None and not stage.presents:
-            self._turbines[plan.turbine].params[stage.name] = plan.units[0].settings
+            self._turbines[plan.turbine].params[stage.name] = _with_defaults(plan.units[0].settings)
 
     def finished(self, stage: Stage, outcomes: Iterable[Outcome]) -> None:
         """Note the units of a batch. A metric's step is its period's first day, as in 20240301."""
@@ -80,3 +82,10 @@ class Night:
         }
         path = outbox.folder(context.store) / "nights" / f"{letter['started_ms']}.json"
         write_json(path, letter, context.store.scratch)
+
+
+def _with_defaults(settings: Any) -> Any:
+    """Fingerprints leave the defaults out, but a reader of MLflow wants to see them."""
+    if isinstance(settings, dict):
+        return {name: _with_defaults(value) for name, value in settings.items()}
+    return settings.model_dump(mode="json") if isinstance(settings, BaseModel) else settings
