@@ -6,9 +6,7 @@ import numpy as np
 import polars as pl
 
 from shm_core.conditions.columns import feeds_of
-from shm_core.signals.health import (
-    packed,
-)
+from shm_core.signals.health import packed
 from shm_core.signals.loggers import loggers_of
 from shm_core.site import Site
 from shm_core.store.files import fingerprint

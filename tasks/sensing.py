@@ -99,7 +99,7 @@ class VirtualSensing(Stage):
             rows["moment_profiles"] = profile_rows(along)
         tables = {name: all_tables()[name].frame(rows[name]) for name in _TABLES}
         if archived:
-            tables = with_archived(context, turbine, period, self.name, tables)
+            tables = with_archived(context, turbine, self.name, tables, archived)
         status = tables["sensing"]["status"]
         metrics = {kind: float((status == kind).sum()) for kind in ("estimated", "doubted", "skipped")}
         return Result(tables, metrics, runs=_validation_runs(site, turbine, period, tables["sensing_scores"], shown))

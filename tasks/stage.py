@@ -83,7 +83,8 @@ class Stage(ABC):
     def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
         """Every period that this stage has data for, each with its inputs as a small JSON value.
 
-        It runs in the flow's own process, each night, over all history: use `context.stamps`, and read no tables.
+        It runs in the flow's own process, each night, over all history: use `context.stamps`, and read no table that
+        grows by the day.
         """
 
     @abstractmethod

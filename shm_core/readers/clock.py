@@ -15,9 +15,8 @@ from shm_core.readers.stamps import clock_of_day, iso_stamps, parse_stamps
 from shm_core.readers.time_columns import kind_of
 from shm_core.readers.zones import NO_TIME, to_utc
 from shm_core.site.reading import DAY_COUNTS
+from shm_core.times import DAY_NS, SECOND_NS
 
-_SECOND = 10**9
-_DAY = 86_400 * _SECOND
 _UNIX_SECONDS = (631_152_000, 4_102_444_800)  # 1990 to 2100
 _DAY_OF_1970 = {"excel": 25_569, "matlab": 719_529}
 _SET_ZONE = 'Set `timezone` to the logger\'s clock: "UTC", a fixed "UTC+1", or a place such as "Europe/Brussels".'
@@ -135,29 +134,29 @@ def _closing_midnights(wall: np.ndarray, request: Request, ids: pl.Series | None
     rows, groups = rows[order], groups[order]
     times, goes_on = wall[rows], np.append(groups[1:] == groups[:-1], False)
     steps = np.diff(times, append=times[-1:])
-    at = np.flatnonzero(times[2:] % _DAY == 0) + 2
-    in_step = (steps[at - 2] > 0) & (steps[at - 2] <= _DAY // 8) & (steps[at - 1] + _DAY == steps[at - 2])
-    at = at[goes_on[at - 2] & goes_on[at - 1] & in_step & (~goes_on[at] | (steps[at] > _DAY))]
+    at = np.flatnonzero(times[2:] % DAY_NS == 0) + 2
+    in_step = (steps[at - 2] > 0) & (steps[at - 2] <= DAY_NS // 8) & (steps[at - 1] + DAY_NS == steps[at - 2])
+    at = at[goes_on[at - 2] & goes_on[at - 1] & in_step & (~goes_on[at] | (steps[at] > DAY_NS))]
     if not len(at):
         return wall
     request.note("closing_midnight", f"{len(at)} rows at 00:00 end the day of their date, and count as 24:00")
     wall = wall.copy()
-    wall[rows[at]] += _DAY
+    wall[rows[at]] += DAY_NS
     return wall
 
 
 def _from_time_of_day(column: pl.Series, table: Table, request: Request) -> Clock:
     since_midnight = column.to_physical() if column.dtype == pl.Time else clock_of_day(column)
-    midnights = (since_midnight.forward_fill().diff() < -_DAY // 2).fill_null(False).cum_sum()
-    elapsed = since_midnight + midnights.cast(pl.Int64) * _DAY
+    midnights = (since_midnight.forward_fill().diff() < -DAY_NS // 2).fill_null(False).cum_sum()
+    elapsed = since_midnight + midnights.cast(pl.Int64) * DAY_NS
     named = _named(request, needs_clock=False) if request.needs_zone else None
     if named is None or not elapsed.count():
         return Clock(_filled(elapsed), absolute=False)
     start = int(np.datetime64(named[0], "ns").astype(np.int64))
     first = elapsed.drop_nulls()[0]
-    if start % _DAY and abs(start % _DAY - first) > _DAY // 2:  # named and begun on two sides of midnight
-        start += _DAY if start % _DAY > first else -_DAY
-    wall = _filled(elapsed + start // _DAY * _DAY)
+    if start % DAY_NS and abs(start % DAY_NS - first) > DAY_NS // 2:  # named and begun on two sides of midnight
+        start += DAY_NS if start % DAY_NS > first else -DAY_NS
+    wall = _filled(elapsed + start // DAY_NS * DAY_NS)
     return Clock(wall, absolute=True) if named[1] else _from_wall(wall, table, request, None)
 
 
@@ -186,7 +185,7 @@ def _from_numbers(column: pl.Series, table: Table, request: Request, ids: pl.Ser
             if values.min() < middle / 2 and (values < middle / 2).mean() > 0.1:  # type: ignore[operator]
                 break  # a counter that runs up from zero
             if column.dtype.is_integer():
-                return Clock(_filled(column.cast(pl.Int64) * (_SECOND // per_second)), absolute=True)
+                return Clock(_filled(column.cast(pl.Int64) * (SECOND_NS // per_second)), absolute=True)
             micro = (values * (1e6 / per_second)).round().cast(pl.Int64, strict=False)
             return Clock(_nanoseconds(micro.cast(pl.Datetime("us"))), absolute=True)
     if not unit_s and stated != "seconds" and (request.needs_zone or not request.options.rate_hz):
@@ -196,5 +195,5 @@ def _from_numbers(column: pl.Series, table: Table, request: Request, ids: pl.Ser
                     f"the times in '{column.name}', such as {middle:.6f}, may count days or seconds",
                     f'Set `date_format` to "{name}" or "seconds", or name the column "time [s]".',
                 )
-    elapsed = (values * ((unit_s or 1.0) * _SECOND)).round().cast(pl.Int64, strict=False)
+    elapsed = (values * ((unit_s or 1.0) * SECOND_NS)).round().cast(pl.Int64, strict=False)
     return Clock(_filled(elapsed), absolute=False, unit_assumed=not unit_s and stated != "seconds")

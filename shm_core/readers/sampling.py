@@ -4,14 +4,15 @@ from itertools import pairwise
 
 import numpy as np
 
-_SECOND = 10**9
+from shm_core.times import SECOND_NS
+
 _MOST_STEPS = 1_000_000
 
 
 def even_times(start_ns: int, count: int, rate_hz: float) -> np.ndarray:
     """Times in nanoseconds of evenly spaced samples."""
     offsets = np.arange(count, dtype=np.float64)
-    offsets *= _SECOND / rate_hz
+    offsets *= SECOND_NS / rate_hz
     times = np.rint(offsets, out=offsets).astype(np.int64)
     times += start_ns
     return times
@@ -22,7 +23,7 @@ def rate_of(times_ns: np.ndarray) -> float | None:
     steps = np.diff(times_ns[: _MOST_STEPS + 1])
     if len(steps) and 0 < steps.min() == steps.max():
         span = float(steps[0] * len(steps))
-        return roundest(len(steps) * _SECOND / span, min(1 / span, 0.02))
+        return roundest(len(steps) * SECOND_NS / span, min(1 / span, 0.02))
     steps = steps[steps > 0]
     if not len(steps):
         return None
@@ -36,7 +37,7 @@ def rate_of(times_ns: np.ndarray) -> float | None:
     steps = steps[usual]
     span = float(steps.sum())
     doubt = min(float(np.ptp(steps) + 1) * np.sqrt(runs) / span, 0.02)
-    return roundest(len(steps) * _SECOND / span, doubt)
+    return roundest(len(steps) * SECOND_NS / span, doubt)
 
 
 def refine(times_ns: np.ndarray, rate_hz: float | None) -> tuple[np.ndarray, float] | None:
@@ -53,14 +54,14 @@ def refine(times_ns: np.ndarray, rate_hz: float | None) -> tuple[np.ndarray, flo
     if len(firsts) < 3 or (steps < 0).any():
         return None
     tick, usual = int(np.median(steps)), np.median(counts[1:-1])
-    if tick > 60 * _SECOND or (tick > _SECOND and usual < 120):
+    if tick > 60 * SECOND_NS or (tick > SECOND_NS and usual < 120):
         return None  # several rows a time, as in a table of modes or of many turbines
     whole = counts[1:-1][np.abs(counts[1:-1] - usual) <= max(1, 0.1 * usual)]
     if len(whole) < 0.8 * (len(counts) - 2):
         return None
     if (whole == usual).mean() > 0.97 and whole.mean() < usual:  # the few others lost samples
         whole = whole[whole == usual]
-    measured = roundest(whole.mean() * _SECOND / tick, max(np.ptp(whole), 0.01) / whole.sum())
+    measured = roundest(whole.mean() * SECOND_NS / tick, max(np.ptp(whole), 0.01) / whole.sum())
     if not rate_hz or abs(rate_hz / measured - 1) > 0.01:
         rate_hz = measured
     refined = np.empty_like(times_ns)
@@ -72,7 +73,7 @@ def refine(times_ns: np.ndarray, rate_hz: float | None) -> tuple[np.ndarray, flo
 
 
 def _spread(stamps: np.ndarray, counts: np.ndarray, rate_hz: float, tick: int) -> np.ndarray:
-    step = _SECOND / rate_hz
+    step = SECOND_NS / rate_hz
     before = np.cumsum(counts) - counts
     starts = (stamps - stamps[0]) - before * step  # the start of the run, as each stamp implies it
     if len(stamps) > 1:
@@ -94,7 +95,7 @@ def _rounded(times_ns: np.ndarray) -> tuple[np.ndarray, float] | None:
     tick, span = steps.min(), float(times_ns[-1] - times_ns[0])
     if (steps > tick).mean() < 0.02 or span <= 0:
         return None
-    rate_hz = roundest((len(times_ns) - 1) * _SECOND / span, tick / span)
+    rate_hz = roundest((len(times_ns) - 1) * SECOND_NS / span, tick / span)
     even = even_times(times_ns[0], len(times_ns), rate_hz)
     return (even, rate_hz) if np.ptp(even - times_ns) <= 1.01 * tick else None
 

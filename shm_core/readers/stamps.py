@@ -8,9 +8,8 @@ import polars as pl
 
 from shm_core.readers.request import Request
 from shm_core.site.reading import DATE_ORDERS, fixed_offset
-from shm_core.times import DAY_NS, day_number
+from shm_core.times import DAY_NS, SECOND_NS, day_number
 
-_SECOND = 10**9
 _SLICE_ROWS = 250_000
 _CLOCK = (
     r"(?P<hour>[01]?\d|2[0-4])[:.h](?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d|60)"
@@ -111,13 +110,13 @@ def _split(text: pl.Series) -> pl.DataFrame:
     half = pl.col("half").str.to_lowercase()
     hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p").cast(pl.Int64))
     fraction = pl.coalesce("fraction", "milli").str.pad_end(9, "0").str.head(9).cast(pl.Int64, strict=False)
-    clock = (hour * 3600 + minute * 60 + second.fill_null(0)) * _SECOND + fraction.fill_null(0)
+    clock = (hour * 3600 + minute * 60 + second.fill_null(0)) * SECOND_NS + fraction.fill_null(0)
     return parts.select("date", "zone", clock=clock)
 
 
 def _offset(zone: str) -> int | None:
     offset = fixed_offset(_NAMED_OFFSETS.get(zone.strip().upper(), zone))
-    return None if offset is None else int(offset.total_seconds()) * _SECOND
+    return None if offset is None else int(offset.total_seconds()) * SECOND_NS
 
 
 def _days(dates: pl.Series, order: str | None, request: Request, place: Callable[[int], str]) -> dict[str, int]:

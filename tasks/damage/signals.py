@@ -157,11 +157,13 @@ class SignalScoring(Stage):
             name: rows.with_columns(model_version=pl.lit(version.version, pl.Int32)) for name, rows in tables.items()
         }
         summary = {kind: summarised(pooled([*map(_evidence, own)])) for kind, own in judged.items() if own}
-        if archived_records(context, turbine, period):  # what is left of the day must not outvote the whole
+        if archived := archived_records(context, turbine, period):
+            tables = with_archived(context, turbine, self.name, tables, archived)
+            # What is left of the day must not outvote the whole.
             for kind, before in context.summaries(self.name, turbine).get(period, {}).items():
                 if kind not in summary or before["judged"] > summary[kind]["judged"]:
                     summary[kind] = before
-        return Result(tables=with_archived(context, turbine, period, self.name, tables), summary=summary)
+        return Result(tables=tables, summary=summary)
 
 
 def signal_version(context: Context, watch: Watch) -> ModelVersion | None:

@@ -27,7 +27,7 @@ def command(
     start, end = first.date() if first else None, last.date() if last else None
     context = Context.open(site, store, only=tuple(turbines or ()), first_day=start, last_day=end)
     context.store.require()
-    if gone := [name for name in context.store.turbines(table) if name not in context.site.turbines and not turbines]:
+    if not turbines and (gone := [one for one in context.store.turbines(table) if one not in context.site.turbines]):
         say(f"Left out, for the site file no longer has them: the rows of {some(gone)}.")
     if table == "alarms":
         is_asked = pl.col("raised_at").dt.date().is_between(start or date.min, end or date.max)
