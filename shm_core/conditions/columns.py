@@ -45,6 +45,9 @@ def feeds_of(source: Source) -> list[Feed]:
     seen: Counter[tuple[str, str]] = Counter()
     for name, channel in source.channels.items():
         stem = channel.quantity + (f"_{channel.direction.lower()}" if channel.direction else "")
+        if channel.quantity == "inclination":  # each axis of each inclinometer keeps a column of its own
+            place = (("at", channel.elevation_m), ("to", channel.heading_deg))
+            stem += "".join(f"_{word}{value:g}" for word, value in place if value is not None)
         feeds.append(Feed(name, channel, stem, seen[stem, _statistic(channel)]))
         seen[stem, _statistic(channel)] += 1
     return feeds

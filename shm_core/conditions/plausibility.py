@@ -16,6 +16,7 @@ _NINES = (99.0, 99.9, 99.99, 999.0, 999.9, 9999.0, 9999.9)
 # In the standard unit, and wider than anything on record.
 _LIMITS = {
     "acceleration": (-50.0, 50.0),
+    "inclination": (-30.0, 30.0),
     "wind_speed": (0.0, 90.0),
     "wind_direction": (-360.0, 720.0),
     "wave_direction": (-360.0, 720.0),

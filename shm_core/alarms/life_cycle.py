@@ -1,0 +1,76 @@
+"""The life cycle that every detector's alarms follow: raised, raised anew as they grow worse, and cleared.
+
+No rule looks ahead, so a history run at once gives the alarms of the same history run night by night.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from shm_core.alarms.alarm import Alarm
+
+GROWTH = 1.5
+
+
+@dataclass(frozen=True)
+class Normal:
+    """A detector looked, and found nothing. `remark` ends the message of the alarms that this clears."""
+
+    time: datetime
+    remark: str = ""
+
+
+Reading = Alarm | Normal
+
+
+def life_cycle(
+    readings: Iterable[Reading], *, raise_after: int = 1, clear_after: int = 1, margin: float = 0.0
+) -> list[Alarm]:
+    """The alarms that follow from one series of a detector's readings, in order of time.
+
+    A reading is the alarm as it would be worded at that time, or `Normal`. Leave out the days that say neither.
+    `raise_after` readings in a row raise an alarm, and as many that are worse than it raise it anew, as a further
+    row. `clear_after` normal ones in a row clear all rows; a change of sign clears those of the other sign.
+    `margin` is the growth in `size` that noise can explain.
+    """
+    ended: list[Alarm] = []
+    standing: list[Alarm] = []
+    worse: list[Alarm] = []
+    normal = 0
+    for reading in readings:
+        if isinstance(reading, Normal):
+            normal, worse = normal + 1, []
+            if normal >= clear_after:
+                ended, standing = ended + cleared(standing, reading.time, reading.remark), []
+            continue
+        normal = 0
+        worse = [*worse, reading] if all(is_worse(reading, told, margin) for told in standing) else []
+        if len(worse) >= raise_after:
+            step = standing[-1].escalation + 1 if standing else 0
+            if standing and _is_reversed(reading, standing[-1]):
+                ended, standing = ended + cleared(standing, reading.raised_at), []
+            since = reading.since or (standing[0].since if standing else worse[0].raised_at)
+            standing.append(replace(reading, since=since, escalation=step))
+            worse = []
+    return ended + standing
+
+
+def is_worse(alarm: Alarm, told: Alarm, margin: float = 0.0) -> bool:
+    """Whether an alarm is news beside an earlier one: more severe, of the other sign, or larger by half."""
+    if alarm.rank > told.rank or _is_reversed(alarm, told):
+        return True
+    if alarm.size is None or told.size is None:
+        return alarm.size is not None
+    return abs(alarm.size) > abs(told.size) and abs(alarm.size) >= max(GROWTH * abs(told.size), abs(told.size) + margin)
+
+
+def cleared(alarms: Iterable[Alarm], time: datetime, remark: str = "") -> list[Alarm]:
+    """The alarms, with those that are open cleared at `time`."""
+    return [
+        alarm if alarm.cleared_at else replace(alarm, cleared_at=time, message=f"{alarm.message} {remark}".strip())
+        for alarm in alarms
+    ]
+
+
+def _is_reversed(alarm: Alarm, told: Alarm) -> bool:
+    return (alarm.size or 0.0) * (told.size or 0.0) < 0
