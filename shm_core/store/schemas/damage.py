@@ -99,3 +99,25 @@ SPECTRAL_FEATURES = Table(
     order=("time", "recording"),
     internal=True,
 )
+
+VIBRATION = Table(
+    "vibration",
+    "Each accelerometer's level, 1P line and tilt in each record.",
+    {
+        "time": (TIME, "The record's start."),
+        "sensor": (pl.String, "The channel, or what it became after rotation to FA and SS."),
+        "direction": (
+            pl.String,
+            "`FA`, `SS`, `Z`, or `horizontal` for two axes together where yaw is unknown; else empty.",
+        ),
+        "elevation_m": (pl.Float64, "The sensor's height above mean water level."),
+        "heading_deg": (pl.Float64, "The axis of `tilt_deg`, for a channel that is fixed to the tower."),
+        "level_ms2": (pl.Float64, "The root mean square from 0.1 to 4 Hz."),
+        "rotor_speed_rpm": (pl.Float64, "The speed at which 1P was sought; empty below 3 rpm."),
+        "one_p_ms2": (pl.Float64, "The root mean square in the band that 1P sweeps."),
+        "one_p_background_ms2": (pl.Float64, "What the spectrum beside that band leads to expect in it."),
+        "one_p_lines": (pl.Int32, "The number of spectral lines in the band."),
+        "tilt_deg": (pl.Float64, "The channel's mean as a tilt along its axis, the sensor's own offset included."),
+    },
+    order=("time", "sensor"),
+)
