@@ -1,4 +1,4 @@
-"""Reading a site file, with messages that name the place and the mend."""
+"""Reading a site file, with messages that name the place and the fix."""
 
 import codecs
 import difflib
@@ -12,6 +12,8 @@ from pydantic import BaseModel, ValidationError
 
 from shm_core.errors import SiteError
 from shm_core.site.model import Site
+from shm_core.site.position_tables import fill_in_positions
+from shm_core.site.structure import Structure
 
 _LARGEST_BYTES = 20_000_000
 _MOST_MESSAGES = 12
@@ -30,13 +32,15 @@ def site_file_of(site: str | PathLike[str]) -> Path:
 def load_site(site: str | PathLike[str]) -> Site:
     """Read and validate a site file, or the `site.toml` of a folder."""
     path = site_file_of(site)
-    text = _text_of(path)
+    text, origins = _text_of(path), dict[str, str]()
     try:
-        return Site.model_validate(tomllib.loads(text))
+        content = tomllib.loads(text)
+        origins = fill_in_positions(content, path)
+        return Site.model_validate(content)
     except tomllib.TOMLDecodeError as error:
         raise SiteError(f"{path}: this is not valid TOML: {error}. {_syntax_hint(text, str(error))}") from None
     except ValidationError as error:
-        messages = [_explain(problem) for problem in error.errors()]
+        messages = [_with_origin(_explain(problem), origins) for problem in error.errors()]
         if len(messages) > _MOST_MESSAGES:
             messages[_MOST_MESSAGES:] = [f"and {len(messages) - _MOST_MESSAGES} more"]
         raise SiteError("\n".join(f"{path}: {message}" for message in messages)) from None
@@ -82,6 +86,12 @@ def _syntax_hint(text: str, error: str) -> str:
     return "Text needs quotes, decimals a point, and each key may stand once."
 
 
+def _with_origin(message: str, origins: Mapping[str, str]) -> str:
+    """`origins` says for places of the site file which rows of a table filled them in."""
+    places = [place for place in origins if message.startswith((f"{place}:", f"{place}.", f"{place}["))]
+    return f"{message.rstrip('.')}. See {origins[max(places, key=len)]}." if places else message
+
+
 def _explain(problem: Mapping[str, Any]) -> str:
     location = problem["loc"]
     place = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location).lstrip(".")
@@ -105,7 +115,9 @@ def _keys_at(location: tuple[Any, ...]) -> list[str]:
     parts = iter(location)
     for part in parts:
         annotation = model.model_fields[part].annotation if part in model.model_fields else None
-        if inner := _model_in(annotation):
+        if part == "structure":
+            model = Structure
+        elif inner := _model_in(annotation):
             model = inner
             if getattr(annotation, "__origin__", None) in (dict, tuple, list):
                 next(parts, None)

@@ -6,18 +6,22 @@ from datetime import date, timedelta
 from itertools import pairwise
 from typing import Self
 
-from pydantic import Field, PositiveFloat, field_validator, model_validator
+from pydantic import Field, PositiveFloat, PrivateAttr, ValidationError, field_validator, model_validator
+from pydantic_core import InitErrorDetails
 
+from shm_core.site.alarms import AlarmSettings
 from shm_core.site.base import Settings
 from shm_core.site.damage import DamageSettings
 from shm_core.site.fatigue import FatigueSettings, HotSpot
+from shm_core.site.foundation import moved_foundation, moved_hot_spots
 from shm_core.site.loads import LoadSettings
 from shm_core.site.oma import OmaSettings
 from shm_core.site.operations import Compute, Notifications, Schedule
+from shm_core.site.positions import PositionTables
 from shm_core.site.sensing import SensingSettings
 from shm_core.site.signals import SignalSettings, check_synchronisation
 from shm_core.site.sources import Channel, Source, SourceKind
-from shm_core.site.structure import Structure
+from shm_core.site.structure import SOIL_KEYS, Structure
 from shm_core.site.table_sources import ConditionSettings
 from shm_core.site.tracking import TrackingSettings
 
@@ -42,6 +46,9 @@ class TurbineType(Settings):
     rotor_speed_rpm: tuple[PositiveFloat, PositiveFloat] | None = Field(
         None, description="The lowest running rotor speed and the rated one."
     )
+    rotor_diameter_m: float | None = Field(
+        None, gt=1, lt=500, description="For thrust and wakes; by default that of a typical rotor of this power."
+    )
     modes: dict[str, tuple[PositiveFloat, PositiveFloat]] = Field(
         {}, description="The modes to track: name to a rough range in Hz."
     )
@@ -60,7 +67,7 @@ class TurbineType(Settings):
 
 
 class Turbine(Settings):
-    """One structure."""
+    """One position: its turbine type, and what it does not share with that type."""
 
     type: str | None = Field(None, description="A name under `turbine_types`.")
     commissioned: date | None = Field(
@@ -71,6 +78,52 @@ class Turbine(Settings):
         description="This turbine's own baselines, in place of the site's. After a repair add one: each holds "
         "from its start until the next one starts.",
     )
+    latitude_deg: float | None = Field(None, ge=-90, le=90, description="North of the equator, for wakes and the map.")
+    longitude_deg: float | None = Field(None, ge=-180, le=180, description="East of Greenwich.")
+    water_depth_m: float | None = Field(
+        None, gt=0, lt=200, description="Moves the type's mudline to this depth, and its pile, soil and hot spots too."
+    )
+    pile_embedded_m: float | None = Field(None, gt=0, lt=200, description="The pile's length under the mudline.")
+    pile_diameter_m: float | None = Field(None, gt=0, le=50, description="The pile's outer diameter.")
+    pile_wall_m: float | None = Field(None, gt=0, lt=1, description="The pile's wall thickness.")
+    structure: dict[str, object] = Field(
+        {}, description="Any keys of the type's `structure`, which they replace for this position."
+    )
+    hot_spots: dict[str, HotSpot] = Field({}, description="Hot spots that replace the type's, or add to them.")
+
+    @model_validator(mode="after")
+    def _has_both_coordinates(self) -> Self:
+        if (self.latitude_deg is None) != (self.longitude_deg is None):
+            raise ValueError("give both `latitude_deg` and `longitude_deg`, or neither")
+        return self
+
+    def design(self, shared: TurbineType) -> TurbineType:
+        """The type `shared`, with this position's structure and hot spots."""
+        structure, spots, own = shared.structure, shared.hot_spots, dict[str, object]()
+        if self.water_depth_m or self.pile_embedded_m or self.pile_diameter_m or self.pile_wall_m:
+            if structure is None:
+                raise ValueError("a water depth or a pile changes the type's `structure`; give the type one")
+            own = moved_foundation(
+                structure,
+                water_depth_m=self.water_depth_m,
+                embedded_m=self.pile_embedded_m,
+                diameter_m=self.pile_diameter_m,
+                wall_m=self.pile_wall_m,
+            )
+            if self.water_depth_m:
+                if self.structure.get("mudline_m", -self.water_depth_m) != -self.water_depth_m:
+                    raise ValueError("`water_depth_m` and the `mudline_m` of its `structure` differ; give only one")
+                spots = moved_hot_spots(spots, structure.bed_m, -self.water_depth_m)
+        if own or self.structure:
+            keys = (structure.model_dump(exclude_unset=True) if structure else {}) | own
+            if keys.get("py_curves") or keys.get("shear_modulus"):
+                keys.pop("soil", None)  # it is made from them
+            if self.structure.keys() & SOIL_KEYS:
+                keys = {key: value for key, value in keys.items() if key not in SOIL_KEYS}
+            structure = Structure.model_validate(keys | self.structure)
+        elif not self.hot_spots:
+            return shared
+        return shared.model_copy(update={"structure": structure, "hot_spots": spots | self.hot_spots})
 
     @field_validator("baselines")
     @classmethod
@@ -88,7 +141,8 @@ class Site(Settings):
     record_minutes: int = Field(10, gt=0, description="The length of a record; it must divide a day.")
     baseline: Baseline | None = Field(None, description="Healthy days from which models learn.")
     turbine_types: dict[str, TurbineType] = Field({}, description="Designs, by name.")
-    turbines: dict[str, Turbine] = Field(min_length=1, description="The structures, by name.")
+    turbines: dict[str, Turbine] = Field(min_length=1, description="The positions, by name.")
+    positions: PositionTables = Field(default_factory=PositionTables)
     sources: tuple[Source, ...] = Field((), description="The input files.")
     signals: SignalSettings = Field(default_factory=SignalSettings)
     conditions: ConditionSettings = Field(default_factory=ConditionSettings)
@@ -98,9 +152,11 @@ class Site(Settings):
     sensing: SensingSettings = Field(default_factory=SensingSettings)
     loads: LoadSettings = Field(default_factory=LoadSettings)
     fatigue: FatigueSettings = Field(default_factory=FatigueSettings)
+    alarms: AlarmSettings = Field(default_factory=AlarmSettings)
     schedule: Schedule = Field(default_factory=Schedule)
     compute: Compute = Field(default_factory=Compute)
     notifications: Notifications = Field(default_factory=Notifications)
+    _designs: dict[str, tuple[Turbine, TurbineType | None, TurbineType]] = PrivateAttr(default_factory=dict)
 
     @field_validator("record_minutes")
     @classmethod
@@ -116,14 +172,11 @@ class Site(Settings):
         for name, turbine in self.turbines.items():
             _refer(turbine.type, self.turbine_types, f"turbines.{name}.type", "[turbine_types]")
         for name, design in self.turbine_types.items():
-            for spot_name, spot in design.hot_spots.items():
-                if design.structure and not design.structure.holds(spot.elevation_m):
-                    raise ValueError(
-                        f"turbine_types.{name}.hot_spots.{spot_name}: {spot.elevation_m:g} m is not on the "
-                        f"structure, which runs from {design.structure.foot_m:g} to {design.structure.top_m:g} m"
-                    )
-                place = f"turbine_types.{name}.hot_spots.{spot_name}.sn_curve"
-                _refer(spot.sn_curve, self.fatigue.curves, place, "the built-in curves or [fatigue.sn_curves]")
+            self._check_hot_spots(design, f"turbine_types.{name}")
+        for name in self.turbines:
+            self._check_position(name)
+        for name in self.alarms.by_turbine:
+            _refer(name, self.turbines, "alarms.by_turbine", "[turbines]")
         for number, source in enumerate(self.sources, 1):
             _refer(source.turbine, self.turbines, f"source {number}, turbine", "[turbines]")
             clocks = [one for one in self.sources if one.kind == "signals" and one.synchronise is None]
@@ -133,10 +186,51 @@ class Site(Settings):
                 raise ValueError(f"source {number}: {error}") from None
         return self
 
+    def _check_position(self, name: str) -> None:
+        try:
+            design = self.type_of(name)
+        except ValidationError as error:
+            problems = [
+                InitErrorDetails(
+                    type=one["type"],
+                    loc=("turbines", name, "structure", *one["loc"]),
+                    input=one["input"],
+                    ctx=one.get("ctx", {}),
+                )
+                for one in error.errors()
+            ]
+            raise ValidationError.from_exception_data(type(self).__name__, problems) from None
+        except ValueError as error:
+            raise ValueError(f"turbines.{name}: {error}") from None
+        self._check_hot_spots(design, f"turbines.{name}")
+        turbine, shared = self.turbines[name], self.turbine_types.get(self.turbines[name].type or "")
+        if shared and shared.structure and design.structure and design.structure.soil:
+            bed_m, highest_m = design.structure.bed_m, design.structure.soil[-1].elevation_m
+            is_inherited = design.structure.soil == shared.structure.soil and not turbine.structure.keys() & SOIL_KEYS
+            if is_inherited and bed_m > max(highest_m, shared.structure.bed_m) + 1:
+                raise ValueError(
+                    f"turbines.{name}: its mudline lies at {bed_m:g} m, but its type's soil ends at {highest_m:g} m; "
+                    "give it its own `soil`, or use `water_depth_m`, which moves the soil too"
+                )
+
+    def _check_hot_spots(self, design: TurbineType, place: str) -> None:
+        for name, spot in design.hot_spots.items():
+            if design.structure and not design.structure.holds(spot.elevation_m):
+                raise ValueError(
+                    f"{place}.hot_spots.{name}: {spot.elevation_m:g} m is not on the "
+                    f"structure, which runs from {design.structure.foot_m:g} to {design.structure.top_m:g} m"
+                )
+            curves = "the built-in curves or [fatigue.sn_curves]"
+            _refer(spot.sn_curve, self.fatigue.curves, f"{place}.hot_spots.{name}.sn_curve", curves)
+
     def type_of(self, turbine: str) -> TurbineType:
-        """A turbine's type; an empty one where it names none."""
-        name = self.turbines[turbine].type
-        return TurbineType() if name is None else self.turbine_types[name]
+        """A turbine's type, with the structure and the hot spots of its own position; an empty one if it has none."""
+        position = self.turbines[turbine]
+        shared = None if position.type is None else self.turbine_types[position.type]
+        known = self._designs.get(turbine)
+        if known is None or known[0] is not position or known[1] is not shared:  # as in a changed copy of the site
+            known = self._designs[turbine] = position, shared, position.design(shared or TurbineType())
+        return known[2]
 
     def baselines_of(self, turbine: str) -> tuple[Baseline, ...]:
         """A turbine's baselines in order of time: its own, else the site's, else none."""

@@ -1,12 +1,13 @@
-"""The support structure of a turbine type."""
+"""The support structure of a turbine type or a position."""
 
 import math
 from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated, Self, TypeVar
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, ValidationInfo, field_validator, model_validator
 
 from shm_core.site.base import Settings
+from shm_core.site.soil import PyCurve, ShearModulus, SoilSpring, springs_of_curves, springs_of_moduli
 
 if TYPE_CHECKING:
     import numpy as np
@@ -15,6 +16,7 @@ Size = TypeVar("Size", float, "np.ndarray")
 _MODULUS = Annotated[float, Field(ge=1e9, le=1e12)]  # catches GPa and MPa given for Pa
 _DENSITY = Annotated[float, Field(ge=100, le=50_000)]
 _JOINT_TOLERANCE_M = 1e-3
+SOIL_KEYS = ("soil", "py_curves", "shear_modulus")
 
 
 def tube_inertia_m4(diameter_m: Size, wall_m: Size) -> Size:
@@ -47,13 +49,6 @@ class Section(Settings):
         return self
 
 
-class SoilSpring(Settings):
-    """The soil's lateral stiffness at one elevation. It is linear between rows, and zero outside them."""
-
-    elevation_m: float = Field(description="Height above mean water level.")
-    stiffness_n_per_m2: NonNegativeFloat = Field(description="Spring stiffness per metre of pile.")
-
-
 class PointMass(Settings):
     """A platform, flange or piece of equipment."""
 
@@ -83,10 +78,18 @@ class Structure(Settings):
     mudline_m: float | None = Field(
         None, description="The sea bed; by default the highest `soil` row, or else the foot."
     )
-    soil: tuple[SoilSpring, ...] = Field((), description="Lateral springs. Without them the foot is clamped.")
+    py_curves: tuple[PyCurve, ...] = Field((), description="The soil as p-y curves, in place of `soil`.")
+    shear_modulus: tuple[ShearModulus, ...] = Field(
+        (), description="The soil as a profile of small-strain shear modulus, in place of `soil`."
+    )
+    soil: tuple[SoilSpring, ...] = Field(
+        (), validate_default=True, description="Lateral springs. Without soil in any form the foot is clamped."
+    )
     soil_density_kg_m3: NonNegativeFloat = Field(1500.0, description="The soil that moves inside the pile.")
     added_mass_coefficient: NonNegativeFloat = Field(
-        1.0, description="Water that moves with the pile, in displaced volumes; about 2 if it is flooded."
+        2.0,
+        description="Water that moves with the pile, in displaced volumes: 2 for a flooded pile, which is assumed "
+        "where this is left out, and 1 for a dry one.",
     )
     density_kg_m3: _DENSITY = Field(7850.0, description="The density of the tubes.")
     youngs_modulus_pa: _MODULUS = Field(210e9, description="Their Young's modulus.")
@@ -113,10 +116,26 @@ class Structure(Settings):
 
     @field_validator("soil")
     @classmethod
-    def _upwards(cls, soil: tuple[SoilSpring, ...]) -> tuple[SoilSpring, ...]:
-        """Two rows at one elevation are a step between layers, so their order must survive."""
-        downwards = bool(soil) and soil[0].elevation_m > soil[-1].elevation_m
-        return tuple(sorted(soil[::-1] if downwards else soil, key=lambda row: row.elevation_m))
+    def _as_springs(cls, soil: tuple[SoilSpring, ...], info: ValidationInfo) -> tuple[SoilSpring, ...]:
+        """The springs from the foot upwards, in whichever form the soil is given."""
+        curves, moduli, sections = (info.data.get(key) for key in ("py_curves", "shear_modulus", "sections"))
+        if not sections or not (curves or moduli):
+            return _upwards(soil)
+        if (mudline_m := info.data.get("mudline_m")) is None:
+            raise ValueError("`py_curves` and `shear_modulus` count depths from the sea bed; give `mudline_m`")
+
+        def diameter_at(elevation_m: float) -> float:
+            return float(
+                next((one for one in sections if elevation_m <= one.elevation_m[1]), sections[0]).diameter_m[0]
+            )
+
+        made = springs_of_curves(curves, mudline_m) if curves else springs_of_moduli(moduli, mudline_m, diameter_at)
+        if made[-1].elevation_m > (foot_m := sections[0].elevation_m[0]):  # the deepest layer goes on to the tip
+            made.append(made[-1].model_copy(update={"elevation_m": foot_m}))
+        springs = _upwards(tuple(made))
+        if (curves and moduli) or (soil and _upwards(soil) != springs):
+            raise ValueError("give only one of `soil`, `py_curves` and `shear_modulus`")
+        return springs
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -198,3 +217,9 @@ class Structure(Settings):
         if not sides:
             raise ValueError(f"{elevation_m:g} m lies outside the structure ({self.foot_m:g} to {self.top_m:g} m)")
         return min(sides, key=lambda side: side[0] ** 2 * side[1])
+
+
+def _upwards(soil: tuple[SoilSpring, ...]) -> tuple[SoilSpring, ...]:
+    """Two rows at one elevation are a step between layers, so their order must survive."""
+    downwards = bool(soil) and soil[0].elevation_m > soil[-1].elevation_m
+    return tuple(sorted(soil[::-1] if downwards else soil, key=lambda row: row.elevation_m))
