@@ -13,7 +13,7 @@ from shm_core.fatigue.months import SOURCES
 from shm_core.fatigue.rainflow import Floats
 from shm_core.fatigue.sectors import SECTORS_DEG
 from shm_core.fatigue.slow import slow_cycles
-from shm_core.site.fatigue import SnCurve
+from shm_core.site.sn_curves import SnCurve
 
 DAY_S = 86_400.0
 YEAR_S = 365.25 * DAY_S

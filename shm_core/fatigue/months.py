@@ -8,7 +8,7 @@ import polars as pl
 from shm_core.fatigue.filling import UNKNOWN, conditions_class
 from shm_core.fatigue.sectors import SECTORS_DEG, spread_over_sectors
 from shm_core.fatigue.slow import slow_cycles
-from shm_core.site.fatigue import SnCurve
+from shm_core.site.sn_curves import SnCurve
 
 SOURCES = ("measured", "virtual", "scada")  # the best first
 _BY_SECTOR = pl.Array(pl.Float64, len(SECTORS_DEG))

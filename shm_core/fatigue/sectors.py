@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from shm_core.fatigue.damage import Detail, miner_damage
+from shm_core.fatigue.histograms import histogram
 from shm_core.fatigue.rainflow import Floats, count_cycles
 
 SECTORS_DEG = np.arange(0.0, 180.0, 15.0)
@@ -16,10 +17,12 @@ SECTORS_DEG = np.arange(0.0, 180.0, 15.0)
 
 @dataclass(frozen=True)
 class SectorCount:
-    """One record's Miner damage, shape (sectors,), and each sector's residue in MPa."""
+    """One record by sector: Miner damage, the residue in MPa, the histogram, and the mean moment."""
 
     damage: Floats
     residues: tuple[Floats, ...]
+    histograms: Floats
+    means_knm: Floats
 
 
 def nacelle_headings(yaw_deg: float) -> dict[str, float]:
@@ -30,15 +33,19 @@ def nacelle_headings(yaw_deg: float) -> dict[str, float]:
 def count_sectors(moments_knm: Mapping[str, Floats], headings_deg: Mapping[str, float], detail: Detail) -> SectorCount:
     """Count the stress in each sector, from one bending moment or from two at right angles."""
     shares = np.array([np.cos(np.radians(SECTORS_DEG - headings_deg[name])) for name in moments_knm]).T
-    shares *= detail.mpa_per_knm
-    moments = np.array(list(moments_knm.values()))
+    moments, to_mpa = np.array(list(moments_knm.values())), detail.mpa_per_knm
     if len(moments) == 1:  # every sector sees the same cycles, scaled
         cycles = count_cycles(moments[0])
-        damage = [miner_damage(cycles, detail.curve, scale=share) for share in shares[:, 0]]
-        return SectorCount(np.array(damage), tuple(cycles.residue * share for share in shares[:, 0]))
-    counted = [count_cycles(share @ moments) for share in shares]
-    damage = [miner_damage(cycles, detail.curve) for cycles in counted]
-    return SectorCount(np.array(damage), tuple(cycles.residue for cycles in counted))
+        counted = [(cycles, share) for share in shares[:, 0]]
+    else:
+        counted = [(count_cycles(share @ moments), 1.0) for share in shares]
+    whole = moments[:, np.isfinite(moments).all(axis=0)]
+    return SectorCount(
+        np.array([miner_damage(cycles, detail.curve, scale=scale * to_mpa) for cycles, scale in counted]),
+        tuple(cycles.residue * scale * to_mpa for cycles, scale in counted),
+        np.array([histogram(cycles, scale) for cycles, scale in counted]),
+        shares @ whole.sum(axis=1) / max(whole.shape[1], 1),
+    )
 
 
 def spread_over_sectors(fore_aft: Floats, side_side: Floats, yaw_deg: Floats, *, slope: float) -> Floats:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from shm_core.fatigue.damage import miner_damage
 from shm_core.fatigue.rainflow import Floats, count_cycles
 from shm_core.fatigue.sectors import SECTORS_DEG
-from shm_core.site.fatigue import SnCurve
+from shm_core.site.sn_curves import SnCurve
 
 
 @dataclass(frozen=True)

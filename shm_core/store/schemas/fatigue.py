@@ -21,31 +21,36 @@ FATIGUE = Table(
         "band_low_hz": (pl.Float64, "Loads slower than this are not in the DEL."),
         "damage": (
             pl.Float64,
-            "Miner damage by the hot spot's S-N curve, at the fibre in this direction. It is the same in the "
-            "rows of every m, so pick one m before summing; `life` holds the sums.",
+            "Miner damage at the fibre in this direction, by the hot spot's S-N curve and SCF when the row was made. "
+            "It is the same in the rows of every m, so pick one m before summing; `life` holds the sums.",
         ),
         "flag": (pl.String, "Empty, or why the row is in doubt. `life` leaves flagged rows out."),
         "model_version": (pl.Int64, "The version of the model that made the row."),
         "hot_spot_key": (
             pl.String,
-            "Of a measured or virtual row: the hot spot's place, tube, curve and SCF when it was made. `life` leaves "
-            "the row out while they are otherwise.",
+            "Of a measured or virtual row: the hot spot's place, tube, curve and SCF when it was made.",
         ),
+        "elevation_m": (pl.Float64, "The hot spot's elevation then. `life` leaves the row out while it is another."),
+        "section_modulus_m3": (pl.Float64, "That of its tube then. `life` leaves a measured row out likewise."),
+        "del_mean": (pl.Float64, "Of an estimate from SCADA: the DEL whose m-th power sums without bias."),
+        "del_scatter": (pl.Float64, "The standard deviation of ln DEL that averages out over many records."),
+        "del_systematic": (pl.Float64, "The standard deviation of ln DEL that does not."),
+        "correlation": (pl.Float64, "Of an estimate from SCADA: the correlation of the FA and SS moments."),
     },
     order=("time", "location", "direction", "source", "m"),
 )
 
 SECTOR_DAMAGE = Table(
     "sector_damage",
-    "Damage per record in sectors fixed to the pile, and the residues that give the slow cycles.",
+    "Each record's cycles in sectors fixed to the pile, and the residues that give the low-frequency cycles.",
     {
         "time": (TIME, "The record's start."),
         "location": (pl.String, "The hot spot."),
         "source": (pl.String, "`measured` or `virtual`."),
         "seconds": (pl.Float64, "The time counted."),
         "oriented": (pl.Boolean, "Whether the sectors lie from north; else they lie from the fore-aft axis."),
-        "damage": (pl.List(pl.Float64), "Miner damage in each sector."),
-        "low": (pl.Float64, "The factor that takes the damage to the lower end of its 90 % interval."),
+        "damage": (pl.List(pl.Float64), "Miner damage in each sector, by the curve and SCF of that time."),
+        "low": (pl.Float64, "The factor that takes the damage to the lower end of its systematic error."),
         "high": (pl.Float64, "The factor to the upper end."),
         "band_low_hz": (pl.Float64, "Loads slower than this are not counted."),
         "residue": (
@@ -53,6 +58,14 @@ SECTOR_DAMAGE = Table(
             "Each sector's unclosed turning points in MPa, each list ended by infinity.",
         ),
         "hot_spot_key": (pl.String, "As in `fatigue`."),
+        "elevation_m": (pl.Float64, "As in `fatigue`."),
+        "section_modulus_m3": (pl.Float64, "As in `fatigue`."),
+        "del_scatter": (pl.Float64, "As in `fatigue`, for both directions together."),
+        "mpa_per_knm": (pl.Float64, "The stress of a unit moment, with which `residue` was made."),
+        "true_mean": (pl.Boolean, "Whether the mean is a gauge's."),
+        "means_knm": (pl.List(pl.Float32), "The mean moment in the sectors at 0 and 90 degrees."),
+        "first_bin": (pl.Int16, "The first bin of `counts`, on the grid of `shm_core.fatigue.histograms`."),
+        "counts": (pl.List(pl.Float32), "The sectors' rainflow histograms of the moment, one after the other."),
     },
     order=("time", "location", "source"),
     internal=True,

@@ -6,7 +6,7 @@ import rainflow
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shm_core.fatigue import BUILT_IN_CURVES, count_cycles, equivalent_load, join_residues, miner_damage
+from shm_core.fatigue import count_cycles, equivalent_load, join_residues
 from shm_core.fatigue.damage import Detail
 from shm_core.site.fatigue import FatigueSettings, HotSpot
 
@@ -77,15 +77,6 @@ def test_records_with_their_residues_joined_give_the_uncut_signals_damage(values
     closed = sum((record.ranges[record.counts == 1] ** 4).sum() for record in records)
     uncut = count_cycles(values)
     assert closed + joined.counts @ joined.ranges**4 == uncut.counts @ uncut.ranges**4
-
-
-@pytest.mark.parametrize("name", BUILT_IN_CURVES)
-def test_the_branches_of_each_curve_meet_at_its_knee(name):
-    curve, knee = BUILT_IN_CURVES[name], 1e7 if name.endswith("air") else 1e6
-    stress = (10**curve.log_a1 / knee) ** (1 / 3)
-    for factor, slope in ((2.0, 3), (1.0, 4), (0.5, 5)):
-        damage = miner_damage(count_cycles([0, stress * factor, 0]), curve)
-        assert damage == pytest.approx(factor**slope / knee, rel=5e-3)
 
 
 def test_a_details_stress_takes_the_scf_and_the_thickness():
