@@ -17,7 +17,7 @@ from prefect.types.entrypoint import EntrypointType
 from flows import nightly
 from shm_core.names import key_of
 from shm_core.store.files import write_json
-from tasks.context import Context
+from tasks.engine.context import Context
 
 
 def deployments(context: Context) -> list[Any]:

@@ -3,13 +3,13 @@
 import time
 from collections.abc import Iterator, Sequence
 
-from flows.progress import Progress
-from flows.workers import Workers
-from tasks.context import Context
-from tasks.runner import planning
-from tasks.runner.batch import Batch
-from tasks.runner.night import Night
-from tasks.stage import Stage
+from flows.runtime.progress import Progress
+from flows.runtime.workers import Workers
+from tasks.engine import planning
+from tasks.engine.batch import Batch
+from tasks.engine.context import Context
+from tasks.engine.night import Night
+from tasks.engine.stage import Stage
 
 _LIGHT_TASKS_A_WORKER = 4  # a task costs a tenth of a second, more than a light stage's night for one turbine
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from prefect import flow
 
-from flows.conduct import conduct, run_name
+from flows.night import run_name, run_night
 from flows.pipeline import PIPELINE, REPORT
 
 
@@ -28,7 +28,7 @@ def nightly(
         last_day: Only up to and including this day (UTC).
         force: Redo the chosen turbines and days, even if nothing has changed.
     """
-    return conduct(site, store, PIPELINE, only=tuple(turbines), first_day=first_day, last_day=last_day, force=force)
+    return run_night(site, store, PIPELINE, only=tuple(turbines), first_day=first_day, last_day=last_day, force=force)
 
 
 @flow(name="backfill", flow_run_name=run_name)
@@ -50,7 +50,7 @@ def backfill(
         turbines: Only these turbines. Leave it empty for all.
         force: Redo those days, even if nothing has changed.
     """
-    return conduct(site, store, PIPELINE, only=tuple(turbines), first_day=first_day, last_day=last_day, force=force)
+    return run_night(site, store, PIPELINE, only=tuple(turbines), first_day=first_day, last_day=last_day, force=force)
 
 
 @flow(name="train", flow_run_name=run_name)
@@ -68,7 +68,7 @@ def train(
         turbines: Only these turbines. Leave it empty for all.
         compare: Also run the papers' whole model comparisons into MLflow. This takes much longer.
     """
-    return conduct(site, store, PIPELINE, only=tuple(turbines), retrain=True, compare=compare)
+    return run_night(site, store, PIPELINE, only=tuple(turbines), retrain=True, compare=compare)
 
 
 @flow(name="report", flow_run_name=run_name)
@@ -79,4 +79,4 @@ def report(site: str, store: str | None = None) -> Any:
         site: The site file.
         store: The store's folder; by default `store` beside the site file.
     """
-    return conduct(site, store, REPORT, force=True)
+    return run_night(site, store, REPORT, force=True)

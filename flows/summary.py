@@ -6,9 +6,9 @@ from collections.abc import Mapping
 
 from prefect import runtime
 
-from tasks.context import Context
+from tasks.engine.context import Context
+from tasks.engine.night import Night
 from tasks.report import report_file
-from tasks.runner.night import Night
 
 REPORT_URL_VARIABLE = "SHM_REPORT_URL"
 MLFLOW_UI_VARIABLE = "SHM_MLFLOW_UI_URL"

@@ -32,7 +32,7 @@ services:
 
   prefect:
     <<: *windshm
-    command: [python, -m, flows.servers.process, prefect, 0.0.0.0, "4200"]
+    command: [python, -m, flows.runtime.servers.process, prefect, 0.0.0.0, "4200"]
     environment:
       SHM_PASSWORD: ${SHM_PASSWORD:?a password for the pages}
       PREFECT_SERVER_DATABASE_CONNECTION_URL: postgresql+asyncpg://shm:${POSTGRES_PASSWORD}@postgres:5432/prefect
@@ -46,7 +46,7 @@ services:
 
   mlflow:
     <<: *windshm
-    command: [python, -m, flows.servers.process, mlflow, 0.0.0.0, "5000", /artifacts]
+    command: [python, -m, flows.runtime.servers.process, mlflow, 0.0.0.0, "5000", /artifacts]
     environment:
       SHM_PASSWORD: ${SHM_PASSWORD}
       MLFLOW_BACKEND_STORE_URI: postgresql+psycopg2://shm:${POSTGRES_PASSWORD}@postgres:5432/mlflow

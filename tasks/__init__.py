@@ -1,1 +1,1 @@
-"""The stages: each reads the store, calls `shm_core` and returns what is to be stored and logged."""
+"""A module or package for each step of the graph. `engine` runs them, and `publishing` tells of their results."""

@@ -1,161 +1,38 @@
-"""SCADA, weather and ready-made modes on the record grid, month by month."""
+"""The conditions of each record: SCADA, weather, the statistics of the signals, and the operating state."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from datetime import date, timedelta
-from typing import Any
-
-import numpy as np
-import polars as pl
+from collections.abc import Mapping
 
 from shm_core.conditions import load_range, operating_state
-from shm_core.conditions.columns import signal_columns, table_columns
+from shm_core.conditions.columns import signal_columns
 from shm_core.conditions.flags import Flags
-from shm_core.conditions.grid import Series, to_grid, union
+from shm_core.conditions.grid import union
 from shm_core.conditions.merging import interpolated, merged
-from shm_core.conditions.modes import modes_on_grid
-from shm_core.conditions.timing import record_of
 from shm_core.site import Site
-from shm_core.site.sources import Source, SourceKind
-from shm_core.store.files import fingerprint
-from shm_core.store.periods import bounds, by_month
-from tasks.context import Context
-from tasks.intake.catalogue import indexed_days
-from tasks.intake.file_index import FileIndex, keyed_sources
-from tasks.stage import Result, Stage
-
-MARGIN_DAYS = 2  # frozen values and gaps are judged across the ends of a month
-_MOST_FILES_NAMED = 40
+from shm_core.store.periods import bounds
+from shm_core.store.schemas.conditions import CONDITIONS, SCADA, SIGNAL_STATISTICS
+from shm_core.store.schemas.quality import QUALITY
+from tasks.engine.context import Context
+from tasks.engine.graph import Step
+from tasks.engine.stage import Result
+from tasks.ingestion.file_index import FILE_INDEX
+from tasks.ingestion.monthly import MonthInputs, Monthly, fleet_columns, grid_settings
 
 
-class _Monthly(Stage):
-    """A stage over the indexed rows of one kind of source. `table` is the one that it writes."""
-
-    kind: SourceKind
-    table: str
-    margin_days = MARGIN_DAYS
-
-    def lacks(self, site: Site, turbine: str) -> str | None:
-        return None if site.sources_of(turbine, self.kind) else f'a source of kind "{self.kind}"'
-
-    def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
-        indexed = _ranked(indexed_days(context, turbine, self.kind))
-        own = indexed.group_by("day").agg(pl.format("{}:{}", "source", "stamp").str.join(",").alias("stamp"))
-        stamps = dict(own.iter_rows())
-        others = self.other_stamps(context, turbine)
-        days = sorted({*stamps, *others})
-        if context.first_day or context.last_day:
-            days = context.admitted(days, context.stamps(self.table, turbine, stage=self.name))
-        seen = {*days, *(day for day in stamps if context.first_day and day < context.first_day.isoformat())}
-        names = indexed.group_by(pl.col("day").str.slice(0, 7)).agg(pl.col("name").unique().sort())
-        files = dict(names.select("day", pl.col("name").list.head(_MOST_FILES_NAMED)).iter_rows())
-        periods = {}
-        for month, inside in by_month(dict.fromkeys(days)).items():
-            first, last = bounds(month)
-            around = (timedelta(days=number) for number in range(1, self.margin_days + 1))
-            margin = sorted(seen & {day.isoformat() for step in around for day in (first - step, last + step)})
-            margin = [day for day in margin if day in stamps]
-            periods[month] = {
-                "days": list(inside),
-                "margin": margin,
-                "files": files.get(month, []),
-                "stamp": fingerprint(
-                    [[stamps.get(day) for day in (*inside, *margin)], [others.get(day) for day in inside]]
-                ),
-            }
-        return periods
-
-    def other_stamps(self, context: Context, turbine: str) -> Mapping[str, str]:
-        """Stamps of the stored tables that the stage reads."""
-        return {}
-
-    def source_rows(
-        self, context: Context, turbine: str, inputs: Any
-    ) -> Iterator[tuple[Source, pl.DataFrame, list[str]]]:
-        """Each source in the site file's order, with its rows for the planned days, and their files."""
-        days = sorted(inputs["days"] + inputs["margin"])
-        span = date.fromisoformat(days[0]), date.fromisoformat(days[-1])
-        indexed = _ranked(indexed_days(context, turbine, self.kind, *span)).filter(pl.col("day").is_in(days))
-        index, minutes = FileIndex(context.store), context.site.record_minutes
-        for key, source in keyed_sources(context.site).items():
-            pieces = indexed.filter(pl.col("source") == key).select("name", "piece").unique(maintain_order=True)
-            files = {name: number for number, name in enumerate(pieces["name"].unique(maintain_order=True))}
-            if files:
-                parts = (
-                    index.rows(piece, turbine).with_columns(file=pl.lit(files[name], pl.Int64))
-                    for name, piece in pieces.iter_rows()
-                )
-                rows = pl.concat(parts, how="diagonal")
-                records = record_of(rows["time"].dt.epoch("us").to_numpy(), rows["step_us"].to_numpy(), minutes)
-                rows = rows.filter(np.isin(records // (1440 // minutes), _numbers(days)))
-                if len(rows):
-                    yield source, rows, list(files)
-
-    def gridded(
-        self, context: Context, turbine: str, inputs: Any, flags: Flags
-    ) -> tuple[list[np.ndarray], list[Series]]:
-        """The records for which each source has rows, and all their series."""
-        site = context.site
-        grids = [
-            to_grid(rows, files, source, site.type_of(turbine), flags, drop_frozen=site.conditions.drop_frozen)
-            for source, rows, files in self.source_rows(context, turbine, inputs)
-        ]
-        return [records for records, _ in grids], [one for _, series in grids for one in series]
-
-    def result(self, rows: pl.DataFrame, flags: Flags, inputs: Any) -> Result:
-        """The rows of the planned days, and the flags of their month, which include the days with no rows."""
-        month = pl.col("time").dt.date().is_between(*bounds(inputs["days"][0][:7]))
-        planned = pl.col("time").dt.epoch("d").is_in(_numbers(inputs["days"]).tolist())
-        return Result({self.table: rows.filter(planned), "quality": flags.frame().filter(month)})
-
-
-class ImportedModes(_Monthly):
-    """Modes that were computed elsewhere."""
-
-    name = "imported_modes"
-    title = "imported modes"
-    kind, table = "modes", "modes"
-    margin_days = 0
-
-    def settings(self, context: Context, turbine: str) -> Any:
-        return {"record_minutes": context.site.record_minutes}
-
-    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
-        flags = Flags(context.site.record_minutes)
-        sources = self.source_rows(context, turbine, inputs)
-        parts = [modes_on_grid(rows, files, flags) for _, rows, files in sources]
-        return self.result(pl.concat(parts), flags, inputs) if parts else Result()
-
-
-class Scada(_Monthly):
-    """The SCADA tables alone, which the signals need for yaw and rotor speed."""
-
-    name = "scada"
-    title = "SCADA"
-    kind, table = "scada", "scada"
-
-    def settings(self, context: Context, turbine: str) -> Any:
-        return _grid_settings(context, turbine, self.kind) | {"columns": _table_columns(context, "scada")}
-
-    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
-        flags = Flags(context.site.record_minutes)
-        records, series = self.gridded(context, turbine, inputs, flags)
-        rows = merged(union(records), series, _table_columns(context, "scada"), flags)
-        return self.result(rows, flags, inputs)
-
-
-class Conditions(_Monthly):
+class Conditions(Monthly):
     """SCADA, the statistics of the signals and the weather in one table, with the operating state."""
 
     name = "conditions"
     title = "conditions"
+    reads = (FILE_INDEX, SCADA, SIGNAL_STATISTICS)
+    writes = (CONDITIONS, QUALITY)
     kind, table = "meteo", "conditions"
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         given = site.sources_of(turbine, "scada", "meteo") or signal_columns(site.sources_of(turbine, "signals"))
         return None if given else 'a source of kind "scada" or "meteo"'
 
-    def settings(self, context: Context, turbine: str) -> Any:
-        return _grid_settings(context, turbine, self.kind) | {
+    def settings(self, context: Context, turbine: str) -> object:
+        return grid_settings(context, turbine, self.kind) | {
             "columns": _all_columns(context),
             "longest_gap_minutes": context.site.conditions.longest_gap_minutes,
             "own_wind": _has_own_wind(context.site, turbine),
@@ -165,7 +42,7 @@ class Conditions(_Monthly):
         scada, signals = (context.stamps(table, turbine) for table in ("scada", "signal_statistics"))
         return {day: f"{scada.get(day)} {signals.get(day)}" for day in {*scada, *signals}}
 
-    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+    def run(self, context: Context, turbine: str, period: str, inputs: MonthInputs) -> Result:
         site, flags = context.site, Flags(context.site.record_minutes)
         records, measured = self.gridded(context, turbine, inputs, flags)
         if _has_own_wind(site, turbine):
@@ -178,48 +55,15 @@ class Conditions(_Monthly):
         return self.result(rows.with_columns(operating_state(rows, design), load_range(rows, design)), flags, inputs)
 
 
-def _ranked(indexed: pl.DataFrame) -> pl.DataFrame:
-    """Files in the order in which they overrule one another: archived ones first, then by name."""
-    return indexed.sort("source", "present", "name", "day")
-
-
-def _numbers(days: Sequence[str]) -> np.ndarray:
-    return np.array(days, "datetime64[D]").astype(np.int64)
-
-
 def _has_own_wind(site: Site, turbine: str) -> bool:
     """A station's wind speed is at another height and place, so it never fills in for that of the nacelle."""
     sources = site.sources_of(turbine, "scada", "signals")
     return any(one.quantity == "wind_speed" for source in sources for one in source.channels.values())
 
 
-def _grid_settings(context: Context, turbine: str, kind: SourceKind) -> dict[str, Any]:
-    site, design = context.site, context.site.type_of(turbine)
-    return {
-        "record_minutes": site.record_minutes,
-        "drop_frozen": site.conditions.drop_frozen,
-        "rated_power_kw": design.rated_power_kw,
-        "rotor_speed_rpm": design.rotor_speed_rpm,
-        "sources": [(source.label, list(source.channels.items())) for source in site.sources_of(turbine, kind)],
-    }
-
-
-def _table_columns(context: Context, *kinds: SourceKind) -> list[str]:
-    """The same for all turbines, so that a table's partitions can be read as one."""
-    facts = FileIndex(context.store).source_facts()
-    columns = (
-        column
-        for key, source in keyed_sources(context.site).items()
-        if source.kind in kinds
-        for column in table_columns([source], high_rate=facts.get(key, {}).get("high_rate", False))
-    )
-    return list(dict.fromkeys(columns))
-
-
 def _all_columns(context: Context) -> list[str]:
     signals = signal_columns(source for source in context.site.sources if source.kind == "signals")
-    return list(dict.fromkeys(_table_columns(context, "scada", "meteo") + signals))
+    return list(dict.fromkeys(fleet_columns(context, "scada", "meteo") + signals))
 
 
-BEFORE_SIGNALS: tuple[Stage, ...] = (Scada(), ImportedModes())
-AFTER_SIGNALS: tuple[Stage, ...] = (Conditions(),)
+STEP = Step("conditions", "Joins SCADA, weather and signal statistics, and finds the operating state.", (Conditions(),))

@@ -12,10 +12,14 @@ from shm_core.site import Site
 from shm_core.store.files import fingerprint
 from shm_core.store.periods import ALL, bounds, by_month
 from shm_core.store.schemas.alarms import ALARMS
-from shm_core.store.schemas.life import LIFE
+from shm_core.store.schemas.conditions import CONDITIONS
+from shm_core.store.schemas.fatigue import FATIGUE, SECTOR_DAMAGE
+from shm_core.store.schemas.life import DAMAGE_SUMS, LIFE, LIFE_HISTORY, MONTH_RESIDUES
 from shm_core.times import midnight
-from tasks.context import Context
-from tasks.stage import Result, Skipped, Stage
+from tasks.engine.context import Context
+from tasks.engine.graph import Step
+from tasks.engine.products import Summary
+from tasks.engine.stage import Result, Skipped, Stage
 
 _logger = logging.getLogger(__name__)
 _OUTDATED = (
@@ -24,11 +28,14 @@ _OUTDATED = (
 )
 
 
+_MONTHS = Summary[dict[str, Any]]("damage_sums")
+
+
 class _LifeStage(Stage):
     def lacks(self, site: Site, turbine: str) -> str | None:
         return None if site.type_of(turbine).hot_spots else "`hot_spots` for its turbine type"
 
-    def settings(self, context: Context, turbine: str) -> Any:
+    def settings(self, context: Context, turbine: str) -> dict[str, Any]:
         site = context.site
         curves = {name: site.fatigue.curves[spot.sn_curve] for name, spot in site.type_of(turbine).hot_spots.items()}
         keys = hot_spot_keys(site, site.type_of(turbine))
@@ -39,6 +46,8 @@ class DamageSums(_LifeStage):
     """The best source for each record, summed by day and class of conditions, with the slow cycles."""
 
     name, title = "damage_sums", "damage sums"
+    reads = (FATIGUE, SECTOR_DAMAGE, CONDITIONS)
+    writes = (DAMAGE_SUMS, MONTH_RESIDUES)
     revision = 2
 
     def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
@@ -86,8 +95,10 @@ class Life(_LifeStage):
     """Damage so far and years left for each hot spot, and the `fatigue` alarm."""
 
     name, title = "life", "fatigue life"
+    reads = (DAMAGE_SUMS, MONTH_RESIDUES, _MONTHS)
+    writes = (LIFE, LIFE_HISTORY, ALARMS)
 
-    def settings(self, context: Context, turbine: str) -> Any:
+    def settings(self, context: Context, turbine: str) -> dict[str, Any]:
         site = context.site
         return super().settings(context, turbine) | {
             "commissioned": site.turbines[turbine].commissioned,
@@ -97,7 +108,7 @@ class Life(_LifeStage):
         }
 
     def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
-        months = [month for _, month in sorted(context.summaries(DamageSums.name, turbine).items())]
+        months = [month for _, month in sorted(context.summaries(_MONTHS, turbine).items())]
         notes = {}
         for location in context.site.type_of(turbine).hot_spots:
             if count := sum(month["outdated"].get(location, 0) for month in months):
@@ -148,7 +159,7 @@ class Life(_LifeStage):
             "life_history": pl.concat(histories),
             "alarms": ALARMS.frame(alarms),
         }
-        return Result(tables, metrics={"life_used": max(row["life_used"] for row in rows)})
+        return Result(tables)
 
 
 def _alarms(location: str, used_by_month: list[tuple[datetime, float]], limit: float) -> list[dict[str, Any]]:
@@ -172,4 +183,4 @@ def _alarms(location: str, used_by_month: list[tuple[datetime, float]], limit: f
     return alarms
 
 
-STAGES: tuple[Stage, ...] = (DamageSums(), Life())
+STEP = Step("life", "Sums the damage of every source, and gives each hot spot's fatigue life.", (DamageSums(), Life()))

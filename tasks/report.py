@@ -2,9 +2,8 @@
 
 import json
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from shm_core import __version__
 from shm_core.names import key_of
@@ -13,10 +12,14 @@ from shm_core.store import Store
 from shm_core.store.acknowledgements import alarms_with_notes
 from shm_core.store.files import fingerprint, replacing, write_json
 from shm_core.store.periods import ALL
-from tasks.context import Context
-from tasks.ledger import FLEET
-from tasks.runner.status import statuses
-from tasks.stage import Result, Stage
+from tasks.engine.context import Context
+from tasks.engine.graph import Step
+from tasks.engine.ledger import FLEET
+from tasks.engine.products import Summary
+from tasks.engine.stage import Result, Stage
+from tasks.engine.status import statuses
+
+_PAGES = Summary[str]("turbine_page")  # a stamp of what the fleet page takes from a turbine
 
 
 def report_file(store: Store) -> Path:
@@ -24,18 +27,19 @@ def report_file(store: Store) -> Path:
     return store.folder / "report" / "index.html"
 
 
-class _Page(Stage):
+class _Page(Stage[str]):
     presents = True
     revision = 2  # raise it when the turbines' summaries change
 
     def __init__(self, stages: Sequence[Stage]) -> None:
         self._stages = stages
+        self.reads = (*self.reads, *(product for stage in stages for product in (Summary(stage.name), *stage.writes)))
 
     def _notes(self, context: Context, turbine: str) -> list[StageNote]:
         found = statuses(context, self._stages, turbine)
         return [StageNote(one.title, one.done, one.latest, one.skipped, one.faults) for one in found]
 
-    def settings(self, context: Context, turbine: str) -> Any:
+    def settings(self, context: Context, turbine: str) -> object:
         return [__version__, context.site.name, context.site.description]
 
 
@@ -47,7 +51,7 @@ class TurbinePages(_Page):
     def is_lost(self, context: Context, turbine: str) -> bool:
         return not (_page_file(context.store, turbine).exists() and _summary_file(context.store, turbine).exists())
 
-    def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
+    def plan(self, context: Context, turbine: str) -> dict[str, str]:
         own = [context.ledger.digest(stage.name, turbine) for stage in self._stages if not stage.fleet]
         from_fleet = [
             by_turbine[turbine]
@@ -65,7 +69,7 @@ class TurbinePages(_Page):
     def _skipped_for_all(self, context: Context) -> list[StageNote]:
         return [note for note in self._notes(context, FLEET) if note.skipped]
 
-    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+    def run(self, context: Context, turbine: str, period: str, inputs: str) -> Result:
         from shm_core.report.turbine import turbine_page
         from shm_core.report.view import TurbineView
 
@@ -81,15 +85,16 @@ class FleetPage(_Page):
     """The page that is opened in the morning."""
 
     name, title, fleet = "fleet_page", "fleet page", True
+    reads = (_PAGES,)
 
     def is_lost(self, context: Context, turbine: str) -> bool:
         return not report_file(context.store).exists()
 
-    def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
-        pages = [[name, context.summaries(TurbinePages.name, name)] for name in context.site.turbines]
+    def plan(self, context: Context, turbine: str) -> dict[str, str]:
+        pages = [[name, context.summaries(_PAGES, name)] for name in context.site.turbines]
         return {ALL: fingerprint([pages, [note.faults for note in self._notes(context, FLEET)]])}
 
-    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+    def run(self, context: Context, turbine: str, period: str, inputs: str) -> Result:
         from shm_core.report.fleet import fleet_page
         from shm_core.report.html import plotly_script
 
@@ -103,6 +108,11 @@ class FleetPage(_Page):
             report_file(context.store).with_name(f"{summary.stem}.html").unlink(missing_ok=True)  # it left the site
             summary.unlink()
         return Result()
+
+
+def report_step(stages: Sequence[Stage]) -> Step:
+    """The last step, which shows the work of all `stages`."""
+    return Step("report", "Writes the fleet page and the turbines' pages.", (TurbinePages(stages), FleetPage(stages)))
 
 
 def _page_file(store: Store, turbine: str) -> Path:

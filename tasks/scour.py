@@ -7,15 +7,18 @@ import polars as pl
 
 from shm_core.site import Site
 from shm_core.store.periods import is_dated
+from shm_core.store.schemas.alarms import ALARMS
 from shm_core.store.schemas.sensing import SCOUR
-from tasks.context import Context
-from tasks.stage import Result, Skipped, Stage
-from tasks.structure import beam_models, model_on, structure_settings, tuning_of
+from shm_core.store.schemas.tracking import DAILY_RESIDUALS
+from tasks.beam_model import BEAM_MODEL, beam_models, model_on, structure_settings, tuning_of
+from tasks.engine.context import Context
+from tasks.engine.graph import Step
+from tasks.engine.products import Rows
+from tasks.engine.stage import Result, Skipped, Stage
 
 if TYPE_CHECKING:
     from shm_core.structure.scour import Shift
 
-_FREQUENCY_ALARMS = ("frequency_shift", "mode_lost")
 _SCOUR_DAYS = 14
 
 
@@ -24,6 +27,8 @@ class ScourDepth(Stage):
 
     name = "scour"
     title = "equivalent scour depth"
+    reads = (DAILY_RESIDUALS, Rows(ALARMS, ("frequency_alarms",)), BEAM_MODEL)
+    writes = (SCOUR,)
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         structure = site.type_of(turbine).structure
@@ -31,14 +36,14 @@ class ScourDepth(Stage):
             return "a `structure` with `soil` in its turbine type"
         return None if site.baselines_of(turbine) else "a [baseline]"
 
-    def settings(self, context: Context, turbine: str) -> Any:
+    def settings(self, context: Context, turbine: str) -> object:
         models = [(start, model and model.version) for start, model in beam_models(context, turbine)]
         return [structure_settings(context.site, turbine), models]
 
     def plan(self, context: Context, turbine: str) -> dict[str, Any]:
         """A period for each alarm, so that those of past years are not worked out again each night."""
         days = context.stamps("daily_residuals", turbine)
-        alarms = context.store.read("alarms", turbine).filter(pl.col("kind").is_in(_FREQUENCY_ALARMS))
+        alarms = context.store.read("alarms", turbine, stage="frequency_alarms")
         periods = {}
         for alarm in alarms.iter_rows(named=True) if days else ():
             raised = alarm["raised_at"].date()
@@ -93,4 +98,4 @@ def _shifts(days: pl.DataFrame) -> list["Shift"]:
     return [Shift(*row) for row in means.sort("mode").drop("mode").iter_rows()]
 
 
-STAGES: tuple[Stage, ...] = (ScourDepth(),)
+STEP = Step("scour", "Gives each frequency alarm its equivalent depth of scour.", (ScourDepth(),))

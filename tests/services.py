@@ -16,7 +16,7 @@ from pathlib import Path
 import psutil
 from polars.testing import assert_frame_equal
 
-from flows.servers.child import free_port, is_listening
+from flows.runtime.servers.child import free_port, is_listening
 from shm_core.store import Store
 from shm_core.store.table import all_tables
 

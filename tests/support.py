@@ -3,32 +3,37 @@
 import subprocess
 import sys
 
-from tasks.context import Context
-from tasks.runner import planning
-from tasks.runner.working import perform
+from tasks.engine import planning
+from tasks.engine.context import Context
+from tasks.engine.working import perform
+from tests.declared_reads import held_to_its_declarations
 
 
 def run_stages(site, store=None, *, stages=None, until=None, **asked):
     """Run the pipeline in this process, with no servers, and let errors through.
 
     `stages` replaces the pipeline; `until` names its last stage. `asked` goes to the Context (`last_day`, `force`,
-    `compare`, ...). Returns the context and, for each stage that had work, its outcomes.
+    `compare`, ...). Returns the context and, for each stage that had work, its outcomes. A stage that reads
+    what it has not declared raises `UndeclaredRead`.
     """
     if stages is None:
-        from flows.pipeline import ANALYSIS as stages
+        from flows.pipeline import ANALYSIS
+
+        stages = ANALYSIS.stages
 
     context = Context.open(site, store, **asked)
     context.store.create()
     done = {}
     for stage in stages:
-        for turbine in planning.owners(context, stage):
-            work = planning.plan(context, stage, turbine)
-            assert work.error is None, f"{stage.name}: {work.error}"
-            planning.begin(context, stage, work)
-            outcomes = [perform(context, stage, unit) for unit in work.units]
-            planning.settle(context, stage, outcomes)
-            if outcomes:
-                done.setdefault(stage.name, []).extend(outcomes)
+        with held_to_its_declarations(context, stage) as held:
+            for turbine in planning.owners(held, stage):
+                work = planning.plan(held, stage, turbine)
+                assert work.error is None, f"{stage.name}: {work.error}"
+                planning.begin(held, stage, work)
+                outcomes = [perform(held, stage, unit) for unit in work.units]
+                planning.settle(held, stage, outcomes)
+                if outcomes:
+                    done.setdefault(stage.name, []).extend(outcomes)
         if stage.name == until:
             break
     return context, done

@@ -5,12 +5,11 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import polars as pl
 
-from tasks import conditions
-from tasks.intake import catalogue
-from tasks.ledger import FLEET, faults_of
+from tasks import conditions, ingestion, scada
+from tasks.engine.ledger import FLEET, faults_of
 from tests.support import run_stages
 
-INTAKE = (*catalogue.STAGES, *conditions.BEFORE_SIGNALS, *conditions.AFTER_SIGNALS)
+INTAKE = (*ingestion.STEP.stages, *scada.STEP.stages, *conditions.STEP.stages)
 START = datetime(2024, 3, 1, tzinfo=UTC)
 CHANNELS = 'wind = { quantity = "wind_speed", unit = "m/s" }\npower = { quantity = "power", unit = "kW" }'
 

@@ -69,7 +69,7 @@ def write_fleet(folder, shifts, days, baseline_days=20, keys="", more=""):
 
 
 def run_tracking(site, store=None, **asked):
-    return run_stages(site, store, stages=(*INTAKE, *tracking.STAGES), **asked)
+    return run_stages(site, store, stages=(*INTAKE, *tracking.STEP.stages), **asked)
 
 
 def _channels(columns):

@@ -101,7 +101,7 @@ def main() -> None:
             for more in (2, 3):  # the first of these loads the libraries
                 deliver(source, site, days + more)
                 started = time.process_time()
-                run_stages(site, stages=PIPELINE)
+                run_stages(site, stages=PIPELINE.stages)
             nights[years] = whole.wall_s, time.process_time() - started
         print_head("a new night", "on one year", "on five", "ratio")
         for column, label in enumerate(("`shm run`, wall time", "its stages alone, core time")):

@@ -54,7 +54,7 @@ def process(folder: Path, path: str) -> tuple[int, float, float]:
     source = f'[[sources]]\nkind = "signals"\npath = "{path}"\n[sources.channels]\n{channels}'
     (folder / "site.toml").write_text(f'name = "long"\n[turbines]\nT1 = {{}}\n{source}')
     began = time.process_time()
-    context, _ = run_stages(folder, tempfile.mkdtemp(dir=folder), stages=ANALYSIS, until="signals")
+    context, _ = run_stages(folder, tempfile.mkdtemp(dir=folder), stages=ANALYSIS.stages, until="signals")
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
     return context.store.read("modes")["time"].n_unique(), time.process_time() - began, peak / 1e9
 

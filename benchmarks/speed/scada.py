@@ -10,11 +10,10 @@ import polars as pl
 from benchmarks.tables import print_head, print_row
 from shm_core.simulate.environment import simulate_scada, simulate_weather
 from shm_core.site.quantities import QUANTITIES
-from tasks import conditions
-from tasks.intake import catalogue
+from tasks import conditions, ingestion, scada
 from tests.support import run_stages
 
-INTAKE = (*catalogue.STAGES, *conditions.BEFORE_SIGNALS, *conditions.AFTER_SIGNALS)
+INTAKE = (*ingestion.STEP.stages, *scada.STEP.stages, *conditions.STEP.stages)
 MEASURED = [QUANTITIES[name] for name in ("wind_speed", "wind_direction", "yaw", "rotor_speed", "pitch", "power")]
 LIMIT = 12
 

@@ -25,7 +25,7 @@ def stages(folder: Path) -> None:
     print_head("work, for two modes", "CPU seconds")
     for night, last in (("456 days", 455), ("one more night", 456)):
         run_stages(site, stages=INTAKE, last_day=day(last))
-        for stage in tracking.STAGES:
+        for stage in tracking.STEP.stages:
             began = time.process_time()
             context, _ = run_stages(site, stages=[stage], last_day=day(last))
             print_row(f"{stage.title}, {night}", f"{time.process_time() - began:.2f}")

@@ -7,14 +7,14 @@ import numpy as np
 import polars as pl
 
 from benchmarks.reference import reference_data
+from benchmarks.rigs.blade import simulate_blade
+from benchmarks.rigs.jacket import simulate_jacket
 from benchmarks.tables import print_table
 from benchmarks.validation import damage_rigs as rigs
 from shm_core.damage import DetectDeviatingCells, NoveltyDetector
 from shm_core.damage.comparison import roc
 from shm_core.damage.robust import CUTOFF
 from shm_core.damage.signal_baseline import SignalBaseline
-from shm_core.simulate.blade import simulate_blade
-from shm_core.simulate.jacket import simulate_jacket
 from shm_core.site.damage import MOST_COMPONENTS
 from tests.support import run_stages
 

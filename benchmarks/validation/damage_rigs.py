@@ -5,15 +5,14 @@ from datetime import UTC, datetime
 import numpy as np
 import polars as pl
 
+from benchmarks.rigs import blade, jacket
 from shm_core.damage.persistence import Evidence, pooled
 from shm_core.damage.signal_baseline import SignalBaseline
 from shm_core.signals import Record, Sensor
-from shm_core.simulate import blade, jacket
 from shm_core.simulate.demo import write_demo
 from shm_core.simulate.story import FAILING_CHANNEL, Story, day_of
 from shm_core.site.sources import Channel
-from tasks import conditions, damage
-from tasks.intake import catalogue
+from tasks import conditions, damage, ingestion, scada
 
 START = datetime(2025, 1, 1, tzinfo=UTC)
 
@@ -83,5 +82,5 @@ def write_farm(folder, *, days, baseline_days, records_a_day, fault_day, gain=1.
 
 def damage_stages():
     """The stages that the signal detectors need. The others cost far more, and change nothing here."""
-    intake = (*catalogue.STAGES, *conditions.BEFORE_SIGNALS, *conditions.AFTER_SIGNALS)
-    return (*intake, *damage.STAGES)
+    intake = (*ingestion.STEP.stages, *scada.STEP.stages, *conditions.STEP.stages)
+    return (*intake, *damage.STEP.stages)

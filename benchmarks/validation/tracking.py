@@ -99,7 +99,7 @@ def guyed_mast(store: Store) -> None:
 def reference() -> None:
     for name, score in (("modal-history", modal_history), ("guyed-mast", guyed_mast)):
         with tempfile.TemporaryDirectory() as store:
-            score(run_stages(REFERENCE / name, store, stages=PIPELINE, until="frequency_alarms")[0].store)
+            score(run_stages(REFERENCE / name, store, stages=PIPELINE.stages, until="frequency_alarms")[0].store)
 
 
 def conditions_of(seed: int, days: int) -> pl.DataFrame:

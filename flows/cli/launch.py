@@ -9,13 +9,13 @@ from types import ModuleType
 from typing import Any
 
 from flows.cli.output import say
-from flows.servers.embedded import prefect_for_a_run
+from flows.runtime.servers.embedded import prefect_for_a_run
 from shm_core.errors import ShmError
 from shm_core.store import Store
-from tasks.context import Context
-from tasks.experiments.connection import connect
-from tasks.runner.planning import is_disk_full
-from tasks.runner.secrets import redact
+from tasks.engine.context import Context
+from tasks.engine.planning import is_disk_full
+from tasks.engine.secrets import redact
+from tasks.publishing.connection import connect
 
 _LEAST_FREE_BYTES = 2_000_000
 

@@ -7,15 +7,32 @@ import tempfile
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
 
 from shm_core.errors import StoreError
 from shm_core.names import key_of
 from shm_core.store.files import fingerprint, to_json, write_json
 
+if TYPE_CHECKING:
+    import polars as pl
+
 ModelName = tuple[str, ...]
 Model = TypeVar("Model")
 DESCRIPTION_FILE = "version.json"
+
+
+class Predictor(Protocol):
+    """What a model's loader gives. MLflow's signature, input example and description are taken from it."""
+
+    @property
+    def description(self) -> str:
+        """A sentence or two on what goes in and what comes out, with the units."""
+
+    def example(self) -> "pl.DataFrame":
+        """A few plausible rows of input."""
+
+    def predict(self, rows: "pl.DataFrame", /) -> "pl.DataFrame":
+        """The model's answer for some rows."""
 
 
 def model_key(name: ModelName) -> str:
@@ -64,7 +81,7 @@ class Models:
 
         `inputs` is all that the training depended on. Equal inputs give the version that exists, so that a
         repeated or interrupted run counts no further. `loader` is `"shm_core.module:function"`, a function from
-        the folder to an object with `predict(frame)`; with it MLflow can load the model.
+        the folder to a `Predictor`; with it MLflow can load the model.
         """
         versions, identity = self.versions(name), fingerprint(inputs)
         if same := [version for version in versions if version.inputs == identity]:

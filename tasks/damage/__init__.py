@@ -5,14 +5,18 @@ from tasks.damage.fleet_cells import FleetScoring, FleetTraining
 from tasks.damage.novelty import NoveltyScoring
 from tasks.damage.novelty_training import NoveltyTraining
 from tasks.damage.signals import SignalScoring, SignalTraining
-from tasks.stage import Stage
+from tasks.engine.graph import Step
 
-STAGES: tuple[Stage, ...] = (
-    SignalTraining(),
-    SignalScoring(),
-    NoveltyTraining(),
-    NoveltyScoring(),
-    FleetTraining(),
-    FleetScoring(),
-    DamageAlarms(),
+STEP = Step(
+    "damage",
+    "Looks for novel features and deviating sensors.",
+    (
+        SignalTraining(),
+        SignalScoring(),
+        NoveltyTraining(),
+        NoveltyScoring(),
+        FleetTraining(),
+        FleetScoring(),
+        DamageAlarms(),
+    ),
 )

@@ -13,13 +13,14 @@ from shm_core.site import Site
 from shm_core.store.files import fingerprint
 from shm_core.store.periods import ALL
 from shm_core.store.schemas.alarms import ALARMS
-from shm_core.store.schemas.damage import DETECTOR_DAYS
+from shm_core.store.schemas.damage import DETECTOR_DAYS, FLEET_CELLS
 from shm_core.times import midnight
-from tasks.context import Context
 from tasks.damage.baselines import Watch, evidence_of, lacking, opened, watches
-from tasks.damage.novelty import NoveltyScoring, novelty_versions
-from tasks.damage.signals import SignalScoring, signal_version
-from tasks.stage import Result, Skipped, Stage
+from tasks.damage.novelty import NOVELTY_EVIDENCE, novelty_versions
+from tasks.damage.novelty_training import NOVELTY_MODELS
+from tasks.damage.signals import SIGNAL_EVIDENCE, SIGNAL_MODELS, signal_version
+from tasks.engine.context import Context
+from tasks.engine.stage import Result, Skipped, Stage
 
 _WINDOW_LIMIT = 0.5  # the share of a day's windows that may deviate
 _SEEN = {
@@ -55,17 +56,22 @@ class DamageAlarms(Stage):
     """Goes through the whole history of daily evidence, which is small."""
 
     name, title = "damage_alarms", "alarms of novelty and deviating cells"
+    reads = (NOVELTY_EVIDENCE, SIGNAL_EVIDENCE, FLEET_CELLS, NOVELTY_MODELS, SIGNAL_MODELS)
+    writes = (ALARMS, DETECTOR_DAYS)
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         return lacking(site, turbine, "frequencies", "spectra", "sensors", "fleet")
 
-    def settings(self, context: Context, turbine: str) -> Any:
+    def settings(self, context: Context, turbine: str) -> object:
         baselines = [baseline.model_dump(mode="json") for baseline in context.site.baselines_of(turbine)]
         return {"persistence_days": context.site.damage.persistence_days, "baselines": baselines}
 
     def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
-        evidence = [context.summaries(stage.name, turbine) for stage in (NoveltyScoring, SignalScoring)]
-        evidence.append(context.stamps("fleet_cells", turbine))
+        evidence = [
+            context.summaries(NOVELTY_EVIDENCE, turbine),
+            context.summaries(SIGNAL_EVIDENCE, turbine),
+            context.stamps("fleet_cells", turbine),
+        ]
         if not any(evidence):
             raise Skipped("no damage detector has judged anything yet")
         models = [version.version for _, _, version in novelty_versions(context, turbine)]
@@ -85,11 +91,11 @@ class DamageAlarms(Stage):
 
 
 def _series(context: Context, turbine: str) -> Iterator[_Series]:
-    months = dict(sorted(context.summaries(NoveltyScoring.name, turbine).items()))
+    months = dict(sorted(context.summaries(NOVELTY_EVIDENCE, turbine).items()))
     for watch, kind, version in novelty_versions(context, turbine):
         model, summaries = opened(version), [day for month in months.values() for day in month.get(kind, ())]
         yield _Series(watch, "novelty", kind, _within(watch, summaries), model.limit, model.layout)
-    days = dict(sorted(context.summaries(SignalScoring.name, turbine).items()))
+    days = dict(sorted(context.summaries(SIGNAL_EVIDENCE, turbine).items()))
     for watch in watches(context.site, turbine):
         signals = signal_version(context, watch)
         for recording, model in opened(signals).items() if signals else ():

@@ -13,7 +13,8 @@ from shm_core.site.damage import Detector
 from shm_core.site.model import Baseline
 from shm_core.store.models import ModelName, ModelVersion
 from shm_core.times import midnight
-from tasks.context import Context
+from tasks.engine.context import Context
+from tasks.engine.products import Models
 
 BASELINE_NOT_IN = "the baseline is not in yet"
 
@@ -84,9 +85,10 @@ def keep_model(context: Context, name: ModelName, inputs: Any, model: Any, **fac
     return version
 
 
-def in_use(context: Context, stage: str, watch: Watch, kind: str) -> ModelVersion | None:
-    """The model of one kind, if the training `stage` has given one for this baseline."""
-    trained = context.summaries(stage, watch.turbine).get(watch.period, {}).get("kinds", ())
+def in_use(context: Context, models: Models, watch: Watch, kind: str) -> ModelVersion | None:
+    """The model of one kind, if its training has given one for this baseline."""
+    assert models.summary is not None
+    trained = context.summaries(models.summary, watch.turbine).get(watch.period, {}).get("kinds", ())
     return context.store.models.champion(watch.model_name(kind)) if kind in trained else None
 
 

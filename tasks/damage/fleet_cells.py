@@ -13,24 +13,31 @@ from shm_core.site import Site
 from shm_core.store.files import fingerprint
 from shm_core.store.models import ModelVersion
 from shm_core.store.periods import bounds, by_month
-from tasks.context import Context
+from shm_core.store.schemas.damage import FLEET_CELLS
+from shm_core.store.schemas.tracking import DAILY_RESIDUALS
 from tasks.damage.baselines import BASELINE_NOT_IN, keep_model, lacking, opened
-from tasks.ledger import FLEET
-from tasks.stage import Result, RunLog, Skipped, Stage
+from tasks.engine.context import Context
+from tasks.engine.ledger import FLEET
+from tasks.engine.products import Models, Summary
+from tasks.engine.stage import Result, RunLog, Skipped, Stage
 
-_TABLE = "daily_residuals"
+_TABLE = DAILY_RESIDUALS.name
+_TRAINED = Summary[list[str]]("fleet_cell_training")  # the turbines of each group
+FLEET_MODELS = Models("models of DDC across the fleet", ("fleet_cells",), _TRAINED)
 
 
-class FleetTraining(Stage):
+class FleetTraining(Stage[dict[str, str]]):
     """Learns, for each mode, how the turbines' daily shifts move together."""
 
     name, title = "fleet_cell_training", "training of DDC across the fleet"
+    reads = (DAILY_RESIDUALS,)
+    writes = (FLEET_MODELS,)
     fleet = trains = True
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         return _lacks(site)
 
-    def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
+    def plan(self, context: Context, turbine: str) -> dict[str, dict[str, str]]:
         periods = {}
         for group, turbines in _groups(context.site).items():
             baseline = context.site.baselines_of(turbines[0])[0]
@@ -43,7 +50,7 @@ class FleetTraining(Stage):
             raise Skipped(f"{BASELINE_NOT_IN} for {FEWEST_TURBINES} tracked turbines of one type")
         return periods
 
-    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+    def run(self, context: Context, turbine: str, period: str, inputs: dict[str, str]) -> Result:
         for outdated in context.store.models.champions("fleet_cells"):
             if outdated.name[1] not in _groups(context.site):
                 context.store.models.retire(outdated.name)
@@ -65,6 +72,8 @@ class FleetScoring(Stage):
     """Judges a month's daily shifts."""
 
     name, title = "fleet_cells", "deviating cells across the fleet"
+    reads = (DAILY_RESIDUALS, FLEET_MODELS)
+    writes = (FLEET_CELLS,)
     fleet = True
 
     def lacks(self, site: Site, turbine: str) -> str | None:
@@ -117,7 +126,7 @@ def _lacks(site: Site) -> str | None:
 
 
 def _versions(context: Context) -> list[tuple[list[str], ModelVersion]]:
-    trained = context.summaries(FleetTraining.name, FLEET)
+    trained = context.summaries(_TRAINED, FLEET)
     champions = {group: context.store.models.champion(("fleet_cells", group)) for group in trained}
     return [(trained[group], version) for group, version in champions.items() if version]
 

@@ -13,8 +13,9 @@ from shm_core.damage.states import NoveltyModel, Observations
 from shm_core.site import Site
 from shm_core.store.models import ModelVersion
 from shm_core.store.periods import bounds, by_month
-from shm_core.store.schemas.damage import NOVELTY
-from tasks.context import Context
+from shm_core.store.schemas.conditions import CONDITIONS
+from shm_core.store.schemas.damage import NOVELTY, SPECTRAL_FEATURES
+from shm_core.store.schemas.tracking import DAILY_RESIDUALS, TRACKED
 from tasks.damage.baselines import Watch, in_use, lacking, opened, summarised, watches
 from tasks.damage.novelty_features import (
     FREQUENCIES,
@@ -24,14 +25,21 @@ from tasks.damage.novelty_features import (
     seasonal_allowance_hz,
     table_of,
 )
-from tasks.damage.novelty_training import NoveltyTraining
-from tasks.stage import Result, Skipped, Stage
+from tasks.damage.novelty_training import NOVELTY_MODELS
+from tasks.damage.signals import SIGNAL_MODELS
+from tasks.engine.context import Context
+from tasks.engine.products import Summary
+from tasks.engine.stage import Result, Skipped, Stage
+
+NOVELTY_EVIDENCE = Summary[dict[str, list[dict[str, Any]]]]("novelty")
 
 
 class NoveltyScoring(Stage):
     """Gives each record of a month its index, and sums up each day for the alarms."""
 
     name, title = "novelty", "the novelty index"
+    reads = (TRACKED, DAILY_RESIDUALS, SPECTRAL_FEATURES, CONDITIONS, SIGNAL_MODELS, NOVELTY_MODELS)
+    writes = (NOVELTY,)
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         return lacking(site, turbine, "frequencies", "spectra")
@@ -75,7 +83,7 @@ def novelty_versions(context: Context, turbine: str) -> Iterator[tuple[Watch, st
     """Each novelty model in use, with its baseline and its kind of feature."""
     for watch in watches(context.site, turbine):
         for kind in KINDS:
-            if version := in_use(context, NoveltyTraining.name, watch, model_kind(kind)):
+            if version := in_use(context, NOVELTY_MODELS, watch, model_kind(kind)):
                 yield watch, kind, version
 
 

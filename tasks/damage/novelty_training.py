@@ -14,12 +14,17 @@ from shm_core.damage.states import NoveltyModel, Observations, StateDetectors
 from shm_core.report.figures.damage import auc_by_components, roc_curves
 from shm_core.site import Site
 from shm_core.site.damage import MOST_COMPONENTS, DamageSettings
-from tasks.context import Context
+from shm_core.store.schemas.conditions import CONDITIONS
+from shm_core.store.schemas.damage import SPECTRAL_FEATURES
+from shm_core.store.schemas.tracking import TRACKED
 from tasks.damage.baselines import BASELINE_NOT_IN, Watch, keep_model, lacking, watch_of, watches
 from tasks.damage.novelty_features import FREQUENCIES, KINDS, Features, model_kind, read_features, table_of
-from tasks.damage.signals import LOWERED_BY, signal_version
-from tasks.stage import Result, RunLog, Skipped, Stage
+from tasks.damage.signals import LOWERED_BY, SIGNAL_MODELS, signal_version
+from tasks.engine.context import Context
+from tasks.engine.products import Models, Summary
+from tasks.engine.stage import Result, RunLog, Skipped, Stage
 
+NOVELTY_MODELS = Models("novelty models", tuple(map(model_kind, KINDS)), Summary("novelty_training"))
 _FREQUENCY_DROP = 0.01  # planted in held-out frequencies
 # The least share of a day's records that must be novel. Spectra also follow weather that nobody measures.
 _LEAST_LIMIT_OF_FREQUENCIES, _LEAST_LIMIT_OF_SPECTRA = 0.3, 0.5
@@ -31,12 +36,14 @@ class NoveltyTraining(Stage):
     """Learns a novelty model for each kind of feature that a turbine has."""
 
     name, title = "novelty_training", "training of the novelty index"
+    reads = (TRACKED, SPECTRAL_FEATURES, CONDITIONS, SIGNAL_MODELS)
+    writes = (NOVELTY_MODELS,)
     heavy = trains = True
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         return lacking(site, turbine, "frequencies", "spectra")
 
-    def settings(self, context: Context, turbine: str) -> Any:
+    def settings(self, context: Context, turbine: str) -> object:
         return context.site.damage.model_dump(mode="json", exclude={"window_s"}, exclude_defaults=True)
 
     def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:

@@ -17,9 +17,10 @@ from shm_core.signals import Record
 from shm_core.site import Site
 from shm_core.site.signals import RECORDINGS
 from shm_core.store.models import ModelVersion
+from shm_core.store.schemas.conditions import CONDITIONS
 from shm_core.store.schemas.damage import CELLS, SPECTRAL_FEATURES
+from shm_core.store.schemas.signals import SIGNAL_RECORDS
 from shm_core.times import midnight
-from tasks.context import Context
 from tasks.damage.baselines import (
     BASELINE_NOT_IN,
     Watch,
@@ -31,12 +32,17 @@ from tasks.damage.baselines import (
     watch_of,
     watches,
 )
-from tasks.records.archived import archived_records, with_archived
-from tasks.records.day import day_inputs, day_records, record_settings
-from tasks.stage import Result, RunLog, Skipped, Stage
+from tasks.engine.context import Context
+from tasks.engine.products import Models, Summary
+from tasks.engine.stage import Result, RunLog, Skipped, Stage
+from tasks.ingestion.records.archived import archived_records, with_archived
+from tasks.ingestion.records.day import RECORDS, day_inputs, day_records, record_settings
 
 LOWERED_BY = 0.02  # the damage that is planted in baseline spectra to compare the corrections
 _KIND = "signal_baseline"
+_TRAINED = Summary[dict[str, Any]]("damage_signal_training")
+SIGNAL_MODELS = Models("models of the healthy signals", (_KIND,), _TRAINED)
+SIGNAL_EVIDENCE = Summary[dict[str, dict[str, Any]]]("damage_signals")
 _MOST_DAYS, _MOST_HITS = 30, 2000
 _TOO_SHORT = "the baseline has too few signals: 60 records for spectra, or 10 windows of one state for DDC"
 
@@ -45,12 +51,14 @@ class SignalTraining(Stage):
     """Learns each sensor's principal components and each state's DDC model from days spread over the baseline."""
 
     name, title = "damage_signal_training", "learning the healthy signals"
+    reads = (*RECORDS, SIGNAL_RECORDS, CONDITIONS)
+    writes = (SIGNAL_MODELS,)
     heavy = trains = True
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         return lacking(site, turbine, "spectra", "sensors")
 
-    def settings(self, context: Context, turbine: str) -> Any:
+    def settings(self, context: Context, turbine: str) -> dict[str, Any]:
         damage = context.site.damage
         return {
             "records": record_settings(context, turbine),
@@ -60,7 +68,7 @@ class SignalTraining(Stage):
         }
 
     def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
-        days, done = day_inputs(context, turbine), context.summaries(self.name, turbine)
+        days, done = day_inputs(context, turbine), context.summaries(_TRAINED, turbine)
         latest = max(context.admitted(days, context.stamps("signal_records", turbine)), default="")
         periods = {}
         for watch in watches(context.site, turbine):
@@ -109,12 +117,14 @@ class SignalScoring(Stage):
     """Reduces a day's records to spectral features, and judges their raw samples by DDC."""
 
     name, title = "damage_signals", "spectral features and deviating sensors"
+    reads = (*RECORDS, SIGNAL_RECORDS, CONDITIONS, SIGNAL_MODELS)
+    writes = (SPECTRAL_FEATURES, CELLS)
     heavy = keeps_unplanned = True
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         return lacking(site, turbine, "spectra", "sensors")
 
-    def settings(self, context: Context, turbine: str) -> Any:
+    def settings(self, context: Context, turbine: str) -> object:
         return record_settings(context, turbine)
 
     def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
@@ -160,7 +170,7 @@ class SignalScoring(Stage):
         if archived := archived_records(context, turbine, period):
             tables = with_archived(context, turbine, self.name, tables, archived)
             # What is left of the day must not outvote the whole.
-            for kind, before in context.summaries(self.name, turbine).get(period, {}).items():
+            for kind, before in context.summaries(SIGNAL_EVIDENCE, turbine).get(period, {}).items():
                 if kind not in summary or before["judged"] > summary[kind]["judged"]:
                     summary[kind] = before
         return Result(tables=tables, summary=summary)
@@ -168,7 +178,7 @@ class SignalScoring(Stage):
 
 def signal_version(context: Context, watch: Watch) -> ModelVersion | None:
     """The signal models in use: a `SignalModel` for each kind of recording."""
-    return in_use(context, SignalTraining.name, watch, _KIND)
+    return in_use(context, SIGNAL_MODELS, watch, _KIND)
 
 
 def _with_states(context: Context, turbine: str, day: str) -> Iterator[tuple[Record, str]]:

@@ -1,1 +1,1 @@
-"""MLflow: the runs of each night, the runs of training, and the registry that mirrors the store's models."""
+"""No step of the graph. Models that were registered with store format 1 name `flavour` here as their loader."""

@@ -1,8 +1,12 @@
 """The stages of tracking: models from the baseline, tracked modes by the month, and alarms."""
 
-from tasks.stage import Stage
+from tasks.engine.graph import Step
 from tasks.tracking.alarms import FrequencyAlarms
 from tasks.tracking.models import TrackingModels
 from tasks.tracking.nightly import Tracking
 
-STAGES: tuple[Stage, ...] = (TrackingModels(), Tracking(), FrequencyAlarms())
+STEP = Step(
+    "tracking",
+    "Learns each mode's frequency from the conditions, follows it, and tests it for shifts.",
+    (TrackingModels(), Tracking(), FrequencyAlarms()),
+)

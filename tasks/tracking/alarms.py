@@ -1,8 +1,7 @@
 """The stage of `frequency_shift` and `mode_lost` alarms. It sees the whole fleet, to compare neighbours."""
 
-from collections.abc import Mapping
 from datetime import date, timedelta
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import polars as pl
 
@@ -11,32 +10,36 @@ from shm_core.site import Site
 from shm_core.store.files import fingerprint
 from shm_core.store.periods import ALL
 from shm_core.store.schemas.alarms import ALARMS
+from shm_core.store.schemas.modes import MODES
 from shm_core.store.schemas.tracking import DAILY_RESIDUALS
 from shm_core.times import day_number
-from tasks.context import Context
-from tasks.stage import Result, Skipped, Stage
+from tasks.engine.context import Context
+from tasks.engine.stage import Result, Skipped, Stage
 from tasks.tracking import inputs as tracking_inputs
+from tasks.tracking.inputs import FREQUENCY_MODELS
 
 if TYPE_CHECKING:
     from shm_core.tracking.events import Days, Event
 
 
-class FrequencyAlarms(Stage):
+class FrequencyAlarms(Stage[dict[str, str]]):
     """Tests the daily residuals after each baseline, from its first day on."""
 
     name = "frequency_alarms"
     title = "frequency alarms"
+    reads = (DAILY_RESIDUALS, MODES, FREQUENCY_MODELS)
+    writes = (ALARMS,)
     fleet = True
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         lacking = [tracking_inputs.lacks(site, name) for name in site.turbines]
         return lacking[0] if all(lacking) else None
 
-    def settings(self, context: Context, turbine: str) -> Any:
+    def settings(self, context: Context, turbine: str) -> object:
         settings = context.site.tracking
         return [settings.smallest_shift_pct, settings.false_alarms_per_year, context.site.record_minutes]
 
-    def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
+    def plan(self, context: Context, turbine: str) -> dict[str, dict[str, str]]:
         inputs = {}
         for name, described in context.site.turbines.items():
             if stamps := context.stamps(DAILY_RESIDUALS.name, name):
@@ -47,7 +50,7 @@ class FrequencyAlarms(Stage):
             raise Skipped("no turbine's modes are tracked yet")
         return {ALL: inputs}
 
-    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+    def run(self, context: Context, turbine: str, period: str, inputs: dict[str, str]) -> Result:
         from shm_core.tracking.alarms import alarm_row
 
         site, record = context.site, timedelta(minutes=context.site.record_minutes)

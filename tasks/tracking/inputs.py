@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypedDict
 
 import polars as pl
 
@@ -12,14 +12,26 @@ from shm_core.names import nearest_hint
 from shm_core.site import Site
 from shm_core.site.tracking import Selection
 from shm_core.store.models import ModelVersion
-from tasks.context import Context
+from tasks.engine.context import Context
+from tasks.engine.products import Models, Summary
 
 if TYPE_CHECKING:
     from shm_core.tracking.curation import Edit
     from shm_core.tracking.initial import InitialModes
     from shm_core.tracking.observations import Observations
 
+
+class ModelInUse(TypedDict):
+    """Which stored model a mode has."""
+
+    name: list[str]
+    version: int
+    inputs: str
+
+
 TRAINING_STAGE = "tracking_models"
+_IN_USE = Summary[dict[str, dict[str, ModelInUse]]](TRAINING_STAGE)  # by the baseline's first day, then by mode
+FREQUENCY_MODELS = Models("frequency models", ("tracking",), _IN_USE)
 
 
 @dataclass(frozen=True)
@@ -29,10 +41,10 @@ class Era:
     first: date
     last: date
     baseline_end: date
-    models: dict[str, dict[str, Any]]  # by mode: the name, version and inputs of its model
+    models: dict[str, ModelInUse]  # by mode
 
 
-def versions_of(context: Context, models: dict[str, dict[str, Any]]) -> dict[str, ModelVersion]:
+def versions_of(context: Context, models: dict[str, ModelInUse]) -> dict[str, ModelVersion]:
     """The stored model of each mode of an era."""
     found = {}
     for mode, model in sorted(models.items()):
@@ -54,7 +66,7 @@ def lacks(site: Site, turbine: str) -> str | None:
 
 def eras(context: Context, turbine: str) -> list[Era]:
     """An era for each of a turbine's baselines. It has no models until they are trained."""
-    trained = context.summaries(TRAINING_STAGE, turbine).get("all", {})
+    trained = context.summaries(_IN_USE, turbine).get("all", {})
     return [
         Era(baseline.start if number else date.min, last, baseline.end, trained.get(str(baseline.start), {}))
         for number, (baseline, last) in enumerate(context.site.baseline_spans(turbine))

@@ -1,16 +1,18 @@
 """The stage that trains a turbine's frequency models, one for each mode and baseline."""
 
-from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
 
 from shm_core.site import Site
 from shm_core.site.model import Baseline
 from shm_core.store.files import fingerprint
 from shm_core.store.periods import ALL
+from shm_core.store.schemas.conditions import CONDITIONS
+from shm_core.store.schemas.modes import MODES
 from shm_core.store.schemas.tracking import TRACKING_MODELS
-from tasks.context import Context
-from tasks.stage import Result, Skipped, Stage
+from tasks.engine.context import Context
+from tasks.engine.stage import Result, Skipped, Stage
 from tasks.tracking import inputs as tracking_inputs
+from tasks.tracking.inputs import FREQUENCY_MODELS
 
 _OF_TRAINING = {
     "method",
@@ -22,18 +24,29 @@ _OF_TRAINING = {
 }
 
 
-class TrackingModels(Stage):
+@dataclass(frozen=True)
+class ReadyBaseline:
+    """A baseline whose days are all in, with its place among the turbine's baselines and a stamp of its rows."""
+
+    number: int
+    baseline: Baseline
+    data: str
+
+
+class TrackingModels(Stage[list[ReadyBaseline]]):
     """Picks the training modes, fits their models, and promotes those that are better."""
 
     name = tracking_inputs.TRAINING_STAGE
     title = "frequency models"
+    reads = (MODES, CONDITIONS)
+    writes = (FREQUENCY_MODELS, TRACKING_MODELS)
     heavy = True
     trains = True
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         return tracking_inputs.lacks(site, turbine)
 
-    def settings(self, context: Context, turbine: str) -> Any:
+    def settings(self, context: Context, turbine: str) -> object:
         site = context.site
         return {
             "training": site.tracking.model_dump(mode="json", include=_OF_TRAINING, exclude_defaults=True),
@@ -42,7 +55,7 @@ class TrackingModels(Stage):
             "edits": list(tracking_inputs.edits_of(context, turbine).values()),
         }
 
-    def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
+    def plan(self, context: Context, turbine: str) -> dict[str, list[ReadyBaseline]]:
         ready = []
         baselines = context.site.baselines_of(turbine)
         for number, baseline in enumerate(baselines):
@@ -50,20 +63,20 @@ class TrackingModels(Stage):
                 stamps = [
                     context.stamps(table, turbine, baseline.start, baseline.end) for table in ("modes", "conditions")
                 ]
-                ready.append({"number": number, "baseline": baseline, "data": fingerprint(stamps)})
+                ready.append(ReadyBaseline(number, baseline, fingerprint(stamps)))
         if not ready:
             raise Skipped(f"the baseline is not in yet: the modes must reach {baselines[0].end}")
         return {ALL: ready}
 
-    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+    def run(self, context: Context, turbine: str, period: str, inputs: list[ReadyBaseline]) -> Result:
         from tasks.tracking.training import train_baseline
 
         settings = [self.revision, self.settings(context, turbine)]
         rows, runs, summary, notes, in_use = [], [], {}, [], []
         for ready in inputs:
-            baseline: Baseline = context.site.baselines_of(turbine)[ready["number"]]
-            suffix = (f"from {baseline.start}",) if ready["number"] else ()
-            done = train_baseline(context, turbine, baseline, suffix, fingerprint([settings, baseline]), ready["data"])
+            baseline = ready.baseline
+            suffix = (f"from {baseline.start}",) if ready.number else ()
+            done = train_baseline(context, turbine, baseline, suffix, fingerprint([settings, baseline]), ready.data)
             days = {"baseline_start": baseline.start, "baseline_end": baseline.end}
             rows += [days | row for row in (*done.rows, *({"note": note} for note in done.notes))]
             runs += done.runs

@@ -34,8 +34,8 @@ from shm_core.tracking.training import (
     quick_features,
     training_set,
 )
-from tasks.context import Context
-from tasks.stage import RunLog
+from tasks.engine.context import Context
+from tasks.engine.stage import RunLog
 from tasks.tracking import inputs as tracking_inputs
 
 _EXPERIMENT = "frequency models"

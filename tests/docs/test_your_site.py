@@ -11,9 +11,9 @@ import pytest
 from flows.pipeline import ANALYSIS
 from shm_core.site import load_site
 from shm_core.structure import build_beam, structure_of
-from tasks.context import Context
-from tasks.records.day import day_records
-from tasks.site_check import check_data, stage_table
+from tasks.engine.context import Context
+from tasks.ingestion.records.day import day_records
+from tasks.ingestion.site_check import check_data, stage_table
 from tests.table_sites import START, take_in, times, write
 
 PAGE = Path(__file__).parents[2] / "docs" / "your-site.md"
@@ -31,7 +31,7 @@ def test_the_site_file_is_valid_after_each_step(tmp_path, count):
 
 
 def test_the_whole_file_lets_every_stage_run(tmp_path):
-    stages = stage_table(Context.open(write_pieces(tmp_path)), ANALYSIS)
+    stages = stage_table(Context.open(write_pieces(tmp_path)), ANALYSIS.stages)
     lacks = set(stages.filter(turbine="T01")["lacks"].drop_nulls())
     assert lacks <= {'a source of kind "modes"'}
 

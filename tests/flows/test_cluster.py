@@ -16,7 +16,7 @@ import psutil
 import pytest
 import yaml
 
-from flows.servers.child import is_listening
+from flows.runtime.servers.child import is_listening
 from shm_core.simulate.demo import SMALL, write_demo
 from shm_core.store import Store
 from tests import services

@@ -12,7 +12,7 @@ import pytest
 
 from shm_core.simulate.demo import SMALL, write_demo
 from shm_core.store import Store
-from tasks.experiments.connection import connect
+from tasks.publishing.connection import connect
 from tests.services import webhook
 from tests.support import shm
 

@@ -46,7 +46,7 @@ def test_every_model_loads(site):
 
 
 def test_a_night_on_it_loses_nothing_and_writes_the_report(site):
-    _, done = run_stages(site, stages=PIPELINE)
+    _, done = run_stages(site, stages=PIPELINE.stages)
     assert [fault for outcomes in done.values() for outcome in outcomes for fault in outcome.faults] == []
     assert_whole(site)
     assert "Survey ordered" in (site / "store" / "report" / "index.html").read_text("utf-8")

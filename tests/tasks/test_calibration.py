@@ -9,9 +9,9 @@ import rainflow
 
 from shm_core.errors import SiteError
 from shm_core.site import load_site
-from tasks.context import Context
-from tasks.records.day import day_records
-from tasks.site_check import check_data
+from tasks.engine.context import Context
+from tasks.ingestion.records.day import day_records
+from tasks.ingestion.site_check import check_data
 from tests.support import run_stages
 from tests.table_sites import START, channel, source, tables, take_in, times, write, write_site
 

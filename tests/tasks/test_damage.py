@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 from scipy.signal import lfilter
 
+from benchmarks.rigs.blade import simulate_hit
 from benchmarks.validation.damage_rigs import damage_stages
 from shm_core.damage.findings import group_alarms
 from shm_core.damage.saving import load_model
@@ -15,10 +16,10 @@ from shm_core.report.blocks import Chart
 from shm_core.report.charts import embedded
 from shm_core.report.sections.damage import sections
 from shm_core.report.view import TurbineView
-from shm_core.simulate.blade import simulate_hit
+from shm_core.store.schemas.conditions import CONDITIONS
 from shm_core.store.schemas.tracking import DAILY_RESIDUALS, TRACKED
 from tasks.damage import novelty_training
-from tasks.stage import Result, Stage
+from tasks.engine.stage import Result, Stage
 from tests.support import run_stages
 
 START = datetime(2025, 3, 1, tzinfo=UTC)
@@ -164,6 +165,7 @@ class PlantedTracking(Stage):
     """Tracked frequencies with a known answer: on day 25, those of T1 drop by 2 % until a repair on day 32."""
 
     name, title = "tracking", "tracking"
+    writes = (TRACKED, DAILY_RESIDUALS, CONDITIONS)
 
     def plan(self, context, turbine):
         return {"all": min(context.last_day or date.max, day(54))}

@@ -8,9 +8,10 @@ import mlflow.pyfunc
 import pandas as pd
 import pytest
 
-from tasks.experiments import registry, runs
-from tasks.experiments.connection import connect
-from tasks.stage import Result, RunLog, Stage
+from tasks.engine.products import Models
+from tasks.engine.stage import Result, RunLog, Stage
+from tasks.publishing import registry, runs
+from tasks.publishing.connection import connect
 from tests.support import run_stages
 
 NAME = ("tracking", "../<b>T1</b>", "=1+1")
@@ -18,6 +19,7 @@ NAME = ("tracking", "../<b>T1</b>", "=1+1")
 
 class Training(Stage):
     name = title = "training"
+    writes = (Models("factors", ("tracking",)),)
 
     def __init__(self, factor):
         self.factor = factor

@@ -11,9 +11,9 @@ from shm_core.drafting import draft_site
 from shm_core.errors import InputError, SiteError
 from shm_core.readers import ReadOptions, limits, read, time_span
 from shm_core.site import load_site
-from tasks.context import Context
-from tasks.records.day import day_records
-from tasks.site_check import check_data
+from tasks.engine.context import Context
+from tasks.ingestion.records.day import day_records
+from tasks.ingestion.site_check import check_data
 from tests.table_sites import START, channel, scada_rows, source, tables, take_in, write, write_site
 
 LONG = 'name_column = "tag"\nvalue_column = "value"\ntimezone = "Europe/Brussels"\n'

@@ -11,8 +11,9 @@ from shm_core.fatigue.damage import Detail
 from shm_core.fatigue.rows import hot_spot_rows
 from shm_core.fatigue.sectors import nacelle_headings
 from shm_core.store.schemas.fatigue import FATIGUE, SECTOR_DAMAGE
+from shm_core.store.table import all_tables
 from tasks import life
-from tasks.stage import Result, Stage
+from tasks.engine.stage import Result, Stage
 from tests.support import run_stages
 
 CURVE = BUILT_IN_CURVES["DNV-2016-D-air"]
@@ -34,6 +35,7 @@ class Given(Stage):
 
     def __init__(self, tables):
         self.tables = tables
+        self.writes = tuple(all_tables()[name] for name in tables)
 
     def plan(self, context, turbine):
         return {"all": [len(table) for table in self.tables.values()]}
@@ -75,7 +77,7 @@ def modelled(damages, **more):
 def run(folder, tables, more=""):
     folder.mkdir(exist_ok=True)
     (folder / "site.toml").write_text(SITE.format(more=more))
-    context, _ = run_stages(folder, stages=[Given(tables), *life.STAGES])
+    context, _ = run_stages(folder, stages=[Given(tables), *life.STEP.stages])
     return context.store.read("life").row(0, named=True), context.store
 
 

@@ -13,11 +13,12 @@ from shm_core.report.sections.loads import sections
 from shm_core.report.view import TurbineView
 from shm_core.simulate.demo import SMALL, write_demo
 from shm_core.store.periods import bounds, by_month
+from shm_core.store.schemas.conditions import CONDITIONS
 from shm_core.store.schemas.fatigue import FATIGUE
-from tasks import loads
-from tasks.context import Context
-from tasks.loads.training import LoadTraining
-from tasks.stage import Result, Stage
+from tasks import dels
+from tasks.dels.training import LoadTraining
+from tasks.engine.context import Context
+from tasks.engine.stage import Result, Stage
 from tests.support import run_stages
 
 DEL = 2000 * pl.col("wave_height_m") + 500 * pl.col("wind_speed_ms")
@@ -39,6 +40,7 @@ class KnownLoads(Stage):
     """Gives T01 a known DEL in one record of six."""
 
     name = title = "sensing"
+    reads, writes = (CONDITIONS,), (FATIGUE,)
 
     def plan(self, context, turbine):
         return by_month(context.stamps("conditions", turbine)) if turbine == "T01" else {}
@@ -47,11 +49,11 @@ class KnownLoads(Stage):
         return Result({"fatigue": fatigue_of(context.store.read("conditions", turbine, *bounds(period))[::6])})
 
 
-_NAMES = [stage.name for stage in PIPELINE]
+_NAMES = [stage.name for stage in PIPELINE.stages]
 STAGES = [
-    *(s for s in PIPELINE[: _NAMES.index("conditions") + 1] if s.name != "signals"),
+    *(s for s in PIPELINE.stages[: _NAMES.index("conditions") + 1] if s.name != "signals"),
     KnownLoads(),
-    *loads.STAGES,
+    *dels.STEP.stages,
 ]
 
 

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime, timedelta
 
 from shm_core.store.acknowledgements import event_of, is_same_event
-from tasks.runner.secrets import redact
+from tasks.engine.secrets import redact
 
 
 def day(number):

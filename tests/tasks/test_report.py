@@ -44,7 +44,7 @@ def site(tmp_path_factory):
                 folder / str(number) / f"{hour}.parquet"
             )
     (folder / "site.toml").write_text(text, encoding="utf-8")
-    _, done = run_stages(folder, stages=PIPELINE)
+    _, done = run_stages(folder, stages=PIPELINE.stages)
     assert [fault for outcomes in done.values() for outcome in outcomes for fault in outcome.faults] == []
     return folder
 
@@ -72,9 +72,9 @@ def test_names_stay_text_and_pages_fit_the_screen(site, page, width):
 
 
 def test_a_deleted_page_is_written_again_and_nothing_else(site):
-    assert run_stages(site, stages=PIPELINE)[1] == {}
+    assert run_stages(site, stages=PIPELINE.stages)[1] == {}
     (site / "store" / "report" / f"{key_of('007')}.html").unlink()
-    done = run_stages(site, stages=PIPELINE)[1]
+    done = run_stages(site, stages=PIPELINE.stages)[1]
     assert {stage: [outcome.turbine for outcome in outcomes] for stage, outcomes in done.items()} == {
         "turbine_page": ["007"]
     }
@@ -84,7 +84,7 @@ def test_an_acknowledged_alarm_stays_open_and_shows_its_note(site, page):
     assert shm("acknowledge", site, "--turbine", "007", "--note", "x").returncode == 2
     assert shm("acknowledge", site, "--turbine", TURBINES[0], "--note", "=new <i>cable</i>").returncode == 0
     assert "'=new <i>cable</i>" in shm("export", site, "alarms").stdout
-    run_stages(site, stages=PIPELINE)
+    run_stages(site, stages=PIPELINE.stages)
     visit(page, site, "index.html")
     assert "Every open finding is acknowledged" in page.inner_text("#attention")
     assert "Note: =new <i>cable</i>" in page.inner_text("#attention")
@@ -92,7 +92,7 @@ def test_an_acknowledged_alarm_stays_open_and_shows_its_note(site, page):
 
 def test_a_turbine_is_not_called_watched_while_a_new_baseline_runs_or_nothing_is_tracked(tmp_path):
     def standing():
-        run_stages(tmp_path, stages=PIPELINE)
+        run_stages(tmp_path, stages=PIPELINE.stages)
         return (tmp_path / "store" / "report" / "index.html").read_text("utf-8")
 
     write_fleet(tmp_path, {"T1": ()}, days=32)
@@ -106,9 +106,9 @@ def test_a_turbine_is_not_called_watched_while_a_new_baseline_runs_or_nothing_is
 
 def test_a_turbine_that_left_the_site_leaves_the_report_and_the_export_and_keeps_its_rows(tmp_path):
     write_fleet(tmp_path, {"T1": (), "T2": ()}, days=2)
-    store = run_stages(tmp_path, stages=PIPELINE)[0].store
+    store = run_stages(tmp_path, stages=PIPELINE.stages)[0].store
     write_fleet(tmp_path, {"T1": ()}, days=2)
-    run_stages(tmp_path, stages=PIPELINE)
+    run_stages(tmp_path, stages=PIPELINE.stages)
     exported = shm("export", tmp_path, "availability")
     assert "T1," in exported.stdout and "T2," not in exported.stdout and "the rows of T2" in exported.stderr
     assert not (store.folder / "report" / f"{key_of('T2')}.html").exists() and len(store.read("availability", "T2"))

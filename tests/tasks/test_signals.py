@@ -12,8 +12,8 @@ from benchmarks.validation.signals import tower
 from shm_core.report.sections.health import sections
 from shm_core.report.view import TurbineView
 from shm_core.signals.loggers import planned_sensors
-from tasks.records.archived import archived_records
-from tasks.records.day import day_records
+from tasks.ingestion.records.archived import archived_records
+from tasks.ingestion.records.day import day_records
 from tests.support import run_stages
 
 MIDNIGHT = datetime(2024, 3, 1, tzinfo=UTC)

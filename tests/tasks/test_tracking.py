@@ -11,11 +11,11 @@ from shm_core.report.sections.tracking import sections
 from shm_core.report.view import TurbineView
 from shm_core.simulate.history import Shift
 from tasks import tracking
-from tasks.context import Context
-from tasks.runner import outbox, planning
+from tasks.engine import outbox, planning
+from tasks.engine.context import Context
 from tests.tracking_sites import baseline, day, run_tracking, write_fleet
 
-TRAINING = tracking.STAGES[0]
+TRAINING = tracking.STEP.stages[0]
 SCOUR, BREAK = Shift(day(28), {"SS2": -0.9, "SS1": -0.3}), Shift(day(38), {"SS2": -5, "SS1": -1.7})
 MARKUP = "<b>T2</b>"
 
@@ -143,7 +143,7 @@ def test_one_turbines_damaged_model_leaves_its_alarm_and_the_others_alone(fleet,
     store = shutil.copytree(fleet.store.folder, tmp_path / "store")
     context = Context.open(fleet.site_file, store)
     (context.store.models.champion(("tracking", "T3", "SS2")).folder / "healthy.json").write_text("{")
-    stage = tracking.STAGES[-1]
+    stage = tracking.STEP.stages[-1]
     result = stage.run(context, "", "all", stage.plan(context, "")["all"])
     assert "healthy.json" in result.problems[0]
     alarms = [rows.drop("message") for rows in (result.tables["alarms"], fleet.store.read("alarms"))]

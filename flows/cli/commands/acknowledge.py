@@ -19,7 +19,7 @@ def command(
     from flows.cli.output import say, show
     from shm_core.errors import SiteError
     from shm_core.store.acknowledgements import acknowledge
-    from tasks.context import Context
+    from tasks.engine.context import Context
 
     context = Context.open(site, store, only=(turbine,))
     context.store.require()

@@ -17,15 +17,15 @@ def command(
     """Check the site file against the data, and say which stages each turbine will get."""
     from flows.cli.output import say, show
     from flows.pipeline import ANALYSIS
-    from tasks.context import Context
-    from tasks.intake import catalogue
-    from tasks.site_check import check_data, stage_table
+    from tasks import ingestion
+    from tasks.engine.context import Context
+    from tasks.ingestion.site_check import check_data, stage_table
 
     context = Context.open(site, store)
     check = check_data(context, every_file=every_file)
     for line in check.sources:
         say(line)
-    show(stage_table(context, [stage for stage in ANALYSIS if stage not in catalogue.STAGES]))
+    show(stage_table(context, [stage for stage in ANALYSIS.stages if stage not in ingestion.STEP.stages]))
     for kind, messages in (("warning", check.warnings), ("error", check.problems)):
         for message in messages:
             say(f"{kind}: {message}")

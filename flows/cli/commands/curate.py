@@ -19,8 +19,8 @@ def command(
 ) -> None:
     """Serve a page on which to correct the training modes."""
     from flows.cli.output import say
-    from flows.curation.server import serve
-    from tasks.context import Context
+    from flows.web.curation.server import serve
+    from tasks.engine.context import Context
 
     with contextlib.suppress(KeyboardInterrupt):
         serve(Context.open(site, store, only=tuple(turbines or ())), host, port, say)

@@ -22,7 +22,7 @@ def command(
     from flows.cli.output import say, write_csv
     from shm_core.names import some
     from shm_core.store.acknowledgements import alarms_with_notes
-    from tasks.context import Context
+    from tasks.engine.context import Context
 
     start, end = first.date() if first else None, last.date() if last else None
     context = Context.open(site, store, only=tuple(turbines or ()), first_day=start, last_day=end)

@@ -17,7 +17,7 @@ def command(
 ) -> None:
     """Serve the Prefect and MLflow UIs and the report, and run on schedule."""
     from flows.cli.output import say
-    from flows.serving import Ports, serve
-    from tasks.context import Context
+    from flows.web.serving import Ports, serve
+    from tasks.engine.context import Context
 
     serve(Context.open(site, store), host, Ports(prefect_port, mlflow_port, report_port), say)

@@ -11,15 +11,15 @@ def command(site: SiteArgument, store: StoreOption = None, turbines: TurbinesOpt
 
     from flows.cli.output import say, show
     from flows.pipeline import ANALYSIS
-    from tasks.context import Context
-    from tasks.ledger import is_done
-    from tasks.runner import planning
-    from tasks.runner.status import standing_faults, status_of
+    from tasks.engine import planning
+    from tasks.engine.context import Context
+    from tasks.engine.ledger import is_done
+    from tasks.engine.status import standing_faults, status_of
 
     context = Context.open(site, store, only=tuple(turbines or ()))
     context.store.require()
     rows = []
-    for stage in ANALYSIS:
+    for stage in ANALYSIS.stages:
         for turbine in planning.owners(context, stage):
             status, plan = status_of(context, stage, turbine), planning.plan(context, stage, turbine)
             outdated = sum(is_done(unit.before) for unit in plan.units)
@@ -29,7 +29,7 @@ def command(site: SiteArgument, store: StoreOption = None, turbines: TurbinesOpt
     show(pl.DataFrame(rows, schema=kinds | dict.fromkeys(("latest", "skipped"), pl.String), orient="row"))
     if any(row[4] for row in rows):
         say("Stale work is done by the next `shm run`, and may make later stages stale in turn.")
-    faults = standing_faults(context, ANALYSIS)
+    faults = standing_faults(context, ANALYSIS.stages)
     for fault in faults:
         say(f"failed: {fault}")
     raise typer.Exit(1 if faults else 0)

@@ -43,13 +43,13 @@ def command(
 ) -> None:
     """Virtual strain of one record, with its 90 % band."""
     from flows.cli.output import say, show
+    from flows.cli.single_record import find_record
     from shm_core.sensing.records import estimate_record
     from shm_core.sensing.scores import score_gauges, validation_gauges
     from shm_core.sensing.series import load_series, strain_series
     from shm_core.structure import structure_of
-    from tasks.context import Context
-    from tasks.records.single import find_record
-    from tasks.structure import beam_models, model_on, tuning_of
+    from tasks.beam_model import beam_models, model_on, tuning_of
+    from tasks.engine.context import Context
 
     context = Context.open(site, store, only=(turbine,) if turbine else ())
     turbine, settings = one_turbine(context.turbines), context.site

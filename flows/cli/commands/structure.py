@@ -26,8 +26,8 @@ def command(
     from shm_core.structure import build_beam, structure_of
     from shm_core.structure.assumptions import assumptions
     from shm_core.structure.beam import DIRECTIONS
-    from tasks.context import Context
-    from tasks.structure import beam_models, model_on, tuning_of
+    from tasks.beam_model import beam_models, model_on, tuning_of
+    from tasks.engine.context import Context
 
     context = Context.open(site, store, only=(turbine,) if turbine else ())
     turbine = one_turbine(context.turbines)

@@ -3,8 +3,8 @@ from datetime import timedelta
 
 import polars as pl
 
-from tasks.context import Context
-from tasks.site_check import check_data
+from tasks.engine.context import Context
+from tasks.ingestion.site_check import check_data
 from tests.support import shm
 from tests.table_sites import START, channel, scada_rows, source, write, write_site
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.stats import chi2
 
+from benchmarks.rigs.blade import simulate_blade
 from shm_core.damage import ConditionRegression, NoveltyDetector
 from shm_core.damage.comparison import roc
 from shm_core.damage.order_search import search_orders
 from shm_core.damage.saving import load_model, save_model
-from shm_core.simulate.blade import simulate_blade
 
 
 def test_leave_one_out_error_equals_refits():

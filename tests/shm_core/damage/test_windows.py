@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from benchmarks.rigs import jacket
 from benchmarks.validation.damage_rigs import jacket_model, jacket_verdicts, leading_sensors, nearest_sensor
 from shm_core.damage.windows import cut_windows
-from shm_core.simulate import jacket
 
 
 @pytest.fixture(scope="module")

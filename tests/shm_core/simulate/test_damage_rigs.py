@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from shm_core.simulate import blade, jacket
+from benchmarks.rigs import blade, jacket
 
 
 def test_a_uniform_blade_has_the_frequencies_of_a_cantilever(monkeypatch):

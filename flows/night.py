@@ -1,0 +1,132 @@
+"""What every flow does around its stages: hold the store, log to MLflow, notify, and end in a true state."""
+
+import os
+import traceback
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from prefect import get_client, get_run_logger, runtime
+from prefect.artifacts import create_markdown_artifact
+from prefect.states import Completed, Crashed, Failed
+
+from flows.fan_out import fan_out
+from flows.runtime.progress import tell, warnings_told
+from flows.runtime.workers import Workers
+from flows.summary import links, summary_markdown
+from shm_core.errors import ShmError
+from shm_core.names import key_of
+from shm_core.site import load_site
+from tasks.engine import lock
+from tasks.engine.context import Context
+from tasks.engine.graph import Graph
+from tasks.engine.night import Night
+from tasks.engine.planning import describe
+from tasks.engine.secrets import redact
+from tasks.engine.stage import Stage
+from tasks.engine.status import standing_faults
+from tasks.publishing import notifications, registry, runs
+from tasks.publishing.connection import connect
+from tasks.report import report_file
+
+_MOST_FAULTS_TOLD = 30
+
+
+def run_name() -> str:
+    """Such as `north-sea nightly 2024-03-01 T01`. The date is that of the schedule, not of the clock."""
+    asked, when = runtime.flow_run.parameters, runtime.flow_run.scheduled_start_time or datetime.now(UTC)
+    words = [runtime.flow_run.flow_name, f"{when:%Y-%m-%d}"]
+    with suppress(ShmError):
+        site = load_site(asked["site"])
+        words = [site.name, words[0], f"{when.astimezone(ZoneInfo(site.schedule.timezone)):%Y-%m-%d}"]
+    if asked.get("first_day") or asked.get("last_day"):
+        words[-1] = f"{asked.get('first_day') or 'start'} to {asked.get('last_day') or 'now'}"
+    turbines = asked.get("turbines") or []
+    return " ".join([*words, *(turbines if len(turbines) < 4 else [f"{len(turbines)} turbines"])])
+
+
+def run_night(site: str, store: str | None, graph: Graph, **asked: Any) -> Any:
+    """Run `stages` in order, and give the flow's final state."""
+    try:
+        context = Context.open(site, store, run=str(runtime.flow_run.id), **asked)
+        context.store.create()
+    except ShmError as error:
+        tell(f"error: {error}", warning=True)
+        notifications.announce_refusal(site, store, str(error))
+        return Failed(message=str(error))
+    night = Night(runtime.flow_run.name)
+    try:
+        with lock.holding(context.store, str(context.run), tell) as interrupted:
+            if interrupted:
+                _close_interrupted(interrupted)
+            _run_stages(context, graph.stages, night)
+            _wind_up(context, night)
+    except OSError as error:
+        night.faults.append(describe(error))
+        notifications.announce_refusal(site, store, night.faults[-1])
+    return _final_state(context, night)
+
+
+def _run_stages(context: Context, stages: Sequence[Stage], night: Night) -> None:
+    with suppress(Exception):  # an absent MLflow is reported once, when the night is logged
+        if context.store.models.champions():
+            for model in registry.adopt_choices(connect(context.store), context):
+                tell(f"{' '.join(model.name)}: version {model.version} was made champion in MLflow, and is now used.")
+    try:
+        with warnings_told(), runs.delivering(context) as log_runs, Workers(context.site.compute) as workers:
+            for stage in stages:
+                fan_out(context, stage, workers, night)
+                log_runs()
+        night.is_whole = not all(stage.presents for stage in stages)
+    except Exception as error:
+        get_run_logger().error("%s", redact(traceback.format_exc()))
+        night.faults.append(f"The run stopped early: {describe(error)}")
+    night.faults += standing_faults(context, stages)
+
+
+def _wind_up(context: Context, night: Night) -> None:
+    notifications.announce(context, night, links(context, None))
+    night.post(context, "\n\n".join(f"[{name}]({address})" for name, address in links(context, None).items()))
+    logged = None
+    try:
+        logged = runs.deliver(connect(context.store), context)
+    except Exception as error:
+        where = os.environ.get("MLFLOW_TRACKING_URI", "in the store")
+        reason = redact(f"MLflow ({where}) could not be written: {' '.join(str(error).split())}")[:300]
+        night.remarks.append(f"{reason}. No table depends on it, and what MLflow missed is kept for the next run.")
+    with suppress(Exception):  # the night's work stands, even if the Prefect server has gone
+        markdown = summary_markdown(night, links(context, logged))
+        create_markdown_artifact(markdown, key=f"summary-{key_of(context.site.name)}", description="Summary")
+
+
+def _close_interrupted(run: str) -> None:
+    tell(
+        "The run before this one was cut short. What it stored is kept, and the rest is done now.",
+        warning=True,
+    )
+    with suppress(Exception), get_client(sync_client=True) as client:  # it may have run on another server
+        if not client.read_flow_run(run).state.is_final():
+            client.set_flow_run_state(run, Crashed(message="Its process ended before the run did."), force=True)
+
+
+def _final_state(context: Context, night: Night) -> Any:
+    for remark in night.remarks:
+        tell(f"warning: {remark}", warning=True)
+    for fault in night.faults[:_MOST_FAULTS_TOLD]:
+        tell(f"error: {fault}", warning=True)
+    if len(night.faults) > _MOST_FAULTS_TOLD:
+        tell(
+            f"error: and {len(night.faults) - _MOST_FAULTS_TOLD} more; `shm status` lists them all.",
+            warning=True,
+        )
+    work = f"{night.computed.total()} pieces of work done" if night.computed else "Nothing new: nothing computed"
+    cleared = " (cleared ones included)" if night.new_alarms > night.open_alarms else ""
+    message = f"{work}; {night.open_alarms} alarms open, {night.new_alarms} new{cleared}."
+    tell(message)
+    if report_file(context.store).exists():
+        tell(f"Report: {report_file(context.store)}")
+    if night.faults:
+        return Failed(message=f"{len(night.faults)} failed, and the rest is stored. {night.faults[0]}"[:2000])
+    return Completed(message=message)

@@ -1,0 +1,102 @@
+"""One guarded server: `python -m flows.runtime.servers.process prefect|mlflow|report HOST PORT [FOLDER]`.
+
+Prefect takes its database from its own settings. MLflow takes its from `MLFLOW_BACKEND_STORE_URI`, and keeps
+artifacts in FOLDER. For the report, FOLDER holds the pages.
+"""
+
+import gc
+import os
+import sys
+import threading
+from pathlib import Path
+from typing import Any
+
+import uvicorn
+
+from flows.runtime.servers.child import CHILD_VARIABLE
+from flows.runtime.servers.guard import Guard
+from shm_core.access import USER, password_for
+from shm_core.errors import ShmError
+
+_GRACE_S = 10
+
+
+def _prefect(password: str | None) -> Any:
+    os.environ.setdefault("PREFECT_SERVER_UI_API_URL", "/api")
+    if password:
+        os.environ["PREFECT_SERVER_API_AUTH_STRING"] = f"{USER}:{password}"
+    from prefect.server.api.server import create_app
+
+    return create_app(final=True)
+
+
+def _mlflow(folder: str) -> Any:
+    """MLflow's application in this one process; `mlflow server` would start several, of gigabytes."""
+    from mlflow.server import constants
+
+    database = os.environ["MLFLOW_BACKEND_STORE_URI"]
+    os.environ.update(
+        {
+            constants.BACKEND_STORE_URI_ENV_VAR: database,
+            constants.REGISTRY_STORE_URI_ENV_VAR: database,
+            constants.ARTIFACT_ROOT_ENV_VAR: "mlflow-artifacts:/",
+            constants.ARTIFACTS_DESTINATION_ENV_VAR: Path(folder).absolute().as_uri(),
+            constants.SERVE_ARTIFACTS_ENV_VAR: "true",
+            "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+            "MLFLOW_SERVER_DISABLE_SECURITY_MIDDLEWARE": "true",  # the guard checks host and origin
+        }
+    )
+    from mlflow.server.fastapi_app import app
+    from mlflow.server.handlers import initialize_backend_stores
+
+    initialize_backend_stores(database, database, "mlflow-artifacts:/")
+    return app
+
+
+def _application(kind: str, host: str, folder: str) -> Guard:
+    password = password_for(host)
+    if kind == "prefect":
+        return Guard(_prefect(password), host, None)  # Prefect asks for the password itself
+    if kind == "mlflow":
+        return Guard(_mlflow(folder), host, password)
+    from starlette.staticfiles import StaticFiles
+
+    Path(folder).mkdir(exist_ok=True)
+    return Guard(StaticFiles(directory=folder, html=True), host, password)
+
+
+def main(kind: str, host: str, port: str, folder: str = "") -> None:
+    """Serve until terminated. A child of ours also ends when its input closes, and so never outlives its parent."""
+    servers: list[uvicorn.Server] = []
+
+    def end_with_parent() -> None:
+        os.read(sys.stdin.fileno(), 1)
+        for server in servers:
+            server.should_exit = True
+        threading.Event().wait(_GRACE_S if servers and servers[0].started else 0)
+        os._exit(0)
+
+    if os.environ.get(CHILD_VARIABLE):
+        threading.Thread(target=end_with_parent, daemon=True).start()
+    gc.disable()  # these imports make millions of lasting objects; searching them takes a third of the start
+    application = _application(kind, host, folder)
+    gc.freeze()
+    gc.enable()
+    settings = uvicorn.Config(
+        application,
+        host,
+        int(port),
+        log_level="error",
+        lifespan="off" if kind == "report" else "on",
+        timeout_graceful_shutdown=2,
+    )
+    servers.append(uvicorn.Server(settings))
+    servers[0].run()
+    os._exit(0 if servers[0].started else 1)  # the libraries' own exit handlers take seconds
+
+
+if __name__ == "__main__":
+    try:
+        main(*sys.argv[1:])
+    except ShmError as error:
+        sys.exit(f"error: {error}")

@@ -1,0 +1,1 @@
+"""The pages that are served: the report under `shm serve`, and the curation page."""

@@ -1,0 +1,11 @@
+"""Ingestion: finding, indexing and checking the input files, and reading them for the steps that follow."""
+
+from tasks.engine.graph import Step
+from tasks.ingestion.catalogue import ReadNewFiles, ReportFaults, UpdateIndex
+from tasks.ingestion.downloads import FetchWeather
+
+STEP = Step(
+    "ingestion",
+    "Finds the input files that are new or changed, and names the bad ones.",
+    (FetchWeather(), ReadNewFiles(), UpdateIndex(), ReportFaults()),
+)

@@ -1,1 +1,0 @@
-"""Finding, indexing and checking the input files."""

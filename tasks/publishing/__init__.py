@@ -1,0 +1,1 @@
+"""Telling others of a night: MLflow's runs and its registry of models, and notifications."""

@@ -1,0 +1,11 @@
+"""Data quality: what data each turbine had, and alarms on lasting sensor faults and gaps."""
+
+from tasks.engine.graph import Step
+from tasks.quality.availability import Availability
+from tasks.quality.health import Health, Horizon
+
+STEP = Step(
+    "quality",
+    "Counts the data that came, and raises alarms on lasting sensor faults and gaps.",
+    (Availability(), Horizon(), Health()),
+)

@@ -1,0 +1,58 @@
+"""SCADA and ready-made modes on the record grid."""
+
+import polars as pl
+
+from shm_core.conditions.flags import Flags
+from shm_core.conditions.grid import union
+from shm_core.conditions.merging import merged
+from shm_core.conditions.modes import modes_on_grid
+from shm_core.store.schemas.conditions import SCADA
+from shm_core.store.schemas.modes import MODES
+from shm_core.store.schemas.quality import QUALITY
+from tasks.engine.context import Context
+from tasks.engine.graph import Step
+from tasks.engine.stage import Result
+from tasks.ingestion.file_index import FILE_INDEX
+from tasks.ingestion.monthly import MonthInputs, Monthly, fleet_columns, grid_settings
+
+
+class ImportedModes(Monthly):
+    """Modes that were computed elsewhere."""
+
+    name = "imported_modes"
+    title = "imported modes"
+    reads = (FILE_INDEX,)
+    writes = (MODES, QUALITY)
+    kind, table = "modes", "modes"
+    margin_days = 0
+
+    def settings(self, context: Context, turbine: str) -> object:
+        return {"record_minutes": context.site.record_minutes}
+
+    def run(self, context: Context, turbine: str, period: str, inputs: MonthInputs) -> Result:
+        flags = Flags(context.site.record_minutes)
+        sources = self.source_rows(context, turbine, inputs)
+        parts = [modes_on_grid(rows, files, flags) for _, rows, files in sources]
+        return self.result(pl.concat(parts), flags, inputs) if parts else Result()
+
+
+class Scada(Monthly):
+    """The SCADA tables alone, which the signals need for yaw and rotor speed."""
+
+    name = "scada"
+    title = "SCADA"
+    reads = (FILE_INDEX,)
+    writes = (SCADA, QUALITY)
+    kind, table = "scada", "scada"
+
+    def settings(self, context: Context, turbine: str) -> object:
+        return grid_settings(context, turbine, self.kind) | {"columns": fleet_columns(context, "scada")}
+
+    def run(self, context: Context, turbine: str, period: str, inputs: MonthInputs) -> Result:
+        flags = Flags(context.site.record_minutes)
+        records, series = self.gridded(context, turbine, inputs, flags)
+        rows = merged(union(records), series, fleet_columns(context, "scada"), flags)
+        return self.result(rows, flags, inputs)
+
+
+STEP = Step("SCADA", "Puts SCADA and ready-made modes on the grid of records.", (Scada(), ImportedModes()))
