@@ -22,32 +22,33 @@ def unwatched(
     patience_days: int = 2,
     record_minutes: int = 10,
     cause: Cause = "data",
+    secondary: bool = False,
 ) -> list[Alarm]:
     """`unwatched` alarms for the finished days from `first` to `last` that are not among those `seen`.
 
     `reasons` says why a day with data could not be evaluated, to follow the word "because". The alarm is a notice
     after `patience_days`, and a warning once a week of such days has passed. Days without any data do not make it
-    a warning, since `data_gap` does that.
+    a warning, since `data_gap` does that. A `secondary` detector's alarm stays a notice, and passes over such days.
     """
     readings: list[Reading] = []
     why: Counter[str] = Counter()
-    evaluated = set(seen)
+    evaluated, reasons, since = set(seen), reasons or {}, first
     for number in range((last - first).days + 1):
         day = first + timedelta(days=number)
-        if day in evaluated and not why:
+        if not why if day in evaluated else secondary and day not in reasons:
             continue
         end = midnight(day) + timedelta(days=1, minutes=-record_minutes)
         if day in evaluated:
             readings.append(Normal(end))
             why.clear()
             continue
-        why[(reasons or {}).get(day, _NO_DATA)] += 1
+        since = since if why else day
+        why[reasons.get(day, _NO_DATA)] += 1
         if (days := why.total()) >= patience_days:
-            since = day - timedelta(days=days - 1)
             message = (
                 f"A change in {subject} would not have been seen since {since}, because {why.most_common(1)[0][0]}."
             )
             is_long = days - why[_NO_DATA] >= max(_WARNING_DAYS, 2 * patience_days)
-            severity: Severity = "warning" if is_long else "notice"
+            severity: Severity = "warning" if is_long and not secondary else "notice"
             readings.append(Alarm("unwatched", subject, end, message, severity, cause, midnight(since)))
     return life_cycle(readings)

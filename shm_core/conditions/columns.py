@@ -8,6 +8,9 @@ from shm_core.conditions.statistics import STATISTICS
 from shm_core.site.quantities import QUANTITIES, Quantity
 from shm_core.site.sources import Channel, Source
 
+TIDE = "tide_m"
+TIDE_ERROR = "tide_error_m"  # how far a predicted tide may be off; tracking adds this column, and no table holds it
+
 
 @dataclass(frozen=True)
 class Feed:
