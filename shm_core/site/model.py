@@ -221,7 +221,8 @@ class Site(Settings):
                     f"structure, which runs from {design.structure.foot_m:g} to {design.structure.top_m:g} m"
                 )
             curves = "the built-in curves or [fatigue.sn_curves]"
-            _refer(spot.sn_curve, self.fatigue.curves, f"{place}.hot_spots.{name}.sn_curve", curves)
+            for key in ("sn_curve", "unprotected_sn_curve"):
+                _refer(getattr(spot, key), self.fatigue.curves, f"{place}.hot_spots.{name}.{key}", curves)
 
     def type_of(self, turbine: str) -> TurbineType:
         """A turbine's type, with the structure and the hot spots of its own position; an empty one if it has none."""

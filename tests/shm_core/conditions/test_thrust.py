@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from shm_core.loads.thrust import mean_thrust_kn
+from shm_core.conditions.thrust import mean_thrust_kn
 from shm_core.site.model import TurbineType
 
 NREL_5MW = TurbineType(rated_power_kw=5000, rotor_speed_rpm=(6.9, 12.1), rotor_diameter_m=126)

@@ -30,7 +30,7 @@ def rotor_diameter_m(design: TurbineType) -> float:
 
 def rated_wind_ms(design: TurbineType) -> float:
     """The steady wind at which a typical rotor of this size reaches rated power."""
-    return float(np.cbrt(1e3 * (design.rated_power_kw or np.nan) / (_POWER_COEFFICIENT * _disc_kg_m(design))))
+    return float(np.cbrt(1e3 * (design.rated_power_kw or np.nan) / (_POWER_COEFFICIENT * disc_kg_m(design))))
 
 
 def column_of(conditions: pl.DataFrame, name: str) -> Floats:
@@ -57,13 +57,13 @@ def wind_and_power(conditions: pl.DataFrame, design: TurbineType) -> tuple[Float
 
 def thrust_kn(wind_ms: Floats, power_kw: Floats, design: TurbineType) -> Floats:
     """The thrust of a rotor that gives this power in this wind; at no power, the drag of feathered blades."""
-    disc_kg_m, power_w = _disc_kg_m(design), 1e3 * np.maximum(power_kw, 0)
+    disc, power_w = disc_kg_m(design), 1e3 * np.maximum(power_kw, 0)
     # An anemometer that reads less wind than the power needs is wrong.
-    wind_ms = np.maximum(wind_ms, np.cbrt(power_w / (_EFFICIENCY * 16 / 27 * disc_kg_m)))
-    ideal = power_w / (_EFFICIENCY * disc_kg_m * np.maximum(wind_ms, 0.1) ** 3)
+    wind_ms = np.maximum(wind_ms, np.cbrt(power_w / (_EFFICIENCY * 16 / 27 * disc)))
+    ideal = power_w / (_EFFICIENCY * disc * np.maximum(wind_ms, 0.1) ** 3)
     # The last few per cent of power would take a fifth more thrust, which no rotor is designed for.
     induction = np.minimum(np.interp(ideal, 4 * _INDUCTION * (1 - _INDUCTION) ** 2, _INDUCTION), 0.28)
-    return np.maximum(4 * induction * (1 - induction), _IDLING_THRUST_COEFFICIENT) * disc_kg_m * wind_ms**2 / 1e3
+    return np.maximum(4 * induction * (1 - induction), _IDLING_THRUST_COEFFICIENT) * disc * wind_ms**2 / 1e3
 
 
 def mean_thrust_kn(conditions: pl.DataFrame, design: TurbineType) -> Floats:
@@ -76,5 +76,6 @@ def mean_thrust_kn(conditions: pl.DataFrame, design: TurbineType) -> Floats:
     return thrust_kn(np.where(np.isnan(wind_ms) & (power_kw <= 0), 0.0, wind_ms), power_kw, design)
 
 
-def _disc_kg_m(design: TurbineType) -> float:
+def disc_kg_m(design: TurbineType) -> float:
+    """Thrust over the square of the wind, at a thrust coefficient of one."""
     return 0.5 * AIR_DENSITY_KG_M3 * np.pi / 4 * rotor_diameter_m(design) ** 2
