@@ -8,6 +8,8 @@ from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from shm_core.access import is_loopback
 from shm_core.site.base import Settings
+from shm_core.site.events import EventLog
+from shm_core.site.remote import Database, Storage, check_address, split_address
 
 Statistic = Literal["mean", "min", "max", "range", "mode", "std", "variance"]
 ModeColumn = Literal["frequency_hz", "damping_pct", "direction", "cluster_size", "harmonic", "method"]
@@ -21,6 +23,11 @@ class TableChannelOptions(Settings):
         (),
         description="Numbers that stand for 'no value' in this column, as the file writes them. In SCADA and "
         "weather, -999, -9999 and their like always do.",
+    )
+    components: tuple[str, str] | None = Field(
+        None,
+        description="For a wind speed or direction that the file gives as a vector: the columns of its eastward "
+        'and northward parts, such as `["u100", "v100"]`. The channel\'s name is free.',
     )
 
 
@@ -46,7 +53,7 @@ class Meetnet(Settings):
 
 
 class TableSourceOptions(Settings):
-    """The keys of a source that only `scada`, `meteo` and `modes` sources use."""
+    """The keys of a source that only tables use, and those that say where a source is fetched from."""
 
     time_label: Literal["start", "end"] = Field(
         "start", description="Whether a time stamp marks the start or the end of its interval."
@@ -64,6 +71,32 @@ class TableSourceOptions(Settings):
         "`frequency_hz` reads a column for each mode.",
     )
     meetnet: Meetnet | None = Field(None, description="For a `meteo` source: fetch it, in place of a `path`.")
+    database: Database | None = Field(None, description="For a table: fetch it by SQL, in place of a `path`.")
+    storage: Storage | None = Field(None, description="For a `path` on a server: how to reach it.")
+    events: EventLog | None = Field(None, description="For an `events` source: the log's columns.")
+
+    def check_origin(self, kind: str, path: str, time_column: str | None) -> None:
+        """Raise ValueError unless the source comes from exactly one place, which suits its kind."""
+        if self.meetnet is not None and (kind != "meteo" or path or self.database):
+            raise ValueError('`meetnet` takes the place of `path`, in a source of kind "meteo"')
+        if self.database is not None and (kind == "signals" or path):
+            raise ValueError("`database` takes the place of `path`, in any source but one of signals")
+        if self.database is not None and not time_column:
+            raise ValueError("a `database` needs `time_column`, by which its rows are fetched")
+        if self.meetnet is None and self.database is None and not path.strip():
+            raise ValueError("`path` is required: a glob relative to the site file")
+        check_address(path)
+        if self.storage is not None and split_address(path) is None:
+            raise ValueError("`storage` is for a `path` that begins with s3://, az:// or sftp://")
+        if (self.events is None) == (kind == "events"):
+            raise ValueError('a source of kind "events", and no other, names its columns under `events`')
+
+    @property
+    def service(self) -> str:
+        """The name of a source that has no `path`."""
+        if self.database is None:
+            return "Meetnet Vlaamse Banken"
+        return f"{self.database.table or 'the query'} in {self.database.address_variable}"
 
     @model_validator(mode="after")
     def _layout_holds(self) -> Self:

@@ -13,7 +13,7 @@ from tasks.engine.context import Context
 from tasks.engine.products import Files
 from tasks.engine.stage import Result, Stage
 from tasks.ingestion.file_index import keyed_sources
-from tasks.ingestion.inventory import downloads_of
+from tasks.ingestion.origins import folder_of
 
 DOWNLOADS = Files("downloaded weather")
 SETTLING = timedelta(days=7)  # the service adds late values; after this a month is not asked for again
@@ -44,7 +44,7 @@ class FetchWeather(Stage):
 
         source = keyed_sources(context.site)[period]
         assert source.meetnet is not None
-        client, folder = MeetnetClient(source.meetnet.address), downloads_of(context, source)
+        client, folder = MeetnetClient(source.meetnet.address), folder_of(context, source)
         for month, (first, last, as_of) in inputs["months"].items():
             receipt = folder / f"{month}.json"
             asked = {"first": first, "last": last, "as_of": as_of, "channels": inputs["source"]["channels"]}

@@ -1,0 +1,40 @@
+"""Where a source's files lie: beside the site file, or in the store if they are fetched from a server."""
+
+from pathlib import Path
+
+from shm_core.site.remote import split_address
+from shm_core.site.sources import Source
+from shm_core.store.files import fingerprint
+from tasks.engine.context import Context
+
+
+def is_fetched(source: Source) -> bool:
+    """Whether the source's files are copies that a run makes."""
+    return bool(source.meetnet or source.database or split_address(source.path))
+
+
+def service_key(source: Source) -> list[str | None] | None:
+    """What tells a source without a `path` from others."""
+    if source.database:
+        return [source.database.address_variable, source.database.table, source.database.query]
+    return list(source.channels) if source.meetnet else None
+
+
+def folder_of(context: Context, source: Source) -> Path:
+    """The folder to which the names of a source's files are relative."""
+    downloads = context.store.folder / "downloads"
+    if source.meetnet:
+        return downloads / fingerprint(sorted(source.channels))
+    if source.database:
+        return downloads / fingerprint([service_key(source), source.kind, source.turbine, source.time_column])
+    if address := split_address(source.path):
+        return downloads / fingerprint([*address[:2], source.storage and source.storage.account])
+    return context.site_folder
+
+
+def glob_of(source: Source) -> str:
+    """The pattern of a source's files in that folder."""
+    if source.meetnet or source.database:
+        return "meetnet-*.parquet" if source.meetnet else "rows-*.parquet"
+    address = split_address(source.path)
+    return address[2].lstrip("/") if address else source.path
