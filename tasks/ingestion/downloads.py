@@ -69,3 +69,6 @@ def _months(context: Context, source: Source) -> dict[str, list[str]]:
             months[month] = [day.isoformat() for day in (first, last, min(today(), last + SETTLING))]
         first = last + timedelta(days=1)
     return months
+
+
+FETCHING: tuple[Stage, ...] = (FetchWeather(),)
