@@ -1,5 +1,6 @@
 """How well a novelty index separates damage from health: Roberts et al. (2023), figures 4, 12 and 14."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 from datetime import UTC
 
@@ -66,16 +67,32 @@ def trial(
     return Trial(roc(sound[learnt], sound[held]), roc(sound[held], changed), novel_share)
 
 
-def daily_limit(detectors: StateDetectors, healthy: Observations, *, least: float, persistence: int) -> float:
-    """The share of a day's records that may be novel: half as much again as held-out healthy days ever kept up."""
-    judged, novel = np.zeros((2, len(healthy)), bool)
+def calibrated(
+    detectors: StateDetectors, healthy: Observations, *, least: float, persistence: int
+) -> tuple[StateDetectors, float]:
+    """The detectors with thresholds from held-out days, and the share of a day's records that may be novel.
+
+    Each state's threshold rises until the share `level` of its held-out records lies below it in every fold: the
+    coming weeks are one more fold. The daily limit is half as much again as held-out days ever kept up, and no less
+    than `least`.
+    """
+    relative = np.full(len(healthy), np.nan)
     for learnt, held in healthy.folds():
         novelty = detectors.refit(healthy.take(learnt)).analyse(healthy.take(held))
-        judged[held], novel[held] = novelty.familiar, novelty.familiar & novelty.novel
+        relative[held] = np.where(novelty.familiar, novelty.index / novelty.threshold, np.nan)
+    judged, states, by_state = np.isfinite(relative), detectors.states_of(healthy), {}
+    for state, detector in detectors.by_state.items():
+        own = judged & (states == state)
+        folds = (relative[own & held] for _, held in healthy.folds())
+        factor = max([1.0, *(float(np.quantile(part, detector.level)) for part in folds if len(part))])
+        relative[own] /= factor
+        by_state[state] = copy(detector)
+        by_state[state].inflation *= factor
     days, day_of = np.unique(healthy.time.astype("datetime64[D]"), return_inverse=True)
     starts = [start.replace(tzinfo=UTC) for start in days.astype("datetime64[us]").tolist()]
-    counts = zip(starts, np.bincount(day_of, judged), np.bincount(day_of, novel), strict=True)
+    counts = zip(starts, np.bincount(day_of, judged), np.bincount(day_of, relative > 1), strict=True)
     daily = spells(Evidence(start, start, int(every), int(some)) for start, every, some in counts)
     shares = [spell.deviating / spell.judged for spell in daily]
     runs = [min(shares[end - persistence : end]) for end in range(persistence, len(shares) + 1)]
-    return float(np.clip(1.5 * max(runs, default=0.0), least, _HIGHEST_LIMIT))
+    limit = float(np.clip(1.5 * max(runs, default=0.0), least, _HIGHEST_LIMIT))
+    return replace(detectors, by_state=by_state), limit

@@ -45,6 +45,7 @@ class NoveltyDetector:
     Set `frequencies` where the features are natural frequencies: damage lowers them, so one that lies more than
     three standard deviations above its prediction is a benign outlier, and is left out of the index.
     `tolerances` say how far beyond its training range each condition that no feature uses is still familiar.
+    The threshold is `inflation` times the point of chi-square: real residuals have heavier tails than normal ones.
     """
 
     correction: Correction = "regression"
@@ -52,6 +53,7 @@ class NoveltyDetector:
     frequencies: bool = False
     regression: ConditionRegression = field(default_factory=ConditionRegression)
     tolerances: np.ndarray | float = 0.0
+    inflation: float = 1.0
     scatter_: np.ndarray = field(init=False, repr=False)
     covariance_: np.ndarray = field(init=False, repr=False)
     discarded_: int = field(init=False, repr=False)
@@ -98,7 +100,7 @@ class NoveltyDetector:
         strange = (np.abs(self.regression.scale(conditions)) > reach).any(axis=1)
         strange |= (np.isfinite(features) & (leverage > _HIGHEST_LEVERAGE)).any(axis=1)
         shares = parts / np.maximum(index, 1e-300)[:, None]
-        limits = mahalanobis.threshold(degrees, self.level)
+        limits = self.inflation * mahalanobis.threshold(degrees, self.level)
         return Novelty(index, degrees, limits, shares, residuals, benign, ~strange)
 
     def predict(self, features: np.ndarray, conditions: np.ndarray) -> np.ndarray:

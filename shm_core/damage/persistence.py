@@ -1,13 +1,20 @@
-"""From daily evidence to alarms. One healthy record in fifty passes the threshold, so only persistence counts."""
+"""From daily evidence to readings for the life cycle of alarms.
+
+One healthy record in fifty passes the threshold, so only persistence counts.
+"""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import datetime
+from statistics import median
 
+from shm_core.alarms.alarm import Alarm
+from shm_core.alarms.life_cycle import Normal, Reading, life_cycle
 from shm_core.damage.suspects import SEVERAL, UNCLEAR
 
 FEWEST_JUDGED = 6  # days with fewer are pooled with the next
+_NOISE = 1.0  # of `Evidence.size`, which moves with the weather
 
 
 @dataclass(frozen=True)
@@ -20,20 +27,13 @@ class Evidence:
     deviating: int
     shares: dict[str, float] = field(default_factory=dict)  # by mode or sensor, summed over deviating records
     explained: dict[str, int] = field(default_factory=dict)  # by suspect: deviating records normal without it
+    size: float = 0.0  # how far the middle one of the judged records lies out; 1 is the threshold
+    unjudged: int = 0
 
     def leading(self, most: int = 4) -> dict[str, float]:
         """The largest shares of the deviation, from 0 to 1."""
         total = sum(self.shares.values())
         return {name: share / total for name, share in Counter(self.shares).most_common(most) if share > 0}
-
-
-@dataclass(frozen=True)
-class Episode:
-    """An alarm, with the evidence that raised it."""
-
-    subject: str
-    evidence: Evidence
-    cleared_at: datetime | None = None
 
 
 def pooled(parts: Sequence[Evidence]) -> Evidence:
@@ -44,13 +44,15 @@ def pooled(parts: Sequence[Evidence]) -> Evidence:
         shares |= {name: shares.get(name, 0.0) + share for name, share in part.shares.items()}
         explained.update(part.explained)
     judged, deviating = sum(part.judged for part in parts), sum(part.deviating for part in parts)
-    return Evidence(parts[0].first, parts[-1].last, judged, deviating, shares, dict(explained))
+    size = median([part.size for part in parts if part.judged] or [0.0])
+    unjudged = sum(part.unjudged for part in parts)
+    return Evidence(parts[0].first, parts[-1].last, judged, deviating, shares, dict(explained), size, unjudged)
 
 
 def spells(days: Iterable[Evidence], fewest: int = FEWEST_JUDGED) -> list[Evidence]:
     """Days, pooled until each spell has `fewest` judged records."""
     found, waiting = [], []
-    for day in days:
+    for day in (day for day in days if day.judged):
         waiting.append(day)
         if sum(part.judged for part in waiting) >= fewest:
             found.append(pooled(waiting))
@@ -58,28 +60,31 @@ def spells(days: Iterable[Evidence], fewest: int = FEWEST_JUDGED) -> list[Eviden
     return found
 
 
-def episodes(
-    evidence: Sequence[Evidence], *, limit: float, persistence: int, subject_of: Callable[[Evidence], str]
-) -> list[Episode]:
-    """Alarms, each raised by `persistence` spells in a row whose deviating share passes `limit`.
+def lasting(
+    evidence: Sequence[Evidence],
+    *,
+    limit: float,
+    persistence: int,
+    subject_of: Callable[[Evidence], str],
+    worded: Callable[[str, Evidence], Alarm],
+) -> list[Alarm]:
+    """The alarms of `persistence` spells in a row whose deviating share passes `limit`.
 
-    As many spells below half the limit clear them. While one sensor is blamed, a further alarm is raised if every
-    one of those spells blames something else; an alarm about the structure covers all that follows.
+    As many spells below half the limit are normal. While one sensor is blamed, another subject counts only if every
+    one of those spells blames it; an alarm about the structure covers all that follows.
     """
-    found: list[Episode] = []
+    readings: dict[str, list[Reading]] = {}
+    blamed: list[str] = []
     for end in range(persistence, len(evidence) + 1):
         recent = evidence[end - persistence : end]
-        standing = {episode.subject for episode in found if episode.cleared_at is None}
         if all(spell.deviating > limit * spell.judged for spell in recent):
             subject = subject_of(together := pooled(recent))
-            news = subject not in standing and subject != UNCLEAR and SEVERAL not in standing
-            if not standing or (news and all(subject_of(spell) == subject for spell in recent)):
-                found.append(Episode(subject, together))
-        elif standing and all(spell.deviating <= limit / 2 * spell.judged for spell in recent):
-            found = closed(found, recent[-1].last)
-    return found
-
-
-def closed(found: Iterable[Episode], time: datetime) -> list[Episode]:
-    """The episodes, with those that are open cleared at `time`."""
-    return [replace(episode, cleared_at=episode.cleared_at or time) for episode in found]
+            is_news = subject not in (*blamed, UNCLEAR) and SEVERAL not in blamed
+            if not blamed or (is_news and all(subject_of(spell) == subject for spell in recent)):
+                blamed.append(subject)
+            subject = subject if subject in blamed else blamed[-1]
+            readings.setdefault(subject, []).append(worded(subject, together))
+        elif all(spell.deviating <= limit / 2 * spell.judged for spell in recent):
+            while blamed:
+                readings[blamed.pop()].append(Normal(recent[-1].last))
+    return [alarm for own in readings.values() for alarm in life_cycle(own, margin=_NOISE)]

@@ -9,6 +9,14 @@ import numpy as np
 
 from shm_core.damage.cells import CellModel
 from shm_core.damage.fleet import FleetModel
+from shm_core.damage.indicators.damping import Damping
+from shm_core.damage.indicators.expectation import Expectation, Fit
+from shm_core.damage.indicators.imbalance import Imbalance, Line
+from shm_core.damage.indicators.inclination import Inclination, Place
+from shm_core.damage.indicators.level import Level
+from shm_core.damage.indicators.model import IndicatorModel
+from shm_core.damage.indicators.resonance import Resonance
+from shm_core.damage.indicators.shapes import Shape, Shapes
 from shm_core.damage.novelty import NoveltyDetector
 from shm_core.damage.regression import ConditionRegression, FeatureFit
 from shm_core.damage.signal_model import SignalModel, SpectralModel, WindowModel
@@ -24,6 +32,7 @@ _CLASSES: dict[str, type] = {
     for kind in (
         CellModel, ConditionRegression, FeatureFit, FleetModel, Layout, NoveltyDetector, NoveltyModel,
         SensorComponents, SignalModel, SpectralModel, SpectrumLayout, StateDetectors, WindowModel, WindowReference,
+        Damping, Expectation, Fit, Imbalance, Inclination, IndicatorModel, Level, Line, Place, Resonance, Shape, Shapes,
     )
 }  # fmt: skip
 

@@ -100,7 +100,7 @@ class SignalBaseline:
         return SpectralModel(Layout.of(sensors), components, levels)
 
     def _fit_windows(self, sensors: list[Sensor]) -> WindowModel | None:
-        sensors = [sensor for sensor in sensors if abs(sensor.rate_hz - self._rate_hz) < 0.01 * self._rate_hz]
+        sensors = [sensor for sensor in sensors if sensor.rate_hz > 0.99 * self._rate_hz]
         layout, by_state = Layout.of(sensors), {}
         states = np.array([window.state for window in self._windows], str)
         for state in comparable_states(states, FEWEST_WINDOWS) if len(sensors) > 1 else []:

@@ -12,6 +12,8 @@ from shm_core.damage.suspects import Layout
 from shm_core.damage.windows import WindowReference, covariance_of, cut_windows
 from shm_core.signals import Record, Sensor, common_samples
 
+_SAME_RATE = 0.01
+
 
 @dataclass(frozen=True)
 class SpectralModel:
@@ -102,11 +104,12 @@ def usual_rate(sensors: Sequence[Sensor]) -> float:
 
 
 def record_windows(record: Record, names: Sequence[str], rate_hz: float, window_s: float | None) -> list[np.ndarray]:
-    """Windows (names, samples) of the sensors that run at `rate_hz`; the other rows are NaN."""
-    sensors = [one for one in record.sensors if one.name in names and abs(one.rate_hz / rate_hz - 1) < 0.01]
+    """Windows (names, samples) at `rate_hz`. A faster sensor is brought down to it; a slower one's row is NaN."""
+    sensors = [one for one in record.sensors if one.name in names and one.rate_hz > (1 - _SAME_RATE) * rate_hz]
     if len(sensors) < 2:
         return []
-    samples, actual_hz = common_samples(sensors)
+    is_faster = min(one.rate_hz for one in sensors) > (1 + _SAME_RATE) * rate_hz
+    samples, actual_hz = common_samples(sensors, rate_hz if is_faster else None)
     rows, windows = [names.index(sensor.name) for sensor in sensors], []
     for present in cut_windows(samples, actual_hz, window_s):
         windows.append(np.full((len(names), present.shape[1]), np.nan))

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
-from typing import Any
 
 import numpy as np
+import polars as pl
 
 from shm_core.damage.novelty import Correction, Novelty, NoveltyDetector
 from shm_core.damage.regression import FEWEST_RECORDS, ConditionRegression
@@ -14,6 +14,7 @@ UNKNOWN_STATE = "missing_scada"
 _MIXED_STATES = (UNKNOWN_STATE, "other")
 _RECORDS_PER_FEATURE = 6
 _MOST_TERMS = 48
+_FROST, _FROST_C = " in frost", 1.0  # a thaw lags the air
 _BLOCKS, _FOLDS = 12, 3
 
 
@@ -49,41 +50,67 @@ def comparable_states(states: np.ndarray, fewest: int) -> list[str]:
     ]
 
 
+def _in_frost(records: Observations, temperature: int | None) -> np.ndarray:
+    return np.zeros(len(records), bool) if temperature is None else records.conditions[:, temperature] < _FROST_C
+
+
 @dataclass(frozen=True)
 class StateDetectors:
-    """A novelty detector for each state that the baseline holds enough of."""
+    """A novelty detector for each state that the baseline holds enough of.
+
+    Frost stiffens soil and joints abruptly, so a state's records in frost have a detector of their own where there
+    are enough of them. `temperature` is the air temperature's place among the conditions.
+    """
 
     by_state: dict[str, NoveltyDetector]
+    temperature: int | None = None
 
     @classmethod
     def fit(
-        cls, healthy: Observations, *, level: float, frequencies: bool, tolerances: np.ndarray | float = 0.0
+        cls,
+        healthy: Observations,
+        *,
+        level: float,
+        frequencies: bool,
+        tolerances: np.ndarray | float = 0.0,
+        temperature: int | None = None,
     ) -> "StateDetectors":
         """Search the orders and learn, state by state."""
         fewest = max(2 * FEWEST_RECORDS, _RECORDS_PER_FEATURE * healthy.features.shape[1])
-        by_state = {}
+        parts, frozen = {}, _in_frost(healthy, temperature)
         for state in comparable_states(healthy.states, fewest):
-            own = healthy.take(healthy.states == state)
+            parts[state] = rows = healthy.states == state
+            if min(np.sum(rows & frozen), np.sum(rows & ~frozen)) >= fewest:
+                parts[state], parts[state + _FROST] = rows & ~frozen, rows & frozen
+        by_state = {}
+        for state, rows in parts.items():
+            own = healthy.take(rows)
             detector = NoveltyDetector(
                 "regression", level, frequencies, ConditionRegression(5, _MOST_TERMS), tolerances
             )
             by_state[state] = detector.fit(own.features, own.conditions)
-        return cls(by_state)
+        return cls(by_state, temperature)
+
+    def states_of(self, records: Observations) -> np.ndarray:
+        """The key of `by_state` that each record falls under."""
+        in_frost = np.char.add(records.states, _FROST)
+        is_apart = _in_frost(records, self.temperature) & np.isin(in_frost, list(self.by_state))
+        return np.where(is_apart, in_frost, records.states)
 
     def refit(
-        self, healthy: Observations, correction: Correction = "regression", columns: Any = slice(None)
+        self, healthy: Observations, correction: Correction = "regression", columns: np.ndarray | slice = slice(None)
     ) -> "StateDetectors":
         """The same orders fitted to other records, for the feature `columns` that `healthy` holds."""
-        by_state = {}
+        by_state, states = {}, self.states_of(healthy)
         for state, fitted in self.by_state.items():
-            if len(own := healthy.take(healthy.states == state)) >= FEWEST_RECORDS:
+            if len(own := healthy.take(states == state)) >= FEWEST_RECORDS:
                 detector = replace(fitted, correction=correction, regression=ConditionRegression())
                 by_state[state] = detector.fit(own.features, own.conditions, fitted.regression.orders[columns])
-        return StateDetectors(by_state)
+        return replace(self, by_state=by_state)
 
     def analyse(self, records: Observations, allowance: np.ndarray | float = 0.0) -> Novelty:
         """Score each record by its state's detector. A record of another state is unfamiliar."""
-        count, shape = len(records), records.features.shape
+        count, shape, states = len(records), records.features.shape, self.states_of(records)
         allowance = np.broadcast_to(allowance, shape)
         whole = Novelty(
             index=np.full(count, np.nan),
@@ -95,7 +122,7 @@ class StateDetectors:
             familiar=np.zeros(count, bool),
         )
         for state, detector in self.by_state.items():
-            if (rows := records.states == state).any():
+            if (rows := states == state).any():
                 part = detector.analyse(records.features[rows], records.conditions[rows], allowance[rows])
                 for array in fields(Novelty):
                     getattr(whole, array.name)[rows] = getattr(part, array.name)
@@ -128,11 +155,15 @@ class NoveltyModel:
             explained[suspect] = rest.index <= rest.threshold
         return explained
 
-    def predict(self, frame: Any) -> np.ndarray:
+    def predict(self, rows: pl.DataFrame) -> np.ndarray:
         """The index of each row of a table that has `state`, the `feature_names` and the `condition_names`."""
+        return self.analyse(rows).index
+
+    def analyse(self, rows: pl.DataFrame) -> Novelty:
+        """The verdict on each row of such a table."""
         features, conditions = (
-            np.array([np.asarray(frame[name], float) for name in names]).reshape(len(names), len(frame)).T
+            np.array([np.asarray(rows[name], float) for name in names]).reshape(len(names), len(rows)).T
             for names in (self.feature_names, self.condition_names)
         )
-        states = np.asarray(frame["state"]).astype(str)
-        return self.detectors.analyse(Observations(np.arange(len(frame)), features, conditions, states)).index
+        states = np.asarray(rows["state"]).astype(str)
+        return self.detectors.analyse(Observations(np.arange(len(rows)), features, conditions, states))

@@ -1,7 +1,9 @@
-"""The stages of damage detection: deviating cells and the novelty index, and their alarms."""
+"""The stages of damage detection: deviating cells, the novelty index and the daily indicators, and their alarms."""
 
 from tasks.damage.alarms import DamageAlarms
 from tasks.damage.fleet_cells import FleetScoring, FleetTraining
+from tasks.damage.indicator_alarms import IndicatorAlarms
+from tasks.damage.indicators import IndicatorScoring, IndicatorTraining
 from tasks.damage.novelty import NoveltyScoring
 from tasks.damage.novelty_training import NoveltyTraining
 from tasks.damage.signals import SignalScoring, SignalTraining
@@ -9,7 +11,7 @@ from tasks.engine.graph import Step
 
 STEP = Step(
     "damage",
-    "Looks for novel features and deviating sensors.",
+    "Looks for novel features and deviating sensors, and watches damping, shapes, imbalance, resonance and tilt.",
     (
         SignalTraining(),
         SignalScoring(),
@@ -18,5 +20,8 @@ STEP = Step(
         FleetTraining(),
         FleetScoring(),
         DamageAlarms(),
+        IndicatorTraining(),
+        IndicatorScoring(),
+        IndicatorAlarms(),
     ),
 )

@@ -2,10 +2,14 @@
 
 import functools
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from datetime import date, datetime, timedelta
-from typing import Any
+from typing import Any, NotRequired, TypedDict
 
+from shm_core.alarms.alarm import Alarm
+from shm_core.alarms.life_cycle import cleared
+from shm_core.alarms.unwatched import unwatched
+from shm_core.damage import predictors
 from shm_core.damage.persistence import Evidence
 from shm_core.damage.saving import load_model, save_model
 from shm_core.site import Site
@@ -17,6 +21,26 @@ from tasks.engine.context import Context
 from tasks.engine.products import Models
 
 BASELINE_NOT_IN = "the baseline is not in yet"
+_PATIENCE_DAYS = 1  # beyond `persistence_days`: a calm or a storm that the baseline lacks passes sooner
+
+
+class DaySummary(TypedDict):
+    """A day's `Evidence` in the ledger."""
+
+    first: str
+    last: str
+    judged: int
+    deviating: int
+    unjudged: NotRequired[int]
+    shares: NotRequired[dict[str, float]]
+    explained: NotRequired[dict[str, int]]
+    size: NotRequired[float]
+
+
+class Trained(TypedDict):
+    """The kinds of model that the training of one baseline gave."""
+
+    kinds: list[str]
 
 
 @dataclass(frozen=True)
@@ -52,6 +76,27 @@ class Watch:
         """Whether a day is one of its healthy ones."""
         return self.baseline.start.isoformat() <= day <= self.baseline.end.isoformat()
 
+    def ended(self, alarms: list[Alarm]) -> list[Alarm]:
+        """Its alarms. The next baseline, set after a repair, clears them."""
+        return cleared(alarms, self.ends_at) if self.ends_at else alarms
+
+    def unwatched(self, subject: str, sight: Mapping[date, str | None], site: Site) -> list[Alarm]:
+        """A detector's `unwatched` alarms. `sight` gives, for each day with data, why it was not evaluated.
+
+        The last day may be unfinished, so it can end such an alarm but not raise one.
+        """
+        last = max(sight, default=self.baseline.end)
+        return unwatched(
+            subject,
+            [day for day, reason in sight.items() if reason is None],
+            self.baseline.end + timedelta(days=1),
+            last,
+            reasons={day: reason for day, reason in sight.items() if reason and day < last},
+            patience_days=site.damage.persistence_days + _PATIENCE_DAYS,
+            record_minutes=site.record_minutes,
+            secondary=True,
+        )
+
 
 def watches(site: Site, turbine: str) -> Iterator[Watch]:
     """A turbine's baselines in order of time."""
@@ -62,6 +107,11 @@ def watches(site: Site, turbine: str) -> Iterator[Watch]:
 def watch_of(site: Site, turbine: str, period: str) -> Watch:
     """The watch that a training period stands for."""
     return next(watch for watch in watches(site, turbine) if watch.period == period)
+
+
+def alarm_settings(site: Site, turbine: str) -> object:
+    """What all alarms of a turbine depend on."""
+    return [site.damage.persistence_days, [baseline.model_dump(mode="json") for baseline in site.baselines_of(turbine)]]
 
 
 def lacking(site: Site, turbine: str, *detectors: Detector) -> str | None:
@@ -78,9 +128,12 @@ def lacking(site: Site, turbine: str, *detectors: Detector) -> str | None:
     return None if site.baselines_of(turbine) else "a [baseline]"
 
 
-def keep_model(context: Context, name: ModelName, inputs: Any, model: Any, **facts: Any) -> ModelVersion:
-    """Store a model and put it in use."""
-    version = context.store.models.add(name, inputs, functools.partial(save_model, model), **facts)
+def keep_model(
+    context: Context, name: ModelName, inputs: object, model: object, loader: str, metrics: Mapping[str, float]
+) -> ModelVersion:
+    """Store a model and put it in use. `loader` names a function of `shm_core.damage.predictors`."""
+    save = functools.partial(save_model, model)
+    version = context.store.models.add(name, inputs, save, metrics=metrics, loader=f"{predictors.__name__}:{loader}")
     context.store.models.promote(version)
     return version
 
@@ -97,17 +150,30 @@ def opened(version: ModelVersion) -> Any:
     return version.opened(load_model)
 
 
-def summarised(evidence: Evidence) -> dict[str, Any]:
+def summarised(evidence: Evidence) -> DaySummary:
     """Evidence as a small JSON value. The ledger holds one for each day, so a quiet day keeps only its counts."""
-    summary = asdict(evidence) | {"first": evidence.first.isoformat(), "last": evidence.last.isoformat()}
-    if evidence.deviating < 0.1 * evidence.judged:
-        del summary["shares"], summary["explained"]
-    else:
+    summary = DaySummary(
+        first=evidence.first.isoformat(),
+        last=evidence.last.isoformat(),
+        judged=evidence.judged,
+        deviating=evidence.deviating,
+        unjudged=evidence.unjudged,
+    )
+    if evidence.deviating and evidence.deviating >= 0.1 * evidence.judged:
         summary["shares"] = {name: round(share, 3) for name, share in evidence.shares.items()}
+        summary["explained"], summary["size"] = evidence.explained, round(evidence.size, 3)
     return summary
 
 
-def evidence_of(summary: Mapping[str, Any]) -> Evidence:
+def evidence_of(summary: DaySummary) -> Evidence:
     """What `summarised` was given."""
-    times = {key: datetime.fromisoformat(summary[key]) for key in ("first", "last")}
-    return Evidence(**{**summary, **times})
+    return Evidence(
+        datetime.fromisoformat(summary["first"]),
+        datetime.fromisoformat(summary["last"]),
+        summary["judged"],
+        summary["deviating"],
+        summary.get("shares", {}),
+        summary.get("explained", {}),
+        summary.get("size", 0.0),
+        summary.get("unjudged", 0),
+    )

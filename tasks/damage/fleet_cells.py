@@ -1,14 +1,13 @@
 """DDC across the fleet, on the daily residuals of turbines that share a type and a baseline."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from datetime import date
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from shm_core.damage.fleet import FEWEST_DAYS, FEWEST_TURBINES, FleetModel
+from shm_core.damage.fleet import FEWEST_DAYS, FEWEST_TURBINES, FleetModel, by_mode
 from shm_core.site import Site
 from shm_core.store.files import fingerprint
 from shm_core.store.models import ModelVersion
@@ -33,6 +32,7 @@ class FleetTraining(Stage[dict[str, str]]):
     reads = (DAILY_RESIDUALS,)
     writes = (FLEET_MODELS,)
     fleet = trains = True
+    revision = 2
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         return _lacks(site)
@@ -63,24 +63,25 @@ class FleetTraining(Stage[dict[str, str]]):
             raise Skipped(f"no mode has {FEWEST_DAYS} baseline days on {FEWEST_TURBINES} turbines of one type")
         neighbours = np.concatenate([np.count_nonzero(one.model.weights, axis=1) - 1 for one in models.values()])
         metrics = {"columns": len(neighbours), "mean_neighbours": float(neighbours.mean())}
-        version = keep_model(context, ("fleet_cells", period), [self.revision, inputs], models, metrics=metrics)
+        version = keep_model(context, ("fleet_cells", period), [self.revision, inputs], models, "load_fleet", metrics)
         run = RunLog("damage", f"fleet cells {period}", {"modes": ", ".join(models)}, metrics, model=version)
         return Result(runs=[run], summary=turbines)
 
 
-class FleetScoring(Stage):
+class FleetScoring(Stage[dict[str, object]]):
     """Judges a month's daily shifts."""
 
     name, title = "fleet_cells", "deviating cells across the fleet"
     reads = (DAILY_RESIDUALS, FLEET_MODELS)
     writes = (FLEET_CELLS,)
     fleet = True
+    revision = 2
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         return _lacks(site)
 
-    def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
-        periods: dict[str, dict[str, Any]] = defaultdict(dict)
+    def plan(self, context: Context, turbine: str) -> dict[str, dict[str, object]]:
+        periods: dict[str, dict[str, object]] = defaultdict(dict)
         for turbines, version in _versions(context):
             for name in turbines:
                 for month, days in by_month(context.stamps(_TABLE, name)).items():
@@ -89,23 +90,14 @@ class FleetScoring(Stage):
             raise Skipped("DDC across the fleet has not been trained")
         return periods
 
-    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+    def run(self, context: Context, turbine: str, period: str, inputs: dict[str, object]) -> Result:
         frames = []
         for turbines, version in _versions(context):
             models: dict[str, FleetModel] = opened(version)
             for mode, (days, shifts, allowances) in _shifts(context, turbines, *bounds(period)).items():
                 if mode in models:
-                    cells = models[mode].analyse(shifts, allowances)
-                    day, column = np.nonzero(np.isfinite(cells.residuals))
-                    columns = {
-                        "turbine": pl.Series(turbines).gather(column),
-                        "time": days.gather(day),
-                        "shift_pct": shifts[day, column],
-                        "expected_pct": cells.expected[day, column],
-                        "residual": cells.residuals[day, column],
-                        "deviates": cells.deviates[day, column],
-                    }
-                    frames.append(pl.DataFrame(columns).with_columns(mode=pl.lit(mode), model_version=version.version))
+                    rows = models[mode].rows(days, shifts, allowances)
+                    frames.append(rows.with_columns(mode=pl.lit(mode), model_version=version.version))
         return Result(tables={"fleet_cells": pl.concat(frames)} if frames else {})
 
 
@@ -135,16 +127,6 @@ def _shifts(
     context: Context, turbines: Sequence[str], start: date, end: date
 ) -> dict[str, tuple[pl.Series, np.ndarray, np.ndarray]]:
     """For each mode, its days and their shifts and seasonal allowances (days, turbines)."""
-    columns = ["time", "mode", "shift_pct", "allowance_pct"]
-    rows = pl.concat(
-        context.store.read(_TABLE, name, start, end, columns=columns).with_columns(column=number)
-        for number, name in enumerate(turbines)
-    ).drop_nulls("shift_pct")
-    tables = {}
-    for (mode,), own in sorted(rows.partition_by("mode", as_dict=True).items()):
-        days = own["time"].unique().sort()
-        shifts, allowances = np.full((2, len(days), len(turbines)), np.nan)
-        cells = days.search_sorted(own["time"]).to_numpy(), own["column"].to_numpy()
-        shifts[cells], allowances[cells] = own["shift_pct"], own["allowance_pct"].fill_null(0.0)
-        tables[str(mode)] = days, shifts, allowances
-    return tables
+    columns = ["turbine", "time", "mode", "shift_pct", "allowance_pct"]
+    rows = pl.concat(context.store.read(_TABLE, name, start, end, columns=columns) for name in turbines)
+    return by_mode(rows, turbines)

@@ -1,8 +1,7 @@
 """The nightly novelty index, on tracked frequencies and on spectral features."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from datetime import UTC
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -16,7 +15,7 @@ from shm_core.store.periods import bounds, by_month
 from shm_core.store.schemas.conditions import CONDITIONS
 from shm_core.store.schemas.damage import NOVELTY, SPECTRAL_FEATURES
 from shm_core.store.schemas.tracking import DAILY_RESIDUALS, TRACKED
-from tasks.damage.baselines import Watch, in_use, lacking, opened, summarised, watches
+from tasks.damage.baselines import DaySummary, Watch, in_use, lacking, opened, summarised, watches
 from tasks.damage.novelty_features import (
     FREQUENCIES,
     KINDS,
@@ -31,21 +30,22 @@ from tasks.engine.context import Context
 from tasks.engine.products import Summary
 from tasks.engine.stage import Result, Skipped, Stage
 
-NOVELTY_EVIDENCE = Summary[dict[str, list[dict[str, Any]]]]("novelty")
+NOVELTY_EVIDENCE = Summary[dict[str, list[DaySummary]]]("novelty")  # by kind of feature
 
 
-class NoveltyScoring(Stage):
+class NoveltyScoring(Stage[dict[str, object]]):
     """Gives each record of a month its index, and sums up each day for the alarms."""
 
     name, title = "novelty", "the novelty index"
+    revision = 2
     reads = (TRACKED, DAILY_RESIDUALS, SPECTRAL_FEATURES, CONDITIONS, SIGNAL_MODELS, NOVELTY_MODELS)
     writes = (NOVELTY,)
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         return lacking(site, turbine, "frequencies", "spectra")
 
-    def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
-        periods: dict[str, dict[str, Any]] = {}
+    def plan(self, context: Context, turbine: str) -> dict[str, dict[str, object]]:
+        periods: dict[str, dict[str, object]] = {}
         conditions, daily = (context.stamps(table, turbine) for table in ("conditions", "daily_residuals"))
         for watch, kind, version in novelty_versions(context, turbine):
             stamps = context.stamps(table_of(kind), turbine, watch.baseline.start, watch.last_day)
@@ -59,10 +59,10 @@ class NoveltyScoring(Stage):
             raise Skipped("no novelty model has been trained")
         return periods
 
-    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+    def run(self, context: Context, turbine: str, period: str, inputs: dict[str, object]) -> Result:
         first, last = bounds(period)
         frames = []
-        summary: dict[str, list[Any]] = {}
+        summary: dict[str, list[DaySummary]] = {}
         for watch, kind, version in novelty_versions(context, turbine):
             start, end = max(first, watch.baseline.start), min(last, watch.last_day)
             if start <= end and (features := read_features(context, watch, kind, start, end)):
@@ -107,9 +107,11 @@ def _days(model: NoveltyModel, records: Observations, novelty: Novelty) -> Itera
     novel = novelty.familiar & novelty.novel
     shares, days = model.shares(novelty), records.time.astype("datetime64[D]")
     explained = model.explained(records.take(novel))
-    for day in np.unique(days[novelty.familiar]):
-        judged = novelty.familiar & (days == day)
-        first, last = (time.replace(tzinfo=UTC) for time in records.time[judged][[0, -1]].tolist())
+    for day in np.unique(days):
+        today = days == day
+        judged = novelty.familiar & today
+        times = records.time[judged if judged.any() else today]
+        first, last = (time.replace(tzinfo=UTC) for time in times[[0, -1]].tolist())
         yield Evidence(
             first,
             last,
@@ -117,4 +119,6 @@ def _days(model: NoveltyModel, records: Observations, novelty: Novelty) -> Itera
             int((judged & novel).sum()),
             dict(zip(model.names, shares[judged & novel].sum(axis=0).tolist(), strict=True)),
             {suspect: int(normal[judged[novel]].sum()) for suspect, normal in explained.items()},
+            float(np.sqrt(np.median((novelty.index / novelty.threshold)[judged]))) if judged.any() else 0.0,
+            int((today & ~judged).sum()),
         )

@@ -9,12 +9,12 @@ import polars as pl
 
 from shm_core.damage.signal_model import SpectralModel
 from shm_core.damage.states import UNKNOWN_STATE, Observations
+from shm_core.damage.verdicts import FREQUENCIES
 from shm_core.site.damage import MOST_COMPONENTS
 from tasks.damage.baselines import Watch, opened
 from tasks.damage.signals import signal_version
 from tasks.engine.context import Context
 
-FREQUENCIES = "frequencies"
 RECORDING_OF = {"spectra": "continuous", "snapshots": "snapshots", "hits": "triggered"}
 KINDS = (FREQUENCIES, *RECORDING_OF)
 

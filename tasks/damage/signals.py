@@ -2,10 +2,11 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
-from typing import Any
+from typing import TypedDict
 
+import numpy as np
 import polars as pl
 
 from shm_core.damage.persistence import Evidence, pooled
@@ -23,6 +24,8 @@ from shm_core.store.schemas.signals import SIGNAL_RECORDS
 from shm_core.times import midnight
 from tasks.damage.baselines import (
     BASELINE_NOT_IN,
+    DaySummary,
+    Trained,
     Watch,
     in_use,
     keep_model,
@@ -40,14 +43,27 @@ from tasks.ingestion.records.day import RECORDS, day_inputs, day_records, record
 
 LOWERED_BY = 0.02  # the damage that is planted in baseline spectra to compare the corrections
 _KIND = "signal_baseline"
-_TRAINED = Summary[dict[str, Any]]("damage_signal_training")
+
+
+class BaselineDays(TypedDict):
+    """A baseline's days, each with the stamps of its inputs, and its last day."""
+
+    days: dict[str, object]
+    end: str
+
+
+class _TrainedOn(BaselineDays, Trained):
+    pass
+
+
+_TRAINED = Summary[_TrainedOn]("damage_signal_training")
 SIGNAL_MODELS = Models("models of the healthy signals", (_KIND,), _TRAINED)
-SIGNAL_EVIDENCE = Summary[dict[str, dict[str, Any]]]("damage_signals")
+SIGNAL_EVIDENCE = Summary[dict[str, DaySummary]]("damage_signals")  # by kind of recording
 _MOST_DAYS, _MOST_HITS = 30, 2000
 _TOO_SHORT = "the baseline has too few signals: 60 records for spectra, or 10 windows of one state for DDC"
 
 
-class SignalTraining(Stage):
+class SignalTraining(Stage[BaselineDays]):
     """Learns each sensor's principal components and each state's DDC model from days spread over the baseline."""
 
     name, title = "damage_signal_training", "learning the healthy signals"
@@ -58,7 +74,7 @@ class SignalTraining(Stage):
     def lacks(self, site: Site, turbine: str) -> str | None:
         return lacking(site, turbine, "spectra", "sensors")
 
-    def settings(self, context: Context, turbine: str) -> dict[str, Any]:
+    def settings(self, context: Context, turbine: str) -> object:
         damage = context.site.damage
         return {
             "records": record_settings(context, turbine),
@@ -67,34 +83,33 @@ class SignalTraining(Stage):
             "windows": "sensors" in damage.detectors,
         }
 
-    def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
+    def plan(self, context: Context, turbine: str) -> dict[str, BaselineDays]:
         days, done = day_inputs(context, turbine), context.summaries(_TRAINED, turbine)
         latest = max(context.admitted(days, context.stamps("signal_records", turbine)), default="")
         periods = {}
         for watch in watches(context.site, turbine):
-            before = done.get(watch.period, {"days": {}, "end": None})
+            before = done.get(watch.period) or BaselineDays(days={}, end="")
             if (end := watch.baseline.end.isoformat()) <= latest or end == before["end"]:
                 known = before["days"] | days  # archiving the files must not change the model
-                periods[watch.period] = {
-                    "days": {d: known[d] for d in sorted(known) if watch.in_baseline(d)},
-                    "end": end,
-                }
+                own = {day: known[day] for day in sorted(known) if watch.in_baseline(day)}
+                periods[watch.period] = BaselineDays(days=own, end=end)
         if not periods:
             raise Skipped(BASELINE_NOT_IN)
         return periods
 
-    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+    def run(self, context: Context, turbine: str, period: str, inputs: BaselineDays) -> Result:
+        damage = context.site.damage
         watch, settings = watch_of(context.site, turbine, period), self.settings(context, turbine)
         present = day_inputs(context, turbine)
         days = [day for day in inputs["days"] if day in present]
-        summary = inputs | {"kinds": [_KIND]}
+        summary = _TrainedOn(**inputs, kinds=[_KIND])
         if 2 * len(days) < len(inputs["days"]) and signal_version(context, watch):
             return Result(summary=summary)  # the files are archived, so the model in use stays
-        baselines: dict[str, SignalBaseline] = defaultdict(lambda: SignalBaseline(settings["window_s"]))
+        baselines: dict[str, SignalBaseline] = defaultdict(lambda: SignalBaseline(damage.window_s))
         for record, state in _sampled(context, turbine, days):
             baselines[record.recording].add(record, state)
         fitted = {
-            recording: baseline.fit(spectra=settings["spectra"], windows=settings["windows"])
+            recording: baseline.fit(spectra="spectra" in damage.detectors, windows="sensors" in damage.detectors)
             for recording, baseline in baselines.items()
         }
         models = {recording: model for recording, model in fitted.items() if model.spectra or model.windows}
@@ -105,21 +120,21 @@ class SignalTraining(Stage):
             "sensors_with_spectra": sum(len(m.spectra.components) for m in models.values() if m.spectra),
             "states_with_ddc": sum(len(m.windows.by_state) for m in models.values() if m.windows),
         }
-        version = keep_model(
-            context, watch.model_name(_KIND), [self.revision, settings, inputs, days], models, metrics=metrics
-        )
+        identity = [self.revision, settings, inputs, days]
+        version = keep_model(context, watch.model_name(_KIND), identity, models, "load_signals", metrics)
         params = {"turbine": turbine, "baseline": f"{watch.baseline.start} to {watch.baseline.end}"}
         run = RunLog("damage", f"{turbine} signals", params, metrics, model=version)
         return Result(runs=[run], summary=summary)
 
 
-class SignalScoring(Stage):
+class SignalScoring(Stage[object]):
     """Reduces a day's records to spectral features, and judges their raw samples by DDC."""
 
     name, title = "damage_signals", "spectral features and deviating sensors"
     reads = (*RECORDS, SIGNAL_RECORDS, CONDITIONS, SIGNAL_MODELS)
     writes = (SPECTRAL_FEATURES, CELLS)
     heavy = keeps_unplanned = True
+    revision = 2
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         return lacking(site, turbine, "spectra", "sensors")
@@ -127,9 +142,9 @@ class SignalScoring(Stage):
     def settings(self, context: Context, turbine: str) -> object:
         return record_settings(context, turbine)
 
-    def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
+    def plan(self, context: Context, turbine: str) -> dict[str, object]:
         days = day_inputs(context, turbine)
-        periods: dict[str, Any] = {}
+        periods: dict[str, object] = {}
         for watch in watches(context.site, turbine):
             if version := signal_version(context, watch):
                 periods |= {day: [days[day], version.version] for day in days if watch.holds(day)}
@@ -137,13 +152,14 @@ class SignalScoring(Stage):
             raise Skipped("the healthy signals have not been learnt")
         return periods
 
-    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+    def run(self, context: Context, turbine: str, period: str, inputs: object) -> Result:
         watch = next(watch for watch in watches(context.site, turbine) if watch.holds(period))
         version = signal_version(context, watch)
         assert version is not None
         models: dict[str, SignalModel] = opened(version)
-        features: list[dict[str, Any]] = []
+        features: list[dict[str, object]] = []
         judged: dict[str, list[WindowVerdict]] = defaultdict(list)
+        evidence: dict[str, list[Evidence]] = defaultdict(list)
         for record, state in _with_states(context, turbine, period):
             model = models.get(record.recording, SignalModel(None, None))
             if model.spectra and record.sensors:
@@ -159,14 +175,16 @@ class SignalScoring(Stage):
                     | dict(zip(("scores", "lowered"), scores.tolist(), strict=False))
                 )
             if model.windows:
-                judged[record.recording] += model.windows.judge(record, state)
+                judged[record.recording] += (verdicts := model.windows.judge(record, state))
+                unjudged = Evidence(record.start, record.start, 0, 0, unjudged=1)
+                evidence[record.recording] += [*map(_evidence, verdicts)] or [unjudged]
         cells = [CELLS.frame()]
         cells += [_cell_rows(model.windows.layout, judged[kind]) for kind, model in models.items() if model.windows]
         tables = {"spectral_features": SPECTRAL_FEATURES.frame(features), "cells": pl.concat(cells)}
         tables = {
             name: rows.with_columns(model_version=pl.lit(version.version, pl.Int32)) for name, rows in tables.items()
         }
-        summary = {kind: summarised(pooled([*map(_evidence, own)])) for kind, own in judged.items() if own}
+        summary = {kind: summarised(pooled(own)) for kind, own in evidence.items()}
         if archived := archived_records(context, turbine, period):
             tables = with_archived(context, turbine, self.name, tables, archived)
             # What is left of the day must not outvote the whole.
@@ -221,4 +239,5 @@ def _cell_rows(layout: Layout, verdicts: Sequence[WindowVerdict]) -> pl.DataFram
 
 def _evidence(verdict: WindowVerdict) -> Evidence:
     explained = dict.fromkeys(verdict.explained, 1)
-    return Evidence(verdict.start, verdict.start, 1, int(verdict.deviates), verdict.shares, explained)
+    size = float(np.nanmax(verdict.scores))
+    return Evidence(verdict.start, verdict.start, 1, int(verdict.deviates), verdict.shares, explained, size)

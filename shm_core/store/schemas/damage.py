@@ -22,7 +22,7 @@ NOVELTY = Table(
         ),
         "index": (pl.Float64, "The squared Mahalanobis distance of the corrected features."),
         "degrees": (pl.Int32, "The number of features scored."),
-        "threshold": (pl.Float64, "The point of chi-square above which the record is novel."),
+        "threshold": (pl.Float64, "The index above which the record is novel, set on held-out baseline days."),
         "leading": (pl.String, "The mode or sensor with the largest share of the index."),
         "leading_share": (pl.Float64, "That share, from 0 to 1."),
         "model_version": _VERSION,
@@ -57,7 +57,11 @@ FLEET_CELLS = Table(
         "shift_pct": (pl.Float64, "The day's frequency shift."),
         "expected_pct": (
             pl.Float64,
-            "The shift that DDC predicts from the turbines that move with this one.",
+            "The shift that the fleet leads to expect; empty where too few turbines have one to compare.",
+        ),
+        "expected_from": (
+            pl.String,
+            "`ddc`, from the turbines that moved with this one in the baseline, or else the fleet's `median`.",
         ),
         "residual": (pl.Float64, "The standardised cell residual."),
         "deviates": (
@@ -77,6 +81,7 @@ DETECTOR_DAYS = Table(
         "detector": (pl.String, "The `features` of the novelty index, or `sensors` for deviating cells."),
         "judged": (pl.Int32, "The records or windows that could be compared with the baseline."),
         "deviating": (pl.Int32, "How many of them were novel, or held a deviating sensor."),
+        "not_evaluated": (pl.Int32, "The records that could not be compared with the baseline."),
         "limit": (pl.Float64, "The share of them above which the day deviates."),
         "names": (pl.List(pl.String), "The modes or sensors behind the deviation, the largest share first."),
         "shares": (pl.List(pl.Float64), "Their shares, from 0 to 1."),
@@ -120,4 +125,33 @@ VIBRATION = Table(
         "tilt_deg": (pl.Float64, "The channel's mean as a tilt along its axis, the sensor's own offset included."),
     },
     order=("time", "sensor"),
+)
+
+INDICATORS = Table(
+    "indicators",
+    "Each indicator's day in a row: what the alarms of its `kind` work from.",
+    {
+        "time": (TIME, "The day's start."),
+        "kind": (pl.String, "`damping`, `mode_shape`, `imbalance`, `resonance`, `inclination` or `vibration`."),
+        "subject": (pl.String, "The mode, direction or instrument; empty where nothing could be evaluated."),
+        "records": (pl.Int32, "The records that were evaluated."),
+        "value": (
+            pl.Float64,
+            "By `kind`: the damping in % of critical, the change of shape in %, the eccentricity in mm, the margin "
+            "in %, the lasting tilt in degrees, or the level in m/s2.",
+        ),
+        "expected": (pl.Float64, "The same for the healthy structure in the day's conditions."),
+        "change": (
+            pl.List(pl.Float64),
+            "What is tested: the logarithm of `value` over `expected` for damping and level, that ratio's square "
+            "less one for imbalance, each sensor's part of a shape, the tilt to north and east, or the margins to "
+            "1P and 3P.",
+        ),
+        "std": (pl.Float64, "The standard deviation of `change` that averages out over days."),
+        "lasting_std": (pl.Float64, "The standard deviation of `change` that does not."),
+        "not_evaluated": (pl.String, "Why no record of the day could be evaluated."),
+        "last_record": (TIME, "The start of the day's last record."),
+        "model_version": _VERSION,
+    },
+    order=("time", "kind", "subject"),
 )

@@ -41,3 +41,19 @@ def test_the_healthy_one_of_three_stays_quiet():
 def test_too_few_days_or_turbines_give_no_model():
     assert FleetModel.fit(list("abc"), shifts(10, 3)) is None
     assert FleetModel.fit(list("abc"), shifts(100, 3) * [1, 1, np.nan]) is None
+
+
+def test_the_fleet_predicts_a_shared_shift_whether_or_not_the_baseline_links_the_turbines():
+    apart = np.random.default_rng(1).normal(0, 0.05, (300, 6))
+    for table, by_ddc in ((apart, False), (shifts(300, 6), True)):
+        table[250:] -= 1.0
+        cells = FleetModel.fit(list("abcdef"), table[:200]).analyse(table)
+        assert round(cells.by_ddc[:250].mean()) == by_ddc
+        assert abs(cells.expected[250:].mean() + 1) < 0.05 and not cells.deviates[250:].any()
+
+
+def test_a_day_with_too_few_turbines_is_not_evaluated():
+    table = shifts(turbines=3)
+    table[400, 0] = np.nan
+    cells = FleetModel.fit(list("abc"), table[:200]).analyse(table)
+    assert np.isnan(cells.expected[400]).all() and np.isfinite(cells.expected[401]).all()

@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from shm_core.damage.persistence import Evidence, episodes, spells
+from shm_core.alarms.alarm import Alarm
+from shm_core.damage.persistence import Evidence, lasting, spells
 from shm_core.damage.suspects import SEVERAL, UNCLEAR, Layout, culprit
 from shm_core.signals import Sensor
 from shm_core.site.sources import Channel
@@ -21,14 +22,30 @@ THREE = layout("top_x", "top_y", "mid_x", "mid_y", "lowX", "lowY")
 
 
 def alarms(days):
-    """A letter a day: quiet, doubtful, one channel, or the whole structure."""
+    """A letter a day: quiet, doubtful, one channel, the whole structure, or that three times as far."""
     kinds = {".": (2, {}), "?": (40, {}), "s": (95, {"mid_x": 93, "mid_x, mid_y": 94}), "X": (95, {})}
+    kinds["!"] = kinds["X"]
     evidence = [
-        Evidence(START + timedelta(day), START + timedelta(day), 100, kinds[letter][0], {}, kinds[letter][1])
+        Evidence(
+            START + timedelta(day),
+            START + timedelta(day),
+            100,
+            kinds[letter][0],
+            {},
+            kinds[letter][1],
+            2 + 4 * (letter == "!"),
+        )
         for day, letter in enumerate(days)
     ]
-    found = episodes(evidence, limit=0.5, persistence=3, subject_of=lambda e: culprit(THREE, e.explained, e.deviating))
-    return [(e.subject, (e.evidence.last - START).days, e.cleared_at and (e.cleared_at - START).days) for e in found]
+    found = lasting(
+        evidence,
+        limit=0.5,
+        persistence=3,
+        subject_of=lambda e: culprit(THREE, e.explained, e.deviating),
+        worded=lambda subject, e: Alarm("novelty", subject, e.last, "", size=e.size),
+    )
+    found.sort(key=lambda alarm: alarm.raised_at)
+    return [(e.subject, (e.raised_at - START).days, e.cleared_at and (e.cleared_at - START).days) for e in found]
 
 
 @pytest.mark.parametrize(
@@ -37,6 +54,7 @@ def alarms(days):
         ("XX.XX.XX", []),
         ("..XXX???.X...", [(SEVERAL, 4, 12)]),
         ("sssXssXXX", [("mid_x", 2, None), (SEVERAL, 8, None)]),
+        ("XXXXXX!!!!", [(SEVERAL, 2, None), (SEVERAL, 7, None)]),
         ("XXXsss", [(SEVERAL, 2, None)]),
     ],
 )
@@ -44,7 +62,7 @@ def test_only_persistent_evidence_raises_and_clears(days, expected):
     assert alarms(days) == expected
 
 
-@given(st.text(".?sX", max_size=30), st.integers(0, 30))
+@given(st.text(".?sX!", max_size=30), st.integers(0, 30))
 def test_later_days_change_nothing_that_was_raised(days, known):
     assert [a[:2] for a in alarms(days[:known])] == [a[:2] for a in alarms(days) if a[1] < known]
 

@@ -1,0 +1,51 @@
+"""The alarms of the daily indicators."""
+
+import polars as pl
+
+from shm_core.alarms.alarm import alarm_table
+from shm_core.alarms.benign import explained
+from shm_core.damage.indicators.days import sight
+from shm_core.damage.indicators.model import SUBJECTS, IndicatorModel
+from shm_core.site import Site
+from shm_core.store.files import fingerprint
+from shm_core.store.periods import ALL
+from shm_core.store.schemas.alarms import ALARMS, BENIGN_SPELLS
+from shm_core.store.schemas.damage import INDICATORS
+from tasks.damage.baselines import alarm_settings, opened
+from tasks.damage.indicators import INDICATOR_MODELS, indicator_versions, lacks
+from tasks.engine.context import Context
+from tasks.engine.stage import Result, Skipped, Stage
+
+_MISLED = ("mode_shape", "imbalance", "inclination", "vibration")  # by ice, or by a wrong yaw
+
+
+class IndicatorAlarms(Stage[str]):
+    """Goes through the whole history of the indicators' days, which is small."""
+
+    name, title = "indicator_alarms", "alarms of the daily indicators"
+    reads = (INDICATORS, INDICATOR_MODELS, BENIGN_SPELLS)
+    writes = (ALARMS,)
+
+    def lacks(self, site: Site, turbine: str) -> str | None:
+        return lacks(site, turbine)
+
+    def settings(self, context: Context, turbine: str) -> object:
+        return [alarm_settings(context.site, turbine), context.site.damage.limits.model_dump()]
+
+    def plan(self, context: Context, turbine: str) -> dict[str, str]:
+        if not (days := context.stamps(INDICATORS.name, turbine)):
+            raise Skipped("no indicator has been evaluated yet")
+        return {ALL: fingerprint([days, context.stamps(BENIGN_SPELLS.name, turbine)])}
+
+    def run(self, context: Context, turbine: str, period: str, inputs: str) -> Result:
+        rows, spells = (context.store.read(table.name, turbine) for table in (INDICATORS, BENIGN_SPELLS))
+        alarms = []
+        for watch, version in indicator_versions(context, turbine):
+            model: IndicatorModel = opened(version)
+            watched = rows.filter(pl.col("time").dt.date().is_between(watch.baseline.end, watch.last_day, "right"))
+            for kind, indicator in model.by_kind.items():
+                own = watched.filter(kind=kind)
+                found = list(indicator.alarms(own, context.site.damage))
+                found = explained(found, spells) if kind in _MISLED else found
+                alarms += watch.ended(found + watch.unwatched(SUBJECTS[kind], sight(own), context.site))
+        return Result({ALARMS.name: alarm_table(alarms)})
