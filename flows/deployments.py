@@ -3,13 +3,14 @@
 import json
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from typing import Any
+from uuid import UUID
 from zoneinfo import ZoneInfo
 
 from cronsim import CronSim
 from prefect import get_client
 from prefect.client.schemas.actions import DeploymentUpdate
 from prefect.client.schemas.filters import FlowRunFilter
+from prefect.deployments.runner import RunnerDeployment
 from prefect.schedules import Cron
 from prefect.states import Cancelled
 from prefect.types.entrypoint import EntrypointType
@@ -20,7 +21,7 @@ from shm_core.store.files import write_json
 from tasks.engine.context import Context
 
 
-def deployments(context: Context) -> list[Any]:
+def deployments(context: Context) -> list[RunnerDeployment]:
     """Nightly (on the site's schedule), backfill, train and report, with the site and store filled in."""
     schedule = Cron(context.site.schedule.cron, timezone=context.site.schedule.timezone)
     return [
@@ -35,7 +36,7 @@ def deployments(context: Context) -> list[Any]:
     ]
 
 
-def tighten_forms(context: Context, ids: Sequence[Any]) -> None:
+def tighten_forms(context: Context, ids: Sequence[UUID]) -> None:
     """Make each form offer the site's turbines, refuse unknown keys, and keep to this site and store."""
     with get_client(sync_client=True) as client:
         for one in ids:
@@ -50,7 +51,7 @@ def tighten_forms(context: Context, ids: Sequence[Any]) -> None:
             client.update_deployment(one, DeploymentUpdate(parameter_openapi_schema=schema))
 
 
-def catch_up(context: Context, nightly_id: Any) -> datetime | None:
+def catch_up(context: Context, nightly_id: UUID) -> datetime | None:
     """Start a night now if one fell due since the last began, and give the time at which it was due.
 
     One run does all that is new, so the runs that were waiting for the missed nights are cancelled.
@@ -83,5 +84,5 @@ def catch_up(context: Context, nightly_id: Any) -> datetime | None:
     return due
 
 
-def _is_whole(parameters: dict[str, Any]) -> bool:
+def _is_whole(parameters: dict[str, object]) -> bool:
     return not any(parameters.get(name) for name in ("turbines", "first_day", "last_day"))

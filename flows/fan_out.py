@@ -4,20 +4,22 @@ import time
 from collections.abc import Iterator, Sequence
 
 from flows.runtime.progress import Progress
-from flows.runtime.workers import Workers
+from flows.runtime.workers import Workers, show_failure
 from tasks.engine import planning
 from tasks.engine.batch import Batch
 from tasks.engine.context import Context
 from tasks.engine.night import Night
 from tasks.engine.stage import Stage
+from tasks.engine.status import status_of
 
+_MOST_FAILURES_SHOWN = 50
 _LIGHT_TASKS_A_WORKER = 4  # a task costs a tenth of a second, more than a light stage's night for one turbine
 
 
-def fan_out(context: Context, stage: Stage, workers: Workers, night: Night) -> None:
-    """Bring a stage up to date."""
+def fan_out(context: Context, stage: Stage, workers: Workers, night: Night) -> dict[str, tuple[str, ...]]:
+    """Bring a stage up to date. Gives the faults that it has now, by turbine, whichever run met them."""
     started = time.perf_counter()
-    plans = []
+    plans, shown = [], set()
     for turbine in planning.owners(context, stage):
         plan = planning.plan(context, stage, turbine)
         planning.begin(context, stage, plan)
@@ -26,11 +28,18 @@ def fan_out(context: Context, stage: Stage, workers: Workers, night: Night) -> N
             plans.append(plan)
     if plans:
         with Progress(stage.title, sum(len(plan.units) for plan in plans)) as progress:
-            for outcomes in workers.run(_batches(context, stage, plans, workers.count)):
+            for batch, outcomes in workers.run(_batches(context, stage, plans, workers.count)):
                 planning.settle(context, stage, outcomes)
                 night.finished(stage, outcomes)
                 progress.advance(len(outcomes))
+                if batch and len(batch.turbines) < 2:
+                    shown |= {outcome.turbine for outcome in outcomes if outcome.faults}
         night.seconds[stage.name] = time.perf_counter() - started
+    statuses = (status_of(context, stage, turbine) for turbine in planning.owners(context, stage))
+    failing = {status.turbine: status.faults for status in statuses if status.faults}
+    for turbine in [name for name in failing if name not in shown][:_MOST_FAILURES_SHOWN]:
+        show_failure(stage.title, turbine, failing[turbine])
+    return failing
 
 
 def _batches(context: Context, stage: Stage, plans: Sequence[planning.Plan], workers: int) -> Iterator[Batch]:

@@ -2,40 +2,47 @@
 
 import os
 import traceback
-from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Any
+from typing import Unpack
 from zoneinfo import ZoneInfo
 
-from prefect import get_client, get_run_logger, runtime
+from prefect import State, get_client, get_run_logger, runtime
 from prefect.artifacts import create_markdown_artifact
+from prefect.client.schemas.filters import FlowRunFilter
 from prefect.states import Completed, Crashed, Failed
 
-from flows.fan_out import fan_out
-from flows.runtime.progress import tell, warnings_told
-from flows.runtime.workers import Workers
+from flows.runtime.prefect_internals import is_made_up
+from flows.runtime.progress import on_the_terminal, tell
+from flows.steps import run_graph
 from flows.summary import links, summary_markdown
 from shm_core.errors import ShmError
 from shm_core.names import key_of
 from shm_core.site import load_site
+from shm_core.store.periods import ALL
 from tasks.engine import lock
-from tasks.engine.context import Context
+from tasks.engine.context import Context, Request
 from tasks.engine.graph import Graph
 from tasks.engine.night import Night
 from tasks.engine.planning import describe
 from tasks.engine.secrets import redact
-from tasks.engine.stage import Stage
-from tasks.engine.status import standing_faults
+from tasks.engine.status import open_faults
 from tasks.publishing import notifications, registry, runs
 from tasks.publishing.connection import connect
 from tasks.report import report_file
+from tasks.report.metrics import LATEST
 
 _MOST_FAULTS_TOLD = 30
 
 
 def run_name() -> str:
-    """Such as `north-sea nightly 2024-03-01 T01`. The date is that of the schedule, not of the clock."""
+    """Such as `north-sea nightly 2024-03-01 T01`. The date is that of the schedule, not of the clock.
+
+    A name that someone gave the run is kept.
+    """
+    if not is_made_up(runtime.flow_run.name):
+        return str(runtime.flow_run.name)
     asked, when = runtime.flow_run.parameters, runtime.flow_run.scheduled_start_time or datetime.now(UTC)
     words = [runtime.flow_run.flow_name, f"{when:%Y-%m-%d}"]
     with suppress(ShmError):
@@ -47,10 +54,10 @@ def run_name() -> str:
     return " ".join([*words, *(turbines if len(turbines) < 4 else [f"{len(turbines)} turbines"])])
 
 
-def run_night(site: str, store: str | None, graph: Graph, **asked: Any) -> Any:
-    """Run `stages` in order, and give the flow's final state."""
+def run_night(site: str, store: str | None, graph: Graph, **asked: Unpack[Request]) -> State:
+    """Run a graph, and give the flow's final state."""
     try:
-        context = Context.open(site, store, run=str(runtime.flow_run.id), **asked)
+        context = replace(Context.open(site, store, **asked), run=str(runtime.flow_run.id))
         context.store.create()
     except ShmError as error:
         tell(f"error: {error}", warning=True)
@@ -61,7 +68,7 @@ def run_night(site: str, store: str | None, graph: Graph, **asked: Any) -> Any:
         with lock.holding(context.store, str(context.run), tell) as interrupted:
             if interrupted:
                 _close_interrupted(interrupted)
-            _run_stages(context, graph.stages, night)
+            _run_steps(context, graph, night)
             _wind_up(context, night)
     except OSError as error:
         night.faults.append(describe(error))
@@ -69,27 +76,27 @@ def run_night(site: str, store: str | None, graph: Graph, **asked: Any) -> Any:
     return _final_state(context, night)
 
 
-def _run_stages(context: Context, stages: Sequence[Stage], night: Night) -> None:
+def _run_steps(context: Context, graph: Graph, night: Night) -> None:
     with suppress(Exception):  # an absent MLflow is reported once, when the night is logged
         if context.store.models.champions():
             for model in registry.adopt_choices(connect(context.store), context):
                 tell(f"{' '.join(model.name)}: version {model.version} was made champion in MLflow, and is now used.")
     try:
-        with warnings_told(), runs.delivering(context) as log_runs, Workers(context.site.compute) as workers:
-            for stage in stages:
-                fan_out(context, stage, workers, night)
-                log_runs()
-        night.is_whole = not all(stage.presents for stage in stages)
+        with on_the_terminal(), runs.delivering(context) as log_runs:
+            run_graph(context, graph, night, log_runs)
+        night.is_whole = not all(stage.presents for stage in graph.stages)
     except Exception as error:
         get_run_logger().error("%s", redact(traceback.format_exc()))
         night.faults.append(f"The run stopped early: {describe(error)}")
-    night.faults += standing_faults(context, stages)
+    night.faults += open_faults(context, graph.stages)
 
 
 def _wind_up(context: Context, night: Night) -> None:
-    notifications.announce(context, night, links(context, None))
-    night.post(context, "\n\n".join(f"[{name}]({address})" for name, address in links(context, None).items()))
-    logged = None
+    notifications.announce(context, night, links(context, {}))
+    latest = {turbine: context.summaries(LATEST, turbine).get(ALL) for turbine in context.turbines}
+    results = {turbine: one["values"] for turbine, one in latest.items() if one}
+    night.post(context, "\n\n".join(f"[{name}]({address})" for name, address in links(context, {}).items()), results)
+    logged = {}
     try:
         logged = runs.deliver(connect(context.store), context)
     except Exception as error:
@@ -97,7 +104,7 @@ def _wind_up(context: Context, night: Night) -> None:
         reason = redact(f"MLflow ({where}) could not be written: {' '.join(str(error).split())}")[:300]
         night.remarks.append(f"{reason}. No table depends on it, and what MLflow missed is kept for the next run.")
     with suppress(Exception):  # the night's work stands, even if the Prefect server has gone
-        markdown = summary_markdown(night, links(context, logged))
+        markdown = summary_markdown(context, night, links(context, logged))
         create_markdown_artifact(markdown, key=f"summary-{key_of(context.site.name)}", description="Summary")
 
 
@@ -107,21 +114,23 @@ def _close_interrupted(run: str) -> None:
         warning=True,
     )
     with suppress(Exception), get_client(sync_client=True) as client:  # it may have run on another server
-        if not client.read_flow_run(run).state.is_final():
-            client.set_flow_run_state(run, Crashed(message="Its process ended before the run did."), force=True)
+        steps = client.read_flow_runs(flow_run_filter=FlowRunFilter(parent_flow_run_id={"any_": [run]}))
+        for one in (*steps, client.read_flow_run(run)):
+            if not one.state.is_final():
+                client.set_flow_run_state(one.id, Crashed(message="Its process ended before the run did."), force=True)
 
 
-def _final_state(context: Context, night: Night) -> Any:
+def _final_state(context: Context, night: Night) -> State:
     for remark in night.remarks:
         tell(f"warning: {remark}", warning=True)
     for fault in night.faults[:_MOST_FAULTS_TOLD]:
         tell(f"error: {fault}", warning=True)
     if len(night.faults) > _MOST_FAULTS_TOLD:
         tell(
-            f"error: and {len(night.faults) - _MOST_FAULTS_TOLD} more; `shm status` lists them all.",
+            f"error: and {len(night.faults) - _MOST_FAULTS_TOLD} more; `shm status --detail` lists them all.",
             warning=True,
         )
-    work = f"{night.computed.total()} pieces of work done" if night.computed else "Nothing new: nothing computed"
+    work = f"{night.computed.total()} results computed" if night.computed else "Nothing new: nothing computed"
     cleared = " (cleared ones included)" if night.new_alarms > night.open_alarms else ""
     message = f"{work}; {night.open_alarms} alarms open, {night.new_alarms} new{cleared}."
     tell(message)

@@ -1,9 +1,8 @@
-"""The Prefect flows. Each brings the stages of `flows.pipeline` up to date, and they differ in what they redo."""
+"""The Prefect flows. Each brings the graph of `flows.pipeline` up to date, and they differ in what they redo."""
 
 from datetime import date
-from typing import Any
 
-from prefect import flow
+from prefect import State, flow
 
 from flows.night import run_name, run_night
 from flows.pipeline import PIPELINE, REPORT
@@ -17,7 +16,7 @@ def nightly(
     first_day: date | None = None,
     last_day: date | None = None,
     force: bool = False,
-) -> Any:
+) -> State:
     """Do all that is new or changed, train any model whose baseline is in, and write the report.
 
     Args:
@@ -39,7 +38,7 @@ def backfill(
     store: str | None = None,
     turbines: list[str] = [],  # noqa: B006
     force: bool = False,
-) -> Any:
+) -> State:
     """Work through a span of earlier days.
 
     Args:
@@ -59,7 +58,7 @@ def train(
     store: str | None = None,
     turbines: list[str] = [],  # noqa: B006
     compare: bool = False,
-) -> Any:
+) -> State:
     """Train the models again, promote the better ones, and redo what depends on them.
 
     Args:
@@ -72,7 +71,7 @@ def train(
 
 
 @flow(name="report", flow_run_name=run_name)
-def report(site: str, store: str | None = None) -> Any:
+def report(site: str, store: str | None = None) -> State:
     """Write the report again from the stored tables.
 
     Args:

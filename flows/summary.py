@@ -1,4 +1,4 @@
-"""The summary that a run shows in the Prefect UI, with links to its report and its MLflow run."""
+"""The summary that a run shows in the Prefect UI, with links to its report and to MLflow."""
 
 import os
 import re
@@ -6,41 +6,48 @@ from collections.abc import Mapping
 
 from prefect import runtime
 
+from shm_core.names import some
 from tasks.engine.context import Context
 from tasks.engine.night import Night
 from tasks.report import report_file
+from tasks.report.attention import overview_of
 
 REPORT_URL_VARIABLE = "SHM_REPORT_URL"
 MLFLOW_UI_VARIABLE = "SHM_MLFLOW_UI_URL"
 _MOST_LINES = 50
 
 
-def links(context: Context, mlflow_run: tuple[str, str] | None) -> dict[str, str]:
+def links(context: Context, mlflow_pages: Mapping[str, str]) -> dict[str, str]:
     """The addresses at which this run can be seen, by name."""
     found = {"Report": os.environ.get(REPORT_URL_VARIABLE) or report_file(context.store).as_uri()}
     mlflow = os.environ.get(MLFLOW_UI_VARIABLE) or os.environ.get("MLFLOW_TRACKING_URI", "")
-    if mlflow_run and mlflow.startswith("http"):
-        found["MLflow run"] = f"{mlflow.rstrip('/')}/#/experiments/{mlflow_run[0]}/runs/{mlflow_run[1]}"
+    if mlflow.startswith("http"):
+        found |= {name: f"{mlflow.rstrip('/')}/{page}" for name, page in mlflow_pages.items()}
     if os.environ.get("PREFECT_UI_URL"):
         found["Prefect run"] = str(runtime.flow_run.ui_url)
     return {name: re.sub(r"(?<=://)[^/]+@", "", address) for name, address in found.items()}
 
 
-def summary_markdown(night: Night, addresses: Mapping[str, str]) -> str:
-    """What was done and what failed."""
+def summary_markdown(context: Context, night: Night, addresses: Mapping[str, str]) -> str:
+    """Who needs attention, what failed, and what was done."""
+    overview = overview_of(context)
     lines = [
         f"# {_literal(night.name)}",
         " · ".join(f"[{name}]({where})" for name, where in addresses.items()),
+        f"**{overview.verdict(len(context.turbines))}**",
+        f"{night.open_alarms} alarms are open; {night.new_alarms} are new.",
     ]
-    lines.append(f"{night.open_alarms} alarms are open; {night.new_alarms} are new.")
+    if overview.attention:
+        cells = ((one.turbine, one.severity, "; ".join(one.titles)) for one in overview.attention)
+        rows = "\n".join(f"| {' | '.join(map(_literal, row))} |" for row in cells)
+        lines.append(f"| turbine | severity | finding |\n| --- | --- | --- |\n{rows}")
+    if overview.unwatched:
+        lines.append(f"Not watched for changes: {_literal(some(overview.unwatched))}.")
     for title, messages in (("Failed", night.faults), ("Warnings", night.remarks)):
         if messages:
-            lines += [
-                f"## {title}",
-                "\n".join(f"- {_literal(message)}" for message in messages[:_MOST_LINES]),
-            ]
+            lines += [f"## {title}", "\n".join(f"- {_literal(message)}" for message in messages[:_MOST_LINES])]
     rows = "\n".join(f"| {title} | {count} |" for title, count in night.computed.items())
-    lines.append(f"| stage | periods done |\n| --- | --- |\n{rows}" if rows else "Nothing was new.")
+    lines += ["## Done", f"| stage | periods |\n| --- | --- |\n{rows}" if rows else "Nothing was new."]
     return "\n\n".join(lines)
 
 

@@ -19,6 +19,11 @@ def key_of(name: str) -> str:
     return f"{stem}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
+def plain_name(name: str) -> str:
+    """The name itself if it has only letters, digits, dashes and underscores; else its key."""
+    return name if re.fullmatch(r"\w[\w-]{0,59}", name, re.ASCII) else key_of(name)
+
+
 def nearest_hint(name: str, known: Iterable[str]) -> str:
     """A sentence that names the known name most like a wrong one; empty if none is known."""
     near = difflib.get_close_matches(name, sorted(known), n=1, cutoff=0)

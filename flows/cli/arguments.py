@@ -1,10 +1,21 @@
 """Arguments that several commands share."""
 
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypedDict
 
 import typer
+
+
+class Parameters(TypedDict, total=False):
+    """What a command passes on to its flow."""
+
+    turbines: list[str]
+    first_day: date | None
+    last_day: date | None
+    force: bool
+    compare: bool
+
 
 SiteArgument = Annotated[Path, typer.Argument(metavar="SITE", help="A site file, or a folder that holds site.toml.")]
 StoreOption = Annotated[

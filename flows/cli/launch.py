@@ -6,9 +6,11 @@ import shutil
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Unpack
 
+from flows.cli.arguments import Parameters
 from flows.cli.output import say
+from flows.runtime.prefect_internals import flush
 from flows.runtime.servers.embedded import prefect_for_a_run
 from shm_core.errors import ShmError
 from shm_core.store import Store
@@ -20,10 +22,10 @@ from tasks.publishing.connection import connect
 _LEAST_FREE_BYTES = 2_000_000
 
 
-def launch(name: str, site: Path, store: Path | None, **parameters: Any) -> int:
+def launch(name: str, site: Path, store: Path | None, **parameters: Unpack[Parameters]) -> int:
     """Run the flow `name` of `flows.nightly`, and give the exit code."""
-    days = {key: parameters.get(key) for key in ("first_day", "last_day")}
-    context = Context.open(site, store, only=tuple(parameters.get("turbines", ())), **days)
+    first, last = parameters.get("first_day"), parameters.get("last_day")
+    context = Context.open(site, store, only=tuple(parameters.get("turbines", ())), first_day=first, last_day=last)
     context.store.create()
     external = os.environ.get("PREFECT_API_URL")
     try:
@@ -32,7 +34,7 @@ def launch(name: str, site: Path, store: Path | None, **parameters: Any) -> int:
             wait()
             where = {"site": str(context.site_file), "store": str(context.store.folder)}
             state = getattr(nightly, name)(**where, **parameters, return_state=True)
-            _flush()
+            flush()
     except Exception as error:
         say(f"error: {_explain(error, context.store, external)}")
         return 1
@@ -55,19 +57,12 @@ def _import_flows(store: Store) -> ModuleType:
     return nightly
 
 
-def _flush() -> None:
-    """Hand Prefect's queued logs and events over while its server still listens."""
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    APILogWorker.drain_all(timeout=20)
-    EventsWorker.drain_all(timeout=20)
-
-
 def _explain(error: BaseException, store: Store, external: str | None) -> str:
     if is_disk_full(error) or shutil.disk_usage(store.folder).free < _LEAST_FREE_BYTES:
         return f"The disk of {store.folder} is full. Free some space and run again; all that was stored is intact."
     if isinstance(error, ShmError):
         return str(error)
-    mend = "Start it, or unset PREFECT_API_URL to use the store's own." if external else f"See {store.folder / 'logs'}."
-    return redact(f"The run could not go on with its Prefect server ({type(error).__name__}: {error}). {mend}")
+    remedy = (
+        "Start it, or unset PREFECT_API_URL to use the store's own." if external else f"See {store.folder / 'logs'}."
+    )
+    return redact(f"The run could not go on with its Prefect server ({type(error).__name__}: {error}). {remedy}")

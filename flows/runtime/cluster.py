@@ -3,10 +3,10 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from typing import Any
 
 import dask
 import dask.system
+from distributed import Client
 from prefect_dask import DaskTaskRunner
 
 from shm_core.errors import ShmError
@@ -33,7 +33,7 @@ _LOCAL_SETTINGS = {
 
 
 @contextmanager
-def cluster(compute: Compute) -> Iterator[Any]:
+def cluster(compute: Compute) -> Iterator[Client]:
     """A Dask client with at least one worker."""
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     local = {
@@ -55,7 +55,7 @@ def cluster(compute: Compute) -> Iterator[Any]:
         yield client
 
 
-def await_worker(client: Any) -> None:
+def await_worker(client: Client) -> None:
     """Return once the cluster has a worker, so that a cluster that lost them all does not hold a run for ever."""
     try:
         client.wait_for_workers(1, timeout=_WAIT_FOR_WORKERS_S)
@@ -64,4 +64,6 @@ def await_worker(client: Any) -> None:
 
 
 def _no_worker(error: Exception) -> ShmError:
-    return ShmError(redact(f"No Dask worker answers ({error}). Start the cluster, or mend [compute] in the site file."))
+    return ShmError(
+        redact(f"No Dask worker answers ({error}). Start the cluster, or correct [compute] in the site file.")
+    )

@@ -11,29 +11,48 @@ from prefect import get_run_logger
 from rich import progress
 from rich.console import Console
 
-_LINE_EVERY_S = 20
+LINE_EVERY_S = 20
+
+_bars = progress.Progress(
+    progress.TextColumn("{task.description}"),
+    progress.BarColumn(),
+    progress.MofNCompleteColumn(),
+    progress.TimeElapsedColumn(),
+    console=Console(stderr=True),
+    transient=True,
+    disable=not sys.stderr.isatty(),
+)
+
+
+def say(message: str) -> None:
+    """Write a line to standard error in one piece, since several steps may speak at once."""
+    sys.stderr.write(f"{message}\n")
+    sys.stderr.flush()
 
 
 def tell(message: str, *, warning: bool = False) -> None:
     """Say one thing in both places."""
-    print(message, file=sys.stderr, flush=True)
+    say(message)
     (get_run_logger().warning if warning else get_run_logger().info)("%s", message)
 
 
 class _ToTerminal(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno == logging.WARNING:  # errors are reported at the end, without their tracebacks
-            print(f"warning: {record.getMessage()}", file=sys.stderr, flush=True)
+            say(f"warning: {record.getMessage()}")
 
 
 @contextmanager
-def warnings_told() -> Iterator[None]:
-    """Show on standard error what the stages warn of while they plan. Prefect's log has it anyway."""
+def on_the_terminal() -> Iterator[None]:
+    """Show the stages' bars, and what they warn of while they plan. Prefect's log has the warnings anyway."""
     logger, handler = logging.getLogger("tasks"), _ToTerminal()
     logger.addHandler(handler)
+    _bars.start()
     try:
         yield
     finally:
+        if not _bars.disable:
+            _bars.stop()
         logger.removeHandler(handler)
 
 
@@ -43,30 +62,19 @@ class Progress:
     def __init__(self, title: str, total: int) -> None:
         self._title, self._total, self._done = title, total, 0
         self._started = self._told = time.monotonic()
-        self._bar = progress.Progress(
-            progress.TextColumn("{task.description}"),
-            progress.BarColumn(),
-            progress.MofNCompleteColumn(),
-            progress.TimeRemainingColumn(),
-            console=Console(stderr=True),
-            transient=True,
-            disable=not sys.stderr.isatty(),
-        )
-        self._task = self._bar.add_task(title, total=total)
 
     def __enter__(self) -> Self:
-        self._bar.start()
+        self._bar = _bars.add_task(self._title, total=self._total)
         return self
 
     def __exit__(self, *_: object) -> None:
-        if not self._bar.disable:
-            self._bar.stop()
+        _bars.remove_task(self._bar)
         tell(f"{self._title}: {self._done} of {self._total} in {time.monotonic() - self._started:.1f} s")
 
     def advance(self, units: int) -> None:
-        """Count finished units."""
+        """Count finished units; none, to show that the stage is still at work."""
         self._done += units
-        self._bar.advance(self._task, units)
-        if self._bar.disable and time.monotonic() - self._told > _LINE_EVERY_S and self._done < self._total:
+        _bars.advance(self._bar, units)
+        if _bars.disable and time.monotonic() - self._told >= LINE_EVERY_S and self._done < self._total:
             self._told = time.monotonic()
-            tell(f"{self._title}: {self._done} of {self._total}")
+            tell(f"{self._title}: {self._done} of {self._total} after {self._told - self._started:.0f} s")

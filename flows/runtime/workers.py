@@ -5,25 +5,35 @@ itself on the worker would cost a tenth of a second and more, and every worker w
 """
 
 import errno
-from collections.abc import Iterable, Iterator
+import logging
+import threading
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
-from queue import SimpleQueue
-from typing import Any, Self
+from queue import Empty, SimpleQueue
+from typing import Self
 
 import distributed
-from prefect import get_run_logger, task
+from prefect import State, Task, get_run_logger, tags, task
 from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas import TaskRun
+from prefect.futures import PrefectFuture
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from flows.runtime.cluster import await_worker, cluster
+from flows.runtime.progress import LINE_EVERY_S, say
+from flows.runtime.relay import TOPIC, do_and_relay
+from shm_core.errors import ShmError
 from shm_core.site.operations import Compute
-from tasks.engine.batch import Batch, BatchResult, do_batch
+from tasks.engine.batch import Batch, BatchResult, findings, reasons
+from tasks.engine.ledger import FLEET
 from tasks.engine.planning import Outcome, failed
 
 _CHECK_CLUSTER_S = 30
 _MOST_THREADS = 1024
+_MOST_FAULTS = 10
 
 
 class BatchFailed(Exception):
@@ -37,23 +47,25 @@ class TransientFailure(BatchFailed):
 class _Job:
     """A batch under way. It is no dataclass, so that Prefect does not walk through it in search of futures."""
 
-    def __init__(self, batch: Batch, client: Any) -> None:
-        self.batch, self.client = batch, client
+    def __init__(self, batch: Batch, client: distributed.Client) -> None:
+        self.batch, self.client, self.key = batch, client, uuid.uuid4().hex
         self.outcomes: dict[tuple[str, str], Outcome] = {}
         self.last: BatchResult | None = None
+        self.logger: logging.Logger | logging.LoggerAdapter | None = None
 
 
-def _run_name(parameters: dict[str, _Job]) -> str:
-    return parameters["job"].batch.name.replace("{", "{{").replace("}", "}}")
+def _literal(name: str) -> str:
+    """Prefect fills a task's name in as a template."""
+    return name.replace("{", "{{").replace("}", "}}")
 
 
-def _may_pass(_task: Any, _run: Any, state: Any) -> bool:
+def _may_pass(_task: Task, _run: TaskRun, state: State) -> bool:
     return isinstance(state.data, TransientFailure)
 
 
 @task(
     name="stage",
-    task_run_name=_run_name,
+    task_run_name=lambda parameters: _literal(parameters["job"].batch.name),
     cache_policy=NO_CACHE,
     persist_result=False,
     retries=2,
@@ -63,68 +75,117 @@ def _may_pass(_task: Any, _run: Any, state: Any) -> bool:
 def _stage(job: _Job) -> None:
     """Have a worker do the batch; on a retry, only the units whose failure may have passed."""
     batch = job.batch if job.last is None else replace(job.batch, units=job.last.transient)
-    job.last = result = _on_a_worker(job.client, batch)
+    job.logger = logger = get_run_logger()
+    logger.info("%s", reasons(batch.units))
+    job.last = result = _on_a_worker(job, batch)
     job.outcomes |= {(outcome.turbine, outcome.period): outcome for outcome in result.outcomes}
+    logger.info("%s", findings(result.outcomes))
     for trace in result.tracebacks:
-        get_run_logger().error("%s", trace)
-    if faults := [fault for outcome in job.outcomes.values() for fault in outcome.faults]:
-        raise (TransientFailure if result.transient else BatchFailed)("\n".join(faults[:10]))
+        logger.error("%s", trace)
+    faults = [fault for outcome in job.outcomes.values() for fault in outcome.faults]
+    if faults and (result.transient or len(job.batch.turbines) < 2):  # else `show_failure` names the turbine
+        raise (TransientFailure if result.transient else BatchFailed)("\n".join(faults[:_MOST_FAULTS]))
 
 
-def _on_a_worker(client: Any, batch: Batch) -> BatchResult:
-    future = client.submit(partial(do_batch, batch), pure=False)  # whole, so that Dask does not walk through it
+@task(
+    name="failure",
+    task_run_name=lambda parameters: _literal(parameters["name"]),
+    cache_policy=NO_CACHE,
+    persist_result=False,
+)
+def _failure(name: str, message: str) -> None:
+    raise BatchFailed(message)
+
+
+def show_failure(title: str, turbine: str, faults: Sequence[str]) -> None:
+    """Give a failed task of its own to a turbine whose faults no task of this run bears by itself."""
+    with tags(*([] if turbine == FLEET else [turbine])):
+        _failure(f"{title} {turbine}".strip(), "\n".join(faults[:_MOST_FAULTS]), return_state=True)
+
+
+def _on_a_worker(job: _Job, batch: Batch) -> BatchResult:
+    # As one partial, so that Dask does not walk through the batch.
+    future = job.client.submit(partial(do_and_relay, batch, job.key), pure=False)
     while True:
         try:
             result: BatchResult = future.result(timeout=_CHECK_CLUSTER_S)
             return result
         except TimeoutError:
-            await_worker(client)
+            await_worker(job.client)
         except distributed.KilledWorker:
             message = "its worker died each time it was tried, perhaps for lack of memory."
             return BatchResult([failed(unit, message) for unit in batch.units])
 
 
 class Workers:
-    """Runs batches. No cluster is started or contacted until there is work."""
+    """Runs the batches of all steps. No cluster is started or contacted until there is work."""
 
     def __init__(self, compute: Compute) -> None:
         self._compute = compute
-        self._stack = ExitStack()
-        self._client: Any = None
-        self._threads: Any = None
+        self._stack, self._starting = ExitStack(), threading.Lock()
+        self._threads = ThreadPoolTaskRunner(max_workers=_MOST_THREADS)
+        self._client: distributed.Client | None = None
+        self._jobs: dict[str, _Job] = {}
+        self._is_closed = False
 
     def __enter__(self) -> Self:
+        self._stack.enter_context(self._threads)  # the cluster closes first, which frees the threads that wait for it
         return self
 
     def __exit__(self, *_: object) -> None:
+        with self._starting:
+            self._is_closed = True
         self._stack.close()
 
     @property
     def count(self) -> int:
         """How many batches can run at once."""
-        if self._client is None:
-            # The cluster closes first, which frees the threads that still wait for it.
-            self._threads = self._stack.enter_context(ThreadPoolTaskRunner(max_workers=_MOST_THREADS))
-            self._client = self._stack.enter_context(cluster(self._compute))
-        return max(1, sum(self._client.nthreads().values()))
+        return max(1, sum(self._connected().nthreads().values()))
 
-    def run(self, batches: Iterable[Batch]) -> Iterator[list[Outcome]]:
-        """The outcomes of each batch as it ends. Only a few wait at a time, however long the backlog."""
-        ended: SimpleQueue[tuple[Any, _Job]] = SimpleQueue()
+    def run(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch | None, list[Outcome]]]:
+        """Each batch with its outcomes as it ends, and `None` now and then while none does.
+
+        Only a few wait at a time, however long the backlog.
+        """
+        ended: SimpleQueue[tuple[PrefectFuture, _Job]] = SimpleQueue()
         running, most = 0, self.count + 1
         for batch in batches:
-            job = _Job(batch, self._client)
-            future = self._threads.submit(_stage, {"job": job})
+            job = _Job(batch, self._connected())
+            self._jobs[job.key] = job
+            with tags(*batch.turbines):
+                future = self._threads.submit(_stage, {"job": job})
             future.add_done_callback(lambda done, job=job: ended.put((done, job)))
             running += 1
             if running == most:
-                yield from self._outcomes(*ended.get())
+                yield from self._next(ended)
                 running -= 1
         for _ in range(running):
-            yield from self._outcomes(*ended.get())
+            yield from self._next(ended)
 
-    def _outcomes(self, future: Any, job: _Job) -> Iterator[list[Outcome]]:
-        yield list(job.outcomes.values())
+    def _connected(self) -> distributed.Client:
+        with self._starting:
+            if self._is_closed:
+                raise ShmError("The run was stopped.")
+            if self._client is None:
+                self._client = self._stack.enter_context(cluster(self._compute))
+                self._client.subscribe_topic(TOPIC, self._relay)
+            return self._client
+
+    def _relay(self, event: tuple[float, tuple[str, int, str]]) -> None:
+        key, level, message = event[1]
+        say(f"warning: {message}" if level >= logging.WARNING else message)
+        if (job := self._jobs.get(key)) and job.logger:
+            job.logger.log(level, "%s", message)
+
+    def _next(self, ended: SimpleQueue[tuple[PrefectFuture, _Job]]) -> Iterator[tuple[Batch | None, list[Outcome]]]:
+        while True:
+            try:
+                future, job = ended.get(timeout=LINE_EVERY_S / 4)
+                break
+            except Empty:
+                yield None, []
+        del self._jobs[job.key]
+        yield job.batch, list(job.outcomes.values())
         if job.last is not None and job.last.is_disk_full:
             raise OSError(errno.ENOSPC, "No space left on device")
         error = future.result(raise_on_failure=False)

@@ -17,6 +17,7 @@ from shm_core.errors import ShmError
 from tasks.engine.context import Context
 from tasks.engine.secrets import redact
 from tasks.publishing.connection import connect
+from tasks.publishing.series import turbines_experiment
 from tasks.report import report_file
 
 _POLL_S = 3
@@ -58,8 +59,8 @@ def serve(context: Context, host: str, ports: Ports, say: Callable[[str], None])
                 "PREFECT_API_URL": os.environ["PREFECT_API_URL"],
             }
         if not os.environ.get("MLFLOW_TRACKING_URI"):
-            connect(store)
-            servers.append(stack.enter_context(embedded.start_mlflow(store, host, ports.mlflow)))
+            experiment = turbines_experiment(connect(store), context)
+            servers.append(stack.enter_context(embedded.start_mlflow(store, host, ports.mlflow, experiment)))
             addresses["SHM_MLFLOW_UI_URL"] = _public(servers[-1])
         # Behind a proxy or in a container, the environment knows better where browsers reach the pages.
         addresses = {name: os.environ.setdefault(name, address) for name, address in addresses.items()}

@@ -36,7 +36,7 @@ class Predictor(Protocol):
 
 
 def model_key(name: ModelName) -> str:
-    """The folder of a model in the store, which is also its name in MLflow's registry."""
+    """The folder of a model in the store."""
     return "-".join([*(key_of(part)[:-9] for part in name), fingerprint(name)[:8]])
 
 

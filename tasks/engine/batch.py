@@ -1,11 +1,13 @@
 """A batch of one stage's units, as a worker does it. Workers need neither Prefect nor MLflow."""
 
 import traceback
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from shm_core.errors import ShmError
-from shm_core.store.periods import is_dated
+from shm_core.names import some
+from shm_core.store.periods import ALL, is_dated
 from tasks.engine.context import Context
 from tasks.engine.ledger import FLEET
 from tasks.engine.lock import check_holder
@@ -26,9 +28,14 @@ class Batch:
     units: Sequence[Unit]
 
     @property
+    def turbines(self) -> list[str]:
+        """Whose units they are; nobody's for a stage of the whole fleet."""
+        return list(dict.fromkeys(unit.turbine for unit in self.units if unit.turbine != FLEET))
+
+    @property
     def name(self) -> str:
         """What the Prefect UI shows, such as `conditions T01 2024-03`."""
-        turbines = list(dict.fromkeys(unit.turbine for unit in self.units if unit.turbine != FLEET))
+        turbines = self.turbines
         who = turbines if len(turbines) < 3 else [f"{turbines[0]} and {len(turbines) - 1} more"]
         periods = sorted({unit.period for unit in self.units if is_dated(unit.period)})
         when = periods if len(periods) < 2 else [f"{periods[0]} to {periods[-1]}"]
@@ -63,3 +70,37 @@ def do_batch(batch: Batch) -> BatchResult:
             elif not isinstance(error, ShmError):
                 result.tracebacks.append(redact(traceback.format_exc()))
     return result
+
+
+def reasons(units: Sequence[Unit]) -> str:
+    """Why units are due, as a line for each reason."""
+    names = defaultdict(list)
+    for unit in units:
+        names[unit.reason].append(f"{unit.turbine or 'the fleet'} {'' if unit.period == ALL else unit.period}".strip())
+    return "\n".join(f"Due because {reason}: {some(own, 6)}." for reason, own in names.items())
+
+
+def findings(outcomes: Sequence[Outcome]) -> str:
+    """What units found, as a line for each turbine."""
+    by_turbine = defaultdict(list)
+    for outcome in outcomes:
+        by_turbine[outcome.turbine].append(outcome)
+    return "\n".join(f"{turbine or 'The fleet'}: {_found(own)}" for turbine, own in by_turbine.items())
+
+
+def _found(outcomes: Sequence[Outcome]) -> str:
+    counts: Counter[str] = Counter()
+    rows: Counter[str] = Counter()
+    for outcome in outcomes:
+        counts.update({name.replace("_", " "): round(count) for name, count in outcome.counts.items()})
+        rows.update(outcome.rows)
+    sentences = [", ".join(f"{count:,} {name}" for name, count in counts.items())]
+    if +rows:
+        sentences.append("stored rows: " + ", ".join(f"{count:,} of `{name}`" for name, count in (+rows).items()))
+    sentences += dict.fromkeys(f"skipped, because {one.entry['skipped']}" for one in outcomes if "skipped" in one.entry)
+    sentences += [f"failed: {fault}" for outcome in outcomes for fault in outcome.faults][:3]
+    return (
+        "; ".join(sentence.removesuffix(".") for sentence in sentences if sentence) + "."
+        if any(sentences)
+        else "done, with no rows to store."
+    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Self, TypedDict, Unpack
 
 from shm_core.errors import SiteError
 from shm_core.names import nearest_hint
@@ -16,6 +16,17 @@ from shm_core.store import Store
 from shm_core.store.periods import is_dated, overlaps
 from tasks.engine.ledger import FLEET, Ledger
 from tasks.engine.products import Content, Summary
+
+
+class Request(TypedDict, total=False):
+    """What can be asked of a run; `Context` explains each."""
+
+    first_day: date | None
+    last_day: date | None
+    only: tuple[str, ...]
+    force: bool
+    retrain: bool
+    compare: bool
 
 
 @dataclass(frozen=True)
@@ -38,7 +49,9 @@ class Context:
         object.__setattr__(self, "ledger", Ledger(self.store))
 
     @classmethod
-    def open(cls, site: str | PathLike[str], store: str | PathLike[str] | None = None, **asked: Any) -> "Context":
+    def open(
+        cls, site: str | PathLike[str], store: str | PathLike[str] | None = None, **asked: Unpack[Request]
+    ) -> Self:
         """Load a site file and open its store, by default `store/` beside it."""
         site_file = site_file_of(site)
         context = cls(load_site(site_file), site_file, Store(store or site_file.parent / "store"), **asked)

@@ -13,7 +13,7 @@ from shm_core.store.files import write_json
 
 FLEET = ""  # in place of a turbine's name, for the stages that work on all turbines
 _PAGES_KEPT = 96
-_Identity = tuple[int, int] | None
+_Identity = tuple[int, int, int] | None
 
 
 class Entry(TypedDict):
@@ -21,10 +21,11 @@ class Entry(TypedDict):
 
     fingerprint: str | None  # of the settings and inputs; None while the period is under way, or has failed
     digests: dict[str, dict[str, dict[str, str]]]  # table -> turbine -> day -> digest of the rows
+    settings: NotRequired[str]  # the fingerprint of the settings alone
     problems: NotRequired[list[str]]
     error: NotRequired[str]
     skipped: NotRequired[str]
-    summary: NotRequired[Any]
+    summary: NotRequired[Any]  # JSON, whose type its `Summary` declares
 
 
 class Page(TypedDict):
@@ -53,7 +54,7 @@ class Ledger:
         self._cache: OrderedDict[Path, tuple[_Identity, Page]] = OrderedDict()
         self._tables: dict[Path, tuple[_Identity, set[str]]] = {}
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Ledger"], tuple[Store]]:
         return Ledger, (self._store,)
 
     def page(self, stage: str, turbine: str) -> Page:
@@ -110,4 +111,4 @@ def _identity(path: Path) -> _Identity:
         status = path.stat()
     except FileNotFoundError:
         return None
-    return status.st_ino, status.st_mtime_ns
+    return status.st_ino, status.st_mtime_ns, status.st_size

@@ -6,7 +6,6 @@ import traceback
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import Any
 
 from shm_core.errors import ShmError
 from shm_core.store.files import fingerprint
@@ -25,10 +24,24 @@ class Unit:
 
     turbine: str
     period: str
-    settings: Any
-    inputs: Any
+    settings: object
+    inputs: object
+    settings_fingerprint: str
     fingerprint: str
     before: Entry | None  # what the ledger held
+
+    @property
+    def reason(self) -> str:
+        """Why it is due."""
+        if self.before is None:
+            return "it is new"
+        if self.before["fingerprint"] is None:
+            return "the last attempt failed or was cut short"
+        if self.before["fingerprint"] == self.fingerprint:
+            return "it was asked for again, or its result was missing"
+        if self.before.get("settings", self.settings_fingerprint) != self.settings_fingerprint:
+            return "its settings or models have changed"
+        return "its inputs have changed"
 
 
 @dataclass(frozen=True)
@@ -39,6 +52,7 @@ class Outcome:
     period: str
     entry: Entry
     counts: dict[str, float] = field(default_factory=dict)
+    rows: dict[str, int] = field(default_factory=dict)  # by table
 
     @property
     def faults(self) -> list[str]:
@@ -82,7 +96,7 @@ def plan(context: Context, stage: Stage, turbine: str) -> Plan:
         if overlaps(period, context.first_day, context.last_day):
             current, before = fingerprint([common, periods[period]]), done.get(period)
             if forced or before is None or before["fingerprint"] != current:
-                units.append(Unit(turbine, period, settings, periods[period], current, before))
+                units.append(Unit(turbine, period, settings, periods[period], common, current, before))
     obsolete = [p for p in done if p not in periods and overlaps(p, context.first_day, context.last_day)]
     return Plan(turbine, tuple(units), tuple(obsolete), skipped)
 

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Generic, TypeVar
 
 import polars as pl
@@ -38,6 +39,15 @@ class RunLog:
 
 
 @dataclass(frozen=True)
+class DailyValue:
+    """A point of a metric in the turbine's lasting MLflow run."""
+
+    day: date
+    name: str
+    value: float
+
+
+@dataclass(frozen=True)
 class Result:
     """What one period of a stage gave.
 
@@ -51,6 +61,7 @@ class Result:
     counts: Mapping[str, float] = field(default_factory=dict)
     figures: Mapping[str, Figure] = field(default_factory=dict)
     runs: Sequence[RunLog] = ()
+    series: Sequence[DailyValue] = ()
     problems: Sequence[str] = ()
     summary: object = None
 

@@ -22,7 +22,7 @@ class StageStatus:
 
 
 def status_of(context: Context, stage: Stage, turbine: str) -> StageStatus:
-    """A stage's standing. It counts as skipped when it has no period with a result."""
+    """A stage's status. It counts as skipped when it has no period with a result."""
     page = context.ledger.page(stage.name, turbine)
     entries = page["periods"]
     done = [period for period, entry in entries.items() if is_done(entry)]
@@ -39,11 +39,11 @@ def status_of(context: Context, stage: Stage, turbine: str) -> StageStatus:
 
 
 def statuses(context: Context, stages: Sequence[Stage], turbine: str) -> list[StageStatus]:
-    """The standing of a turbine's stages or, for `FLEET`, of the fleet's."""
+    """The status of a turbine's stages or, for `FLEET`, of the fleet's."""
     return [status_of(context, stage, turbine) for stage in stages if stage.fleet == (turbine == FLEET)]
 
 
-def standing_faults(context: Context, stages: Sequence[Stage]) -> list[str]:
+def open_faults(context: Context, stages: Sequence[Stage]) -> list[str]:
     """Every failure and bad input that stands for this run's turbines, whichever run met it, each once."""
     messages: dict[str, str] = {}
     for turbine in (FLEET, *context.turbines):

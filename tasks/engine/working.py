@@ -15,7 +15,7 @@ from tasks.engine.stage import Result, Skipped, Stage
 
 def perform(context: Context, stage: Stage, unit: Unit) -> Outcome:
     """Run a unit and store its result. Errors pass to the caller."""
-    entry = Entry(fingerprint=unit.fingerprint, digests={})
+    entry = Entry(fingerprint=unit.fingerprint, digests={}, settings=unit.settings_fingerprint)
     try:
         result = stage.run(context, unit.turbine, unit.period, unit.inputs)
     except Skipped as reason:
@@ -44,7 +44,8 @@ def perform(context: Context, stage: Stage, unit: Unit) -> Outcome:
     if result.summary is not None:
         entry["summary"] = result.summary
     outbox.post(context.store, stage.name, unit.turbine, unit.period, result)
-    return Outcome(unit.turbine, unit.period, entry, {name: float(x) for name, x in result.counts.items()})
+    counts = {name: float(x) for name, x in result.counts.items()}
+    return Outcome(unit.turbine, unit.period, entry, counts, {name: len(rows) for name, rows in result.tables.items()})
 
 
 def _by_turbine(rows: pl.DataFrame, turbine: str) -> dict[str, pl.DataFrame]:

@@ -2,24 +2,18 @@
 
 import logging
 import os
-import sqlite3
-from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 from urllib.parse import quote
 
 from filelock import FileLock
 
 from shm_core.store import Store
 from shm_core.store.files import replacing
+from tasks.publishing.mlflow_internals import EXPERIMENT_TAGS, create_database, follow_move
 
-# The columns in which MLflow keeps absolute addresses of artifacts.
-_ADDRESSES = (
-    ("experiments", "artifact_location"),
-    ("runs", "artifact_uri"),
-    ("model_versions", "source"),
-    ("model_versions", "storage_location"),
-)
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
 
 
 def embedded_uri(store: Store) -> str:
@@ -32,8 +26,8 @@ def artifact_folder(store: Store) -> Path:
     return store.folder / "mlflow" / "artifacts"
 
 
-def connect(store: Store) -> Any:
-    """An `MlflowClient`. The store's database is made on first use, and mended if the store has moved."""
+def connect(store: Store) -> "MlflowClient":
+    """A client. The store's database is made on first use, and corrected if the store has moved."""
     from mlflow import MlflowClient
 
     for name in ("mlflow", "alembic", "urllib3"):
@@ -45,19 +39,17 @@ def connect(store: Store) -> Any:
     with FileLock(database.with_name("lock")):
         if not database.exists():
             _create(database)
-    _follow_move(database, artifact_folder(store).as_uri())
+    follow_move(database, artifact_folder(store).as_uri())
     return MlflowClient(embedded_uri(store), embedded_uri(store))
 
 
-def experiment_id(client: Any, store: Store, name: str) -> str:
+def experiment_id(client: "MlflowClient", store: Store, name: str) -> str:
     """The id of an experiment, which is made or restored as needed."""
     experiment = client.get_experiment_by_name(name)
     if experiment is None:
         is_served = os.environ.get("MLFLOW_TRACKING_URI", "").startswith("http")
         location = None if is_served else artifact_folder(store).as_uri()
-        # The tag makes the UI open on runs and metrics, and not on the pages for language models.
-        kind = {"mlflow.experimentKind": "custom_model_development"}
-        return str(client.create_experiment(name, location, kind))
+        return str(client.create_experiment(name, location, EXPERIMENT_TAGS))
     if experiment.lifecycle_stage != "active":
         client.restore_experiment(experiment.experiment_id)
     return str(experiment.experiment_id)
@@ -65,20 +57,6 @@ def experiment_id(client: Any, store: Store, name: str) -> str:
 
 def _create(database: Path) -> None:
     """Build the database aside and move it in whole: one whose migration was cut short never opens again."""
-    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
-
     with replacing(database) as draft:
         address = f"sqlite:///{quote(draft.as_posix(), safe='/: ')}"
-        SqlAlchemyStore(address, (database.parent / "artifacts").as_uri()).engine.dispose()
-
-
-def _follow_move(database: Path, root: str) -> None:
-    with closing(sqlite3.connect(database, timeout=60)) as connection, connection:
-        (default,) = connection.execute("SELECT artifact_location FROM experiments WHERE experiment_id = 0").fetchone()
-        before = default.removesuffix("/0")
-        if before != root:
-            for table, column in _ADDRESSES:
-                connection.execute(
-                    f"UPDATE {table} SET {column} = ? || substr({column}, ?) WHERE substr({column}, 1, ?) = ?",
-                    (root, len(before) + 1, len(before), before),
-                )
+        create_database(address, (database.parent / "artifacts").as_uri())

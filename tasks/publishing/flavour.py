@@ -1,28 +1,57 @@
-"""The loader through which `mlflow.pyfunc.load_model` opens a registered model."""
+"""A stored model as an MLflow model, and the loader through which `mlflow.pyfunc.load_model` opens it again."""
 
 import pkgutil
+import warnings
 from pathlib import Path
-from typing import Any
 
+import mlflow.pyfunc
+import pandas as pd
 import polars as pl
+from mlflow.models import infer_signature
 
+from shm_core import __version__
 from shm_core.errors import StoreError
-from shm_core.store.models import ModelVersion
+from shm_core.store.models import ModelVersion, Predictor
 
 
 class _PandasBorder:
     """MLflow speaks pandas, and the models Polars."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Predictor) -> None:
         self._model = model
 
-    def predict(self, rows: Any, params: Any = None) -> Any:
+    def predict(self, rows: pd.DataFrame | pl.DataFrame, params: object = None) -> pd.DataFrame:
         result = self._model.predict(rows if isinstance(rows, pl.DataFrame) else pl.from_pandas(rows))
         return result.to_pandas() if isinstance(result, pl.DataFrame) else result
 
 
-def _load_pyfunc(path: str) -> _PandasBorder:
-    loader = ModelVersion.at(Path(path)).loader or ""
+def package(model: ModelVersion, folder: Path) -> str:
+    """Write a model with its signature and an input example into a new folder, and give its description.
+
+    The loader reads plain files, so nothing is unpickled.
+    """
+    predictor = _predictor(model.folder)
+    example = predictor.example().to_pandas()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Hint: Inferred schema contains integer")
+        mlflow.pyfunc.save_model(
+            str(folder),
+            loader_module=__name__,
+            data_path=str(model.folder),
+            signature=infer_signature(example, _PandasBorder(predictor).predict(example)),
+            input_example=example,
+            pip_requirements=[f"windshm=={__version__}"],
+        )
+    return predictor.description
+
+
+def _predictor(folder: Path) -> Predictor:
+    loader = ModelVersion.at(folder).loader or ""
     if not loader.startswith("shm_core."):
-        raise StoreError(f"{path}: this model names no loader of windshm.")
-    return _PandasBorder(pkgutil.resolve_name(loader)(Path(path)))
+        raise StoreError(f"{folder}: this model names no loader of windshm.")
+    predictor: Predictor = pkgutil.resolve_name(loader)(folder)
+    return predictor
+
+
+def _load_pyfunc(path: str) -> _PandasBorder:
+    return _PandasBorder(_predictor(Path(path)))

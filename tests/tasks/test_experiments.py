@@ -6,6 +6,7 @@ import types
 
 import mlflow.pyfunc
 import pandas as pd
+import polars as pl
 import pytest
 
 from tasks.engine.products import Models
@@ -37,6 +38,19 @@ class Training(Stage):
         return Result(runs=[RunLog("models", NAME[1], {"factor": inputs}, metrics, model=model)])
 
 
+def load(folder):
+    factor = json.loads((folder / "factor.json").read_text())
+    example = pl.DataFrame({"x": [1.0]})
+    return types.SimpleNamespace(description="Scales x.", example=lambda: example, predict=lambda rows: rows * factor)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def loader():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(sys.modules, "shm_core.scaling", types.SimpleNamespace(load=load))
+        yield
+
+
 @pytest.fixture(scope="module")
 def trained(tmp_path_factory):
     site = tmp_path_factory.mktemp("100% site")
@@ -56,15 +70,14 @@ def test_each_model_is_a_run_and_a_version_and_the_champion_has_the_alias(traine
     assert int(client.get_model_version_by_alias(name, "champion").version) == 2
 
 
-def test_mlflow_loads_a_registered_model_from_plain_files(trained, monkeypatch):
-    def load(folder):
-        factor = json.loads((folder / "factor.json").read_text())
-        return types.SimpleNamespace(predict=lambda rows: rows * factor)
-
-    monkeypatch.setitem(sys.modules, "shm_core.scaling", types.SimpleNamespace(load=load))
+def test_mlflow_loads_a_registered_model_from_plain_files(trained):
     _, client, name = trained
-    model = mlflow.pyfunc.load_model(client.get_model_version(name, 2).source)
-    assert model.predict(pd.DataFrame({"x": [5]}))["x"].to_list() == [15]
+    version = client.get_model_version(name, 2)
+    model = mlflow.pyfunc.load_model(version.source)
+    assert model.predict(pd.DataFrame({"x": [5.0]}))["x"].to_list() == [15]
+    assert model.metadata.signature.inputs.input_names() == list(model.input_example) == ["x"]
+    assert version.description == "tracking / ../<b>T1</b> / =1+1. Scales x."
+    assert name.startswith("b_T1_b-1_1-tracking-")
 
 
 def test_moving_the_alias_in_mlflow_changes_the_champion(trained):

@@ -1,14 +1,14 @@
 """`shm run`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Unpack
 
 import typer
 
-from flows.cli.arguments import FromOption, SiteArgument, StoreOption, ToOption, TurbinesOption
+from flows.cli.arguments import FromOption, Parameters, SiteArgument, StoreOption, ToOption, TurbinesOption
 
 
-def run_night(site: Path, store: Path | None = None, **parameters: Any) -> int:
+def run_night(site: Path, store: Path | None = None, **parameters: Unpack[Parameters]) -> int:
     """Run the nightly flow, and give the exit code."""
     from flows.cli.launch import launch
 
@@ -24,5 +24,7 @@ def command(
     force: Annotated[bool, typer.Option("--force", help="Redo the chosen turbines and days in any case.")] = False,
 ) -> None:
     """Do all that is new or changed, and write the report."""
-    days = {"first_day": first and first.date(), "last_day": last and last.date()}
-    raise typer.Exit(run_night(site, store, turbines=turbines or [], force=force, **days))
+    first_day, last_day = (time.date() if time else None for time in (first, last))
+    raise typer.Exit(
+        run_night(site, store, turbines=turbines or [], force=force, first_day=first_day, last_day=last_day)
+    )

@@ -1,35 +1,37 @@
 """`shm status`."""
 
+import sys
+from typing import Annotated
+
 import typer
 
 from flows.cli.arguments import SiteArgument, StoreOption, TurbinesOption
 
+DetailOption = Annotated[
+    bool | None,
+    typer.Option(
+        "--detail/--no-detail",
+        help="Also give the table of each turbine's stages. It is given by default only into a pipe or a file.",
+    ),
+]
 
-def command(site: SiteArgument, store: StoreOption = None, turbines: TurbinesOption = None) -> None:
-    """Show, for each stage, the periods that are done, failed and stale."""
-    import polars as pl
 
+def command(
+    site: SiteArgument, store: StoreOption = None, turbines: TurbinesOption = None, detail: DetailOption = None
+) -> None:
+    """Say which turbines need attention, what has failed, and what the next run will do."""
     from flows.cli.output import say, show
+    from flows.cli.status import stage_table, verdict_lines
     from flows.pipeline import ANALYSIS
-    from tasks.engine import planning
     from tasks.engine.context import Context
-    from tasks.engine.ledger import is_done
-    from tasks.engine.status import standing_faults, status_of
+    from tasks.engine.status import open_faults
 
     context = Context.open(site, store, only=tuple(turbines or ()))
     context.store.require()
-    rows = []
-    for stage in ANALYSIS.stages:
-        for turbine in planning.owners(context, stage):
-            status, plan = status_of(context, stage, turbine), planning.plan(context, stage, turbine)
-            outdated = sum(is_done(unit.before) for unit in plan.units)
-            counts = (status.done - outdated, status.failed, len(plan.units))
-            rows.append((turbine or None, stage.title, *counts, status.latest, plan.skipped or status.skipped))
-    kinds = dict.fromkeys(("turbine", "stage"), pl.String) | dict.fromkeys(("done", "failed", "stale"), pl.Int64)
-    show(pl.DataFrame(rows, schema=kinds | dict.fromkeys(("latest", "skipped"), pl.String), orient="row"))
-    if any(row[4] for row in rows):
-        say("Stale work is done by the next `shm run`, and may make later stages stale in turn.")
-    faults = standing_faults(context, ANALYSIS.stages)
-    for fault in faults:
-        say(f"failed: {fault}")
+    detail = not sys.stdout.isatty() if detail is None else detail
+    stages, faults = stage_table(context, ANALYSIS.stages), open_faults(context, ANALYSIS.stages)
+    for line in verdict_lines(context, stages, faults, is_whole=detail):
+        (say if detail else print)(line)
+    if detail:
+        show(stages)
     raise typer.Exit(1 if faults else 0)

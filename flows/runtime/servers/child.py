@@ -13,6 +13,7 @@ from shm_core.errors import ShmError, SiteError
 from tasks.engine.secrets import redact
 
 CHILD_VARIABLE = "SHM_SERVER_IS_CHILD"
+EXPERIMENT_VARIABLE = "SHM_MLFLOW_EXPERIMENT"  # the one on which the MLflow UI opens
 _START_S = 300
 
 

@@ -11,7 +11,8 @@ from urllib.parse import urlsplit
 
 from filelock import FileLock, Timeout
 
-from flows.runtime.servers.child import Server, is_listening
+from flows.runtime.prefect_internals import EPHEMERAL_SERVER
+from flows.runtime.servers.child import EXPERIMENT_VARIABLE, Server, is_listening
 from shm_core.access import PASSWORD_VARIABLE, USER
 from shm_core.store import Store
 from shm_core.store.files import write_json
@@ -68,7 +69,7 @@ def start_prefect(store: Store, host: str, port: int, *, with_ui: bool) -> Serve
     if with_ui:
         environment["PREFECT_SERVER_UI_STATIC_DIRECTORY"] = str(home / "ui")
     else:
-        environment |= {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_SERVER_UI_ENABLED": "false"}
+        environment |= EPHEMERAL_SERVER | {"PREFECT_SERVER_UI_ENABLED": "false"}
     server = Server("prefect", host, port, log=store.folder / "logs" / "prefect.log", environment=environment)
     os.environ["PREFECT_API_URL"] = f"{server.url}/api"
     return server
@@ -80,14 +81,14 @@ def await_prefect(store: Store, server: Server) -> None:
     (store.folder / "prefect" / "ready").touch()
 
 
-def start_mlflow(store: Store, host: str, port: int) -> Server:
-    """Start the MLflow UI on the store's database, which must exist."""
+def start_mlflow(store: Store, host: str, port: int, experiment: str) -> Server:
+    """Start the MLflow UI on the store's database, which must exist. It opens on the runs of `experiment`."""
     return Server(
         "mlflow",
         host,
         port,
         log=store.folder / "logs" / "mlflow.log",
-        environment={"MLFLOW_BACKEND_STORE_URI": embedded_uri(store)},
+        environment={"MLFLOW_BACKEND_STORE_URI": embedded_uri(store), EXPERIMENT_VARIABLE: experiment},
         folder=str(artifact_folder(store)),
     )
 

@@ -1,10 +1,10 @@
 """The door of every server that windshm starts: the password, and no requests from other sites' pages."""
 
-from typing import Any
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
 from starlette.responses import PlainTextResponse
+from starlette.types import ASGIApp, Receive, Scope, Send
 from starlette.websockets import WebSocketClose
 
 from shm_core.access import is_authorised, is_loopback
@@ -13,10 +13,10 @@ from shm_core.access import is_authorised, is_loopback
 class Guard:
     """ASGI middleware."""
 
-    def __init__(self, app: Any, host: str, password: str | None) -> None:
+    def __init__(self, app: ASGIApp, host: str, password: str | None) -> None:
         self._app, self._is_local, self._password = app, is_loopback(host), password
 
-    async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         refusal = self._refusal(Headers(scope=scope)) if scope["type"] != "lifespan" else None
         if refusal is None:
             await self._app(scope, receive, send)

@@ -9,48 +9,32 @@ import os
 import sys
 import threading
 from pathlib import Path
-from typing import Any
 
 import uvicorn
+from starlette.types import ASGIApp
 
-from flows.runtime.servers.child import CHILD_VARIABLE
+from flows.runtime import prefect_internals
+from flows.runtime.servers.child import CHILD_VARIABLE, EXPERIMENT_VARIABLE
+from flows.runtime.servers.front_page import WithHead
 from flows.runtime.servers.guard import Guard
 from shm_core.access import USER, password_for
 from shm_core.errors import ShmError
+from tasks.publishing import mlflow_internals
 
 _GRACE_S = 10
 
 
-def _prefect(password: str | None) -> Any:
+def _prefect(password: str | None) -> ASGIApp:
     os.environ.setdefault("PREFECT_SERVER_UI_API_URL", "/api")
     if password:
         os.environ["PREFECT_SERVER_API_AUTH_STRING"] = f"{USER}:{password}"
-    from prefect.server.api.server import create_app
-
-    return create_app(final=True)
+    return prefect_internals.server_application()
 
 
-def _mlflow(folder: str) -> Any:
-    """MLflow's application in this one process; `mlflow server` would start several, of gigabytes."""
-    from mlflow.server import constants
-
-    database = os.environ["MLFLOW_BACKEND_STORE_URI"]
-    os.environ.update(
-        {
-            constants.BACKEND_STORE_URI_ENV_VAR: database,
-            constants.REGISTRY_STORE_URI_ENV_VAR: database,
-            constants.ARTIFACT_ROOT_ENV_VAR: "mlflow-artifacts:/",
-            constants.ARTIFACTS_DESTINATION_ENV_VAR: Path(folder).absolute().as_uri(),
-            constants.SERVE_ARTIFACTS_ENV_VAR: "true",
-            "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
-            "MLFLOW_SERVER_DISABLE_SECURITY_MIDDLEWARE": "true",  # the guard checks host and origin
-        }
-    )
-    from mlflow.server.fastapi_app import app
-    from mlflow.server.handlers import initialize_backend_stores
-
-    initialize_backend_stores(database, database, "mlflow-artifacts:/")
-    return app
+def _mlflow(folder: str) -> ASGIApp:
+    application = mlflow_internals.server_application(os.environ["MLFLOW_BACKEND_STORE_URI"], Path(folder))
+    experiment = os.environ.get(EXPERIMENT_VARIABLE)
+    return WithHead(application, mlflow_internals.opening_script(experiment)) if experiment else application
 
 
 def _application(kind: str, host: str, folder: str) -> Guard:

@@ -13,7 +13,7 @@ from tasks.engine.batch import Batch, do_batch
 from tasks.engine.context import Context
 from tasks.engine.products import Rows
 from tasks.engine.stage import Result, Skipped, Stage
-from tasks.engine.status import standing_faults, status_of
+from tasks.engine.status import open_faults, status_of
 from tests.support import run_stages
 
 
@@ -108,7 +108,7 @@ def test_a_failure_stops_no_other_unit_and_is_tried_again(site):
     result = attempt(context, stage)
     assert ([unit.period for unit in result.transient], len(result.tracebacks)) == ([ONE], 1)
     assert len(context.store.read("quality")) == 1
-    assert "source of 2024-03-01: a file: Input/output error" in standing_faults(context, [stage])[0]
+    assert "source of 2024-03-01: a file: Input/output error" in open_faults(context, [stage])[0]
     assert [outcome.period for outcome in attempt(context, stage).outcomes] == [ONE, TWO]
 
 

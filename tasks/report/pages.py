@@ -13,7 +13,6 @@ from shm_core.store.acknowledgements import alarms_with_notes
 from shm_core.store.files import fingerprint, replacing, write_json
 from shm_core.store.periods import ALL
 from tasks.engine.context import Context
-from tasks.engine.graph import Step
 from tasks.engine.ledger import FLEET
 from tasks.engine.products import Summary
 from tasks.engine.stage import Result, Stage
@@ -49,7 +48,7 @@ class TurbinePages(_Page):
     name, title = "turbine_page", "turbine pages"
 
     def is_lost(self, context: Context, turbine: str) -> bool:
-        return not (_page_file(context.store, turbine).exists() and _summary_file(context.store, turbine).exists())
+        return not (_page_file(context.store, turbine).exists() and summary_file(context.store, turbine).exists())
 
     def plan(self, context: Context, turbine: str) -> dict[str, str]:
         own = [context.ledger.digest(stage.name, turbine) for stage in self._stages if not stage.fleet]
@@ -77,7 +76,7 @@ class TurbinePages(_Page):
         notes = self._notes(context, turbine) + self._skipped_for_all(context)
         page, summary, failures = turbine_page(view, alarms_with_notes(context.store, turbine), notes)
         _write(context.store, _page_file(context.store, turbine), page)
-        write_json(_summary_file(context.store, turbine), summary, context.store.scratch)
+        write_json(summary_file(context.store, turbine), summary, context.store.scratch)
         return Result(summary=fingerprint(summary), problems=failures)
 
 
@@ -98,7 +97,7 @@ class FleetPage(_Page):
         from shm_core.report.fleet import fleet_page
         from shm_core.report.html import plotly_script
 
-        files = {name: _summary_file(context.store, name) for name in context.site.turbines}
+        files = {name: summary_file(context.store, name) for name in context.site.turbines}
         summaries = {name: json.loads(path.read_bytes()) if path.exists() else None for name, path in files.items()}
         with replacing(report_file(context.store).with_name("plotly.min.js"), context.store.scratch) as temporary:
             shutil.copyfile(plotly_script(), temporary)
@@ -110,16 +109,12 @@ class FleetPage(_Page):
         return Result()
 
 
-def report_step(stages: Sequence[Stage]) -> Step:
-    """The last step, which shows the work of all `stages`."""
-    return Step("report", "Writes the fleet page and the turbines' pages.", (TurbinePages(stages), FleetPage(stages)))
-
-
 def _page_file(store: Store, turbine: str) -> Path:
     return report_file(store).with_name(f"{key_of(turbine)}.html")
 
 
-def _summary_file(store: Store, turbine: str) -> Path:
+def summary_file(store: Store, turbine: str) -> Path:
+    """What the fleet page knows of a turbine."""
     return store.folder / "summaries" / f"{key_of(turbine)}.json"
 
 

@@ -1,0 +1,38 @@
+"""Every use of what Prefect does not declare public. `pyproject.toml` holds Prefect to the tested range for it."""
+
+import functools
+from typing import cast
+
+from starlette.types import ASGIApp
+
+EPHEMERAL_SERVER = {"PREFECT__SERVER_EPHEMERAL": "1"}  # such a server leaves the schedules alone
+
+
+def server_application() -> ASGIApp:
+    """Prefect's server, to be run in this process."""
+    from prefect.server.api.server import create_app
+
+    return create_app(final=True)
+
+
+def flush() -> None:
+    """Hand Prefect's queued logs and events over while its server still listens."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    APILogWorker.drain_all(timeout=20)
+    EventsWorker.drain_all(timeout=20)
+
+
+def is_made_up(name: str) -> bool:
+    """Whether a run's name is one that Prefect drew, such as `brave-otter`, and so none that a user typed."""
+    first, _, second = name.partition("-")
+    return first in _words("adj_any") and second in _words("subj")
+
+
+@functools.cache
+def _words(kind: str) -> frozenset[str]:
+    from coolname.data import config
+
+    entry = cast(dict[str, list[str]], config[kind])
+    return frozenset(entry.get("words", ())).union(*map(_words, entry.get("lists", ())))
