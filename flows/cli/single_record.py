@@ -11,7 +11,7 @@ from tasks import ingestion, scada
 from tasks.engine import planning
 from tasks.engine.context import Context
 from tasks.engine.working import perform
-from tasks.ingestion.downloads import FetchWeather
+from tasks.ingestion.downloads import FETCHING
 from tasks.ingestion.records.day import day_inputs, day_records
 from tasks.ingestion.records.reading import Remarks
 
@@ -33,7 +33,7 @@ def _take_in(context: Context) -> list[str]:
     context.store.create()
     problems = []
     for stage in (*ingestion.STEP.stages, *scada.STEP.stages):
-        for owner in () if isinstance(stage, FetchWeather) else planning.owners(context, stage):
+        for owner in () if stage in FETCHING else planning.owners(context, stage):
             work = planning.plan(context, stage, owner)
             outcomes = [perform(context, stage, unit) for unit in work.units]
             planning.settle(context, stage, outcomes)

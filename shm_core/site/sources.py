@@ -10,7 +10,7 @@ from shm_core.site.reading import ReadOptions
 from shm_core.site.signals import SensorOptions, SignalSourceOptions
 from shm_core.site.table_sources import TableChannelOptions, TableSourceOptions
 
-SourceKind = Literal["signals", "scada", "meteo", "modes"]
+SourceKind = Literal["signals", "scada", "meteo", "modes", "events"]
 
 
 class Channel(SensorOptions, TableChannelOptions):
@@ -42,6 +42,8 @@ class Channel(SensorOptions, TableChannelOptions):
             raise ValueError("`scale` and `offset` need the `unit` that they lead to; add it")
         if self.scale == 0:
             raise ValueError("a `scale` of 0 leaves nothing of the channel; give its `unit` per stored number")
+        if self.components and (self.quantity not in ("wind_speed", "wind_direction") or self.statistic != "mean"):
+            raise ValueError("`components` are for the mean of `wind_speed` or `wind_direction`")
         if self.direction is not None and self.heading_deg is not None:
             raise ValueError("give either `direction` (turns with the nacelle) or `heading_deg`, not both")
         return self
@@ -61,7 +63,11 @@ class Source(ReadOptions, TableSourceOptions, SignalSourceOptions):
     """A set of files of one kind and layout."""
 
     kind: SourceKind = Field(description="What the files hold.")
-    path: str = Field("", description="A glob relative to the site file; it may hold `{turbine}`.")
+    path: str = Field(
+        "",
+        description="A glob relative to the site file, or one that begins with `s3://`, `az://` or `sftp://`. It may "
+        "hold `{turbine}`.",
+    )
     turbine: str | None = Field(None, description="The turbine that all the files belong to.")
     channels: dict[str, Channel] = Field(
         {},
@@ -71,10 +77,9 @@ class Source(ReadOptions, TableSourceOptions, SignalSourceOptions):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
-        if self.meetnet is not None and (self.kind != "meteo" or self.path):
-            raise ValueError('`meetnet` takes the place of `path`, in a source of kind "meteo"')
-        if self.meetnet is None and not self.path.strip():
-            raise ValueError("`path` is required: a glob relative to the site file")
+        self.check_origin(self.kind, self.path, self.time_column)
+        if self.kind == "events" and self.channels:
+            raise ValueError("an `events` source has no `channels`; name its columns under `events`")
         if self.kind == "modes" and self.channels:
             raise ValueError("a `modes` source has no `channels`; name its columns under `mode_columns`")
         if self.kind != "modes" and self.mode_columns:
@@ -98,6 +103,8 @@ class Source(ReadOptions, TableSourceOptions, SignalSourceOptions):
         if self.name_column or self.interval_minutes:
             raise ValueError("`name_column` and `interval_minutes` are for tables; signals need a column each")
         for name, channel in self.channels.items():
+            if channel.components:
+                raise ValueError(f"channel '{name}' has `components`, which are for SCADA and weather")
             if channel.statistic != "mean":
                 raise ValueError(
                     f"channel '{name}' has a `statistic`, but signals are raw samples; list it in a source "
@@ -112,7 +119,7 @@ class Source(ReadOptions, TableSourceOptions, SignalSourceOptions):
     @property
     def label(self) -> str:
         """The source's name in messages and in `quality`."""
-        return self.path or "Meetnet Vlaamse Banken"
+        return self.path or self.service
 
     @property
     def has_turbine_columns(self) -> bool:

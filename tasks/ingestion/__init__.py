@@ -2,10 +2,10 @@
 
 from tasks.engine.graph import Step
 from tasks.ingestion.catalogue import ReadNewFiles, ReportFaults, UpdateIndex
-from tasks.ingestion.downloads import FetchWeather
+from tasks.ingestion.downloads import FETCHING
 
 STEP = Step(
     "ingestion",
     "Finds the input files that are new or changed, and names the bad ones.",
-    (FetchWeather(), ReadNewFiles(), UpdateIndex(), ReportFaults()),
+    (*FETCHING, ReadNewFiles(), UpdateIndex(), ReportFaults()),
 )

@@ -21,6 +21,7 @@ from shm_core.site.sources import Source
 from shm_core.store import Store
 from shm_core.store.files import fingerprint, write_json, write_parquet
 from tasks.engine.products import Files
+from tasks.ingestion.origins import service_key
 
 FORMAT = 1
 KEY = ["source", "name"]
@@ -70,7 +71,7 @@ def keyed_sources(site: Site) -> dict[str, Source]:
     seen: Counter[str] = Counter()
     keyed = {}
     for source in site.sources:
-        key = fingerprint([source.kind, source.path, owner_of(site, source), source.meetnet and list(source.channels)])
+        key = fingerprint([source.kind, source.path, owner_of(site, source), service_key(source)])
         keyed[f"{key}-{seen[key]}"] = source
         seen[key] += 1
     return keyed

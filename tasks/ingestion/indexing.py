@@ -177,5 +177,5 @@ def _table_rows(path: Path, source: Source, site: Site, turbine: str, identity: 
         pieces[piece] = by_month[(int(np.datetime64(name, "M").astype(np.int64)),)]
         for owner, its_day, stamp in stamped:
             days.setdefault(owner, []).append((its_day, stamp, piece))
-    high_rate = source.kind != "modes" and step_us.min() * FEWEST_SAMPLES <= site.record_minutes * MINUTE_US
+    high_rate = source.kind in ("scada", "meteo") and step_us.min() * FEWEST_SAMPLES <= site.record_minutes * MINUTE_US
     return Content(int(start_us.min()) * 1000, int(start_us.max()) * 1000, bool(high_rate), days, pieces, findings)

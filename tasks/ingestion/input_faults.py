@@ -14,6 +14,7 @@ from shm_core.site.sources import Source
 from shm_core.store.schemas.quality import QUALITY
 from shm_core.store.table import TIME
 from tasks.ingestion.file_index import keyed_sources
+from tasks.ingestion.origins import is_fetched
 
 _MOST_NAMED = 8
 _LOUD = (
@@ -26,6 +27,10 @@ _LOUD = (
     "unreadable_time",
     "unreadable_value",
     "encoding",
+    "library_warning",
+    "unclosed_file",
+    "clock_drift",
+    "far_from_grid",
 )
 
 
@@ -71,7 +76,7 @@ def judge(
             )
         for fault in listing.get("faults", ()):
             _say(verdict, site, source, "unusable_source", fault, fails=True)
-        if not counts.get(key) and not listing.get("faults") and not source.meetnet:
+        if not counts.get(key) and not listing.get("faults") and not is_fetched(source):
             detail = "no file matches this path. It is relative to the site file, and letter case counts."
             _say(verdict, site, source, "no_files", detail, fails=not any(counts.values()))
         if key in emptied and counts.get(key):

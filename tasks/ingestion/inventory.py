@@ -15,8 +15,9 @@ from shm_core.times import DAY_NS, day_number
 from tasks.engine.context import Context
 from tasks.ingestion.file_index import KEY, FileIndex, keyed_sources, owner_of
 from tasks.ingestion.listing import Listed, Pattern
+from tasks.ingestion.origins import folder_of, glob_of
 
-REVISION = 1  # raise it when files must be read again
+REVISION = 2  # raise it when files must be read again
 
 
 @dataclass(frozen=True)
@@ -40,14 +41,9 @@ def as_read(source: Source) -> Source:
     return source.model_copy(update={"channels": channels})
 
 
-def downloads_of(context: Context, source: Source) -> Path:
-    """The folder in which a fetched source's files are kept."""
-    return context.store.folder / "downloads" / fingerprint(sorted(source.channels))
-
-
 def path_of(context: Context, source: Source, name: str) -> Path:
     """Where a file of the index lies."""
-    return (downloads_of(context, source) if source.meetnet else context.site_folder) / name
+    return folder_of(context, source) / name
 
 
 def holdings(context: Context, source: Source) -> Holdings:
@@ -60,7 +56,7 @@ def holdings(context: Context, source: Source) -> Holdings:
                 "`turbine_column`, or put {turbine} in its `path`."
             ]
         )
-    pattern = Pattern(source.path or "meetnet-*.parquet", site.turbines)
+    pattern = Pattern(glob_of(source), site.turbines)
     unreadable: list[tuple[str, str]] = []
     found = Holdings()
     for file in pattern.files(path_of(context, source, ""), unreadable):
