@@ -22,6 +22,7 @@ _PURPOSES = {
     "novelty_snapshots": "the novelty index of the snapshots",
     "novelty_hits": "the novelty index of the response to the actuator",
     "signal_baseline": "the healthy spectra, and how the sensors move together",
+    "indicators": "the healthy damping, shapes, 1P line, tilt and level",
     "structure": "the tuning of the beam model",
 }
 
@@ -69,7 +70,7 @@ def _models(view: TurbineView) -> list[Section]:
 
 
 def _stages(notes: Sequence[StageNote]) -> Section:
-    def standing(note: StageNote) -> str:
+    def status(note: StageNote) -> str:
         if note.faults:
             return "failed in part" if note.done else "failed"
         if note.skipped:
@@ -80,6 +81,6 @@ def _stages(notes: Sequence[StageNote]) -> Section:
 
     blocks: list[Block] = [
         Text("A turbine gets every stage that its data allows. A skipped stage is no error."),
-        Grid("", ["Stage", "Standing"], [[note.title, standing(note)] for note in notes]),
+        Grid("", ["Stage", "Status"], [[note.title, status(note)] for note in notes]),
     ]
     return Section("Stages", blocks)

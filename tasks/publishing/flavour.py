@@ -13,6 +13,13 @@ from shm_core import __version__
 from shm_core.errors import StoreError
 from shm_core.store.models import ModelVersion, Predictor
 
+# Format 1 stored these kinds with no loader, or with one that gives no `Predictor`.
+_LATER_LOADERS = {
+    "novelty": "shm_core.damage.predictors:load_novelty",
+    "signal": "shm_core.damage.predictors:load_signals",
+    "fleet": "shm_core.damage.predictors:load_fleet",
+}
+
 
 class _PandasBorder:
     """MLflow speaks pandas, and the models Polars."""
@@ -46,7 +53,8 @@ def package(model: ModelVersion, folder: Path) -> str:
 
 
 def _predictor(folder: Path) -> Predictor:
-    loader = ModelVersion.at(folder).loader or ""
+    model = ModelVersion.at(folder)
+    loader = _LATER_LOADERS.get(model.name[0].partition("_")[0]) or model.loader or ""
     if not loader.startswith("shm_core."):
         raise StoreError(f"{folder}: this model names no loader of windshm.")
     predictor: Predictor = pkgutil.resolve_name(loader)(folder)
