@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from shm_core.sensing.load_fit import LoadFit
-from shm_core.sensing.problem import Probe
 from shm_core.sensing.spectra import Grid
-from shm_core.sensing.transfer import THRUST, Complexes
+from shm_core.sensing.transfer import THRUST
 from shm_core.structure.beam import Beam
 from shm_core.structure.elements import Floats
+from shm_core.structure.probe import Complexes, Probe
 
 _DOUBTFUL_SHIFT, _DOUBTFUL_MISFIT, _DOUBTFUL_RATIO = 0.15, 0.2, 3.0
 _PEAK_WIDTH, _COHERENT = 0.03, 0.7

@@ -9,9 +9,9 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from shm_core.sensing.matrices import invert_each, multiply_each
-from shm_core.sensing.transfer import Complexes
 from shm_core.signals.resampling import runs
 from shm_core.structure.elements import Floats
+from shm_core.structure.probe import Complexes
 
 _ITERATIONS = 300
 _TOLERANCE = 2.0  # what the last few iterations may still gain, in posterior variances

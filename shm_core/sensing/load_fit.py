@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from shm_core.sensing.load_prior import load_prior, thrust_bound
-from shm_core.sensing.problem import Damping, Probe
+from shm_core.sensing.problem import Damping
 from shm_core.sensing.resonance import fit_resonance
 from shm_core.sensing.spectra import Grid
-from shm_core.sensing.transfer import Complexes, Transfer
+from shm_core.sensing.transfer import Transfer
 from shm_core.sensing.whittle import Levels, fit_levels
 from shm_core.structure.beam import Beam
 from shm_core.structure.elements import Floats
+from shm_core.structure.probe import Complexes, Probe
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +62,9 @@ def fit_loads(
     floor = (chance * np.where(deaf, own.max(axis=0), own)).min(axis=0)
     heard = ~(deaf[:, :, None] | deaf[:, None, :])
     eye = np.eye(channels)
-    observed = np.where(heard, _binned_products(lines, grid), eye * floor)
-    of_loads = _binned_products(sensors, grid).transpose(0, 3, 1, 2)
+    in_phase = np.exp(-1j * np.angle([probe.response.at(frequencies) for probe in probes]))  # only real parts count
+    observed = np.where(heard, _binned_products(lines * in_phase, grid), eye * floor)
+    of_loads = _binned_products(sensors * in_phase[:, None], grid).transpose(0, 3, 1, 2)
     of_noise = np.broadcast_to(eye[:, :, None] * eye[:, None], (len(own), channels, channels, channels))
     patterns = np.concatenate([of_loads, ((own * ~deaf)[:, :, None] * eye)[:, None], of_noise], axis=1)
     above_floor = np.maximum(own - chance * floor, 0.03 * own)
@@ -93,4 +95,7 @@ def _first_mode_power(beam: Beam, probes: Sequence[Probe], frequencies_hz: Float
     direct, inertial = (np.array([probe.rows(beam) for probe in probes]) @ beam.shapes[:, 0]).T
     near = np.abs(frequencies_hz / beam.frequencies_hz[0] - 1) < 0.25
     best = np.argmax(power[:, near].sum(axis=1) / np.maximum(power[:, 1:].sum(axis=1), 1e-300))
-    return power[best] / np.maximum((direct[best] - (2 * np.pi * frequencies_hz) ** 2 * inertial[best]) ** 2, 1e-30)
+    reading = (direct[best] - (2 * np.pi * frequencies_hz) ** 2 * inertial[best]) * probes[best].response.at(
+        frequencies_hz
+    )
+    return power[best] / np.maximum(np.abs(reading) ** 2, 1e-30)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from shm_core.jit import kernel
-from shm_core.sensing.transfer import Complexes
 from shm_core.structure.elements import Floats
+from shm_core.structure.probe import Complexes
 
 
 def multiply_each(left: Complexes, right: Complexes) -> Complexes:

@@ -13,11 +13,12 @@ import scipy.optimize
 import scipy.signal
 
 from shm_core.sensing.kernels import matern_state_space
-from shm_core.sensing.problem import NORMAL_95, CannotEstimate, Estimate, Load, Probe, check_samples
+from shm_core.sensing.problem import NORMAL_95, CannotEstimate, Estimate, Load, check_samples
 from shm_core.sensing.smoother import Smoothed, StateSpace, smooth
 from shm_core.signals.resampling import bridged
 from shm_core.structure.beam import Beam
 from shm_core.structure.elements import Floats
+from shm_core.structure.probe import Probe
 
 PAPER_BAND_HZ = (0.12, 10.0)
 _REPORTED_ERROR = {True: 0.16, False: 1.0}  # the paper's DEL errors with and without a gauge (section 4.3)

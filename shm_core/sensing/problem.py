@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from shm_core.site.quantities import GRAVITY_MS2
 from shm_core.site.structure import Structure
-from shm_core.structure.beam import Beam
 from shm_core.structure.elements import Floats
+from shm_core.structure.probe import Probe
 
 NORMAL_95 = 1.645  # standard deviations to either end of a 90 % interval
 _FEWEST_PERIODS = 15
@@ -17,29 +16,6 @@ _LONGEST_LEVER = 4.0  # a gauge's mean is not carried to a moment more than this
 
 class CannotEstimate(ValueError):
     """The samples of a record allow no estimate. The message says why."""
-
-
-@dataclass(frozen=True)
-class Probe:
-    """A sensor as the model sees it: `acceleration` in m/s2, `strain` in microstrain or `bending_moment` in kNm."""
-
-    quantity: str
-    elevation_m: float
-    senses_gravity: bool = True
-    lowest_hz: float = 0.0
-
-    @property
-    def is_gauge(self) -> bool:
-        """Whether it reads bending rather than motion."""
-        return self.quantity != "acceleration"
-
-    def rows(self, beam: Beam) -> tuple[Floats, Floats]:
-        """The reading is the first row times the freedoms, plus the second times their accelerations."""
-        if self.is_gauge:
-            row = (beam.strain if self.quantity == "strain" else beam.moment)(self.elevation_m)
-            return row, np.zeros_like(row)
-        gravity = -GRAVITY_MS2 * self.senses_gravity * beam.tilt(self.elevation_m)
-        return gravity, beam.displacement(self.elevation_m)
 
 
 @dataclass(frozen=True)
@@ -106,6 +82,6 @@ def anchor_of(probes: Sequence[Probe], structure: Structure) -> int | None:
     gauges = [
         (probe.elevation_m < structure.bed_m, abs(probe.elevation_m - structure.bed_m), index)
         for index, probe in enumerate(probes)
-        if probe.is_gauge and not probe.lowest_hz and probe.elevation_m <= highest_m
+        if probe.is_gauge and probe.reads_mean and probe.elevation_m <= highest_m
     ]
     return min(gauges)[2] if gauges else None

@@ -9,13 +9,14 @@ import polars as pl
 from shm_core.conditions import load_range
 from shm_core.sensing.choosing import Choice, choose_sensors
 from shm_core.sensing.model import SensingModel
-from shm_core.sensing.problem import CannotEstimate, Damping, Estimate, Probe
+from shm_core.sensing.problem import CannotEstimate, Damping, Estimate
 from shm_core.sensing.shaped_loads import estimate_moments
 from shm_core.signals import Record, Sensor, common_samples
 from shm_core.site import Site
 from shm_core.site.structure import Structure
 from shm_core.structure import structure_of
 from shm_core.structure.elements import Floats
+from shm_core.structure.probe import Probe
 from shm_core.structure.updating import Tuning
 
 _SIDEWAYS_SHARE = 0.08  # of the rotor's fore-aft damping
@@ -64,8 +65,7 @@ def estimate_record(
 
 def probe_of(sensor: Sensor) -> Probe:
     """A sensor with an elevation, as the model sees it."""
-    channel = sensor.channel
-    return Probe(sensor.quantity, sensor.elevation_m or 0.0, channel.senses_gravity, channel.lowest_hz or 0.0)
+    return Probe.of(sensor.channel)
 
 
 def _by_method(

@@ -12,9 +12,9 @@ from shm_core.sensing.gaps import fill_missing
 from shm_core.sensing.load_fit import LoadFit, fit_loads
 from shm_core.sensing.matrices import invert_each, multiply_each
 from shm_core.sensing.model import SensingModel
-from shm_core.sensing.problem import CannotEstimate, Damping, Estimate, Load, Probe, anchor_of, check_samples
+from shm_core.sensing.problem import CannotEstimate, Damping, Estimate, Load, anchor_of, check_samples
 from shm_core.sensing.spectra import USABLE_SHARE, Grid, Mask, decimated, grid_of, tapered_transform
-from shm_core.sensing.transfer import LOADS, THRUST, Complexes, Transfer, transfer
+from shm_core.sensing.transfer import LOADS, THRUST, Transfer, transfer
 from shm_core.sensing.uncertainty import (
     CALIBRATION,
     Posterior,
@@ -25,6 +25,7 @@ from shm_core.sensing.uncertainty import (
     observed_band,
 )
 from shm_core.structure.elements import Floats
+from shm_core.structure.probe import Complexes, Probe
 
 _BLIND_BELOW_HZ = 0.05  # accelerometers that do not read gravity are not trusted with slower loads
 _PADDING_PERIODS = 7  # of the first mode, between the record's end and its start on the circle

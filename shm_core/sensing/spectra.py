@@ -8,9 +8,9 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from shm_core.sensing.transfer import Complexes
 from shm_core.signals.resampling import bridged, runs
 from shm_core.structure.elements import Floats
+from shm_core.structure.probe import Complexes
 
 Mask = NDArray[np.bool_]
 USABLE_SHARE = 0.8  # of the Nyquist frequency; above it the anti-alias filters fold and fade

@@ -4,14 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from shm_core.sensing.problem import Probe
 from shm_core.site.quantities import GRAVITY_MS2
 from shm_core.structure.beam import Beam
 from shm_core.structure.elements import Floats
+from shm_core.structure.probe import Complexes, Probe
 
-Complexes = NDArray[np.complex128]
 LOADS = {"thrust": "kN", "rotor_moment": "kNm", "tower_wind": "kN", "waves": "kN"}
 THRUST, ROTOR_MOMENT, TOWER_WIND, WAVES = range(4)
 MODES = 16  # the rest respond statically
@@ -62,6 +60,8 @@ def transfer(beam: Beam, probes: Sequence[Probe], elevations_m: Sequence[float],
         [both @ static @ mix + (both @ beam.shapes) @ (dynamic * (modal @ mix)) for mix in mixes], axis=1
     )
     responses[: len(direct)] -= omega**2 * responses[len(direct) :]
+    for response, probe in zip(responses, probes, strict=False):
+        response *= probe.response.at(frequencies_hz)
     hub_mass = float(hub @ beam.shapes[:, 0]) ** -2
     return Transfer(frequencies_hz, responses[: len(direct)].copy(), float(beam.frequencies_hz[0]), damping, hub_mass)
 
@@ -82,21 +82,21 @@ def _load_shapes(beam: Beam, hub: Floats, omega: Floats) -> tuple[Floats, list[F
     Waves push by the inertia term of linear wave theory, which reaches less deep the shorter they are.
     """
     structure, nodes = beam.structure, beam.nodes_m
-    surface = max(structure.bed_m, 0.0)
+    surface = beam.assembly.surface_m
     diameters = np.array([structure.tube_at(z)[0] for z in nodes])
 
     def lengths_within(low: float, high: float) -> Floats:
         return np.diff(np.clip(np.concatenate([nodes[:1], (nodes[1:] + nodes[:-1]) / 2, nodes[-1:]]), low, high))
 
     wind = lengths_within(surface, np.inf) * diameters * np.maximum(nodes - surface, 0) ** (2 * _WIND_SHEAR)
-    wetted = lengths_within(min(structure.bed_m, 0.0), 0.0) * diameters**2
+    wetted = lengths_within(structure.bed_m, surface) * diameters**2
     wet = np.flatnonzero(wetted)
     shapes = np.zeros((len(hub), 3 + len(wet)))
     shapes[:, THRUST], shapes[-1, ROTOR_MOMENT], shapes[0::2, TOWER_WIND] = hub, 1, wind / wind.sum()
     shapes[2 * wet, 3 + np.arange(len(wet))] = 1
     mixes = [np.outer(np.eye(shapes.shape[1])[load], np.ones(len(omega))) for load in range(3)]
     if len(wet):
-        number, heights = wave_number(omega, -structure.bed_m), nodes[wet, None]
+        number, heights = wave_number(omega, surface - structure.bed_m), nodes[wet, None]
         profile = np.exp(number * (heights - heights.max())) * wetted[wet, None]
         profile *= 1 + np.exp(-2 * number * np.maximum(heights - structure.bed_m, 0))
         mixes.append(np.concatenate([np.zeros((3, len(omega))), profile / profile.sum(axis=0)]))

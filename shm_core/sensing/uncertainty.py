@@ -11,8 +11,9 @@ import numpy as np
 
 from shm_core.sensing.matrices import multiply_each
 from shm_core.sensing.problem import NORMAL_95
-from shm_core.sensing.transfer import THRUST, WAVES, Complexes
+from shm_core.sensing.transfer import THRUST, WAVES
 from shm_core.structure.elements import Floats
+from shm_core.structure.probe import Complexes
 
 CALIBRATION = 0.03  # the accuracy of a gauge (Zou et al. 2023, appendix A.6), taken for every sensor set
 _BAND_STEPS_HZ = (0.02, 0.05, 0.08, 0.12, 0.2)

@@ -113,13 +113,14 @@ def _combined(
     samples, rate_hz = common_samples(group)
     first = min(group, key=lambda sensor: sensor.rate_hz)
     lowest_hz = max(sensor.channel.lowest_hz or 0.0 for sensor in group) or None
+    narrowest = max((sensor.channel for sensor in group), key=lambda channel: channel.high_pass_hz or 0.0)
     suffix = "_validation" if first.channel.validation_only else ""
     return [
         Sensor(
             f"{first.quantity}_{first.elevation_m:g}m_{direction}{suffix}",
             values,
             rate_hz,
-            first.channel.model_copy(update=_axis(direction, heading_deg) | {"lowest_hz": lowest_hz}),
+            narrowest.model_copy(update=_axis(direction, heading_deg) | {"lowest_hz": lowest_hz}),
             direction,
             heading_deg,
             first.offset_s,

@@ -10,6 +10,7 @@ from shm_core.signals.axes import Yaw, resolve
 from shm_core.signals.record import Record, Sensor
 from shm_core.signals.resampling import common_samples
 from shm_core.site import Site
+from shm_core.structure import microstrain_per_knm
 
 _GAUGES = ("strain", "bending_moment")
 _DOUBTS = ("clipped", "noisy")  # flags of a kept channel that bias its cycles
@@ -30,7 +31,7 @@ def gauge_rows(record: Record, slopes: Sequence[float]) -> list[Row]:
             "unit": unit,
             **_labels(record, [sensor]),
         }
-        band_low_hz = sensor.channel.lowest_hz or 0.0
+        band_low_hz = sensor.channel.band_low_hz
         rows += del_rows(sensor.values / factor, sensor.rate_hz, slopes, band_low_hz=band_low_hz, **labels)
     return rows
 
@@ -47,9 +48,8 @@ def gauged_hot_spot_rows(record: Record, site: Site) -> tuple[list[Row], list[Ro
             continue
         samples, rate_hz = common_samples(bending)
         if bending[0].quantity == "strain":
-            from shm_core.structure import microstrain_per_knm
-
-            samples = samples / microstrain_per_knm(structure, spot.elevation_m)
+            walls = [one.channel.wall == "inner" for one in bending]
+            samples = samples / [microstrain_per_knm(structure, spot.elevation_m, inner_wall=one) for one in walls]
         headings_deg = None if record.yaw_deg is None else nacelle_headings(record.yaw_deg)
         if fixed := {one.direction: one.heading_deg for one in bending if one.heading_deg is not None}:
             headings_deg = fixed
@@ -62,7 +62,7 @@ def gauged_hot_spot_rows(record: Record, site: Site) -> tuple[list[Row], list[Ro
             detail_of(site, design, name),
             site.fatigue.slopes,
             headings_deg=headings_deg,
-            bands_low_hz={sensor.direction: sensor.channel.lowest_hz or 0.0 for sensor in bending},
+            bands_low_hz={sensor.direction: sensor.channel.band_low_hz for sensor in bending},
             location=name,
             hot_spot_key=hot_spot_key(site, design, name),
             **labels,

@@ -26,11 +26,32 @@ class SensorOptions(Settings):
         "tower bends when it reads positive: opposite the side it is on, if tension is positive.",
     )
     senses_gravity: bool = Field(True, description="Whether an accelerometer reads gravity through its tilt.")
-    lowest_hz: float | None = Field(None, ge=0, description="The lower end of the sensor's band.")
+    wall: Literal["outer", "inner"] = Field("outer", description="The face of the tube that a strain gauge is on.")
+    lowest_hz: float | None = Field(
+        None,
+        ge=0,
+        description="The lower end of the sensor's band. Where the data show a high-pass, this is taken as a first "
+        "value of its corner.",
+    )
+    high_pass_hz: float | None = Field(
+        None,
+        ge=0,
+        description="The -3 dB corner of the AC coupling or high-pass filter, and 0 for none. If it is left out, "
+        "it is detected from the data.",
+    )
+    high_pass_order: int = Field(1, ge=1, le=8, description="That filter's order, as a Butterworth filter.")
+    low_pass_hz: float | None = Field(None, gt=0, description="The -3 dB corner of the logger's low-pass filter.")
+    low_pass_order: int = Field(2, ge=1, le=8, description="That filter's order, as a Butterworth filter.")
+    zero_phase: bool = Field(False, description="Whether these filters were run forwards and backwards.")
     validation_only: bool = Field(
-        False, description="Keep this gauge out of virtual sensing, and score the estimate against it."
+        False, description="Keep this sensor out of virtual sensing, and score the estimate against it."
     )
     skip_checks: tuple[Check, ...] = Field((), description="Signal checks that do not suit this channel.")
+
+    @property
+    def band_low_hz(self) -> float:
+        """Where the band of the raw samples starts, as far as the site file says."""
+        return max(self.lowest_hz or 0.0, self.high_pass_hz or 0.0)
 
 
 class Synchronisation(Settings):

@@ -11,6 +11,7 @@ from shm_core.site.signals import SensorOptions, SignalSourceOptions
 from shm_core.site.table_sources import TableChannelOptions, TableSourceOptions
 
 SourceKind = Literal["signals", "scada", "meteo", "modes", "events"]
+_ORDERS = {kind: SensorOptions.model_fields[f"{kind}_order"].default for kind in ("high_pass", "low_pass")}
 
 
 class Channel(SensorOptions, TableChannelOptions):
@@ -46,6 +47,20 @@ class Channel(SensorOptions, TableChannelOptions):
             raise ValueError("`components` are for the mean of `wind_speed` or `wind_direction`")
         if self.direction is not None and self.heading_deg is not None:
             raise ValueError("give either `direction` (turns with the nacelle) or `heading_deg`, not both")
+        if self.quantity == "inclination" and self.heading_deg is None and self.direction not in ("FA", "SS"):
+            raise ValueError(
+                "an inclinometer needs the `heading_deg` or `direction` towards which the tower leans when it reads "
+                "positive"
+            )
+        if self.wall == "inner" and self.quantity != "strain":
+            raise ValueError('`wall` is for channels of quantity "strain"; remove it')
+        for kind in ("high_pass", "low_pass"):
+            if getattr(self, f"{kind}_hz") is None and getattr(self, f"{kind}_order") != _ORDERS[kind]:
+                raise ValueError(f"`{kind}_order` needs the filter's corner; add `{kind}_hz`")
+        if self.zero_phase and not (self.high_pass_hz or self.low_pass_hz):
+            raise ValueError("`zero_phase` needs a filter; add `high_pass_hz` or `low_pass_hz`")
+        if self.low_pass_hz and self.low_pass_hz <= self.band_low_hz:
+            raise ValueError("`low_pass_hz` is the upper end of the band, and must lie above its lower end")
         return self
 
     @property
@@ -86,6 +101,12 @@ class Source(ReadOptions, TableSourceOptions, SignalSourceOptions):
             raise ValueError('`mode_columns` is for sources of kind "modes"; use `channels` here')
         if self.kind in ("scada", "meteo") and not self.channels:
             raise ValueError("`channels` is required: list the columns to read, each with its quantity")
+        for name, channel in self.channels.items():
+            if channel.quantity == "inclination" and self.kind != "scada":
+                raise ValueError(
+                    f"channel '{name}' is an inclinometer; list it in a source of kind \"scada\", which averages any "
+                    "rate to records"
+                )
         return self
 
     @model_validator(mode="after")

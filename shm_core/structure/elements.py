@@ -31,6 +31,10 @@ class Adjustment:
     `soil_gradient` turns the stiffness profile: the factor is exp(+gradient) at the bed and exp(-gradient) at
     the tip. `scour_m` of soil are taken away at the bed; what is left is weakened by the lost overburden to the
     extent `stress_relief`: 0 for a narrow hole, 1 where the whole bed is lowered.
+
+    `water_mass` multiplies the water that moves with the pile, and `tower_mass` the tubes' mass above it.
+    `extra_mass_kg` is what the site file does not list of transition piece, grout and platforms; it is spread over
+    the lowest fifth of the height above the water. `water_level_m` is the tide.
     """
 
     soil: float = 1.0
@@ -41,22 +45,31 @@ class Adjustment:
     soil_gradient: float = 0.0
     scour_m: float = 0.0
     stress_relief: float = 0.0
+    water_mass: float = 1.0
+    tower_mass: float = 1.0
+    extra_mass_kg: float = 0.0
+    water_level_m: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Assembly:
-    """The matrices, shape (2 nodes, 2 nodes), and each element's bending stiffness EI in N m2."""
+    """The matrices, shape (2 nodes, 2 nodes), and each element's bending stiffness EI in N m2.
+
+    `surface_m` is the elevation of the water's surface, or of the ground where that is dry.
+    """
 
     nodes_m: Floats
     stiffness: Floats
     mass: Floats
     bending_stiffness: Floats
+    surface_m: float = 0.0
 
 
 def assemble(structure: Structure, direction: str, adjustment: Adjustment, element_m: float) -> Assembly:
     """The unsupported matrices for bending in `FA` or `SS`, with elements no longer than `element_m`."""
     bed = structure.bed_m - adjustment.scour_m
-    nodes = _mesh(structure, bed, element_m)
+    level = max(adjustment.water_level_m, structure.bed_m) if structure.bed_m < 0 else 0.0
+    nodes = _mesh(structure, bed, level, element_m)
     length = np.diff(nodes)[:, None]
     places, weights = nodes[:-1, None] + length * _POINTS, length * _WEIGHTS  # (elements, points)
     diameter, wall, density, modulus = _tubes(structure, places)
@@ -70,20 +83,24 @@ def assemble(structure: Structure, direction: str, adjustment: Adjustment, eleme
     def integral(factor: Floats, shapes: Floats) -> Floats:
         return np.einsum("ep,iep,jep->eij", factor * weights, shapes, shapes)
 
-    water = structure.added_mass_coefficient * WATER_DENSITY_KG_M3 * np.pi / 4 * diameter**2
+    water = adjustment.water_mass * structure.added_mass_coefficient * WATER_DENSITY_KG_M3 * np.pi / 4 * diameter**2
     plug = structure.soil_density_kg_m3 * np.pi / 4 * bore**2 * bool(structure.soil)
-    line_mass = density * area + np.where(places < bed, plug, np.where(places < 0, water, 0))
+    dry = max(structure.bed_m, 0.0)
+    steel = density * area * np.where(places > dry, adjustment.tower_mass, 1.0)
+    fitted_out = np.diff(np.clip(nodes, dry, dry + (structure.top_m - dry) / 5))[:, None]
+    steel += adjustment.extra_mass_kg * fitted_out / max(fitted_out.sum(), 1e-9) / length
+    line_mass = steel + np.where(places < bed, plug, np.where(places < level, water, 0))
     top_mass = structure.top_mass_kg * adjustment.top_mass
     stiffness = integral(bending, curvature) + integral(shear, slope - rotation)
     stiffness += integral(_soil_stiffness(structure, places, adjustment), displacement)
     if structure.softens:
-        own = (density * area * weights).sum(axis=1, keepdims=True)
+        own = (steel * weights).sum(axis=1, keepdims=True)
         carried = top_mass + np.cumsum(own[::-1], axis=0)[::-1] - own * _POINTS
         for point in structure.point_masses:
             carried += point.mass_kg * (places < point.elevation_m)
         stiffness -= integral(GRAVITY_MS2 * carried, slope)
     mass = integral(line_mass, displacement) + integral(density * inertia, rotation)
-    whole = Assembly(nodes, _scatter(stiffness), _scatter(mass), bending @ _WEIGHTS)
+    whole = Assembly(nodes, _scatter(stiffness), _scatter(mass), bending @ _WEIGHTS, max(level, structure.bed_m))
 
     for point in structure.point_masses:
         node = 2 * np.abs(nodes - point.elevation_m).argmin()
@@ -98,13 +115,13 @@ def assemble(structure: Structure, direction: str, adjustment: Adjustment, eleme
     return whole
 
 
-def _mesh(structure: Structure, bed_m: float, element_m: float) -> Floats:
+def _mesh(structure: Structure, bed_m: float, water_level_m: float, element_m: float) -> Floats:
     """Nodes at every joint, mass, soil row, the bed and the waterline, and evenly between them."""
     marks = [structure.foot_m, structure.top_m]
     for mark in (
         *(section.elevation_m[0] for section in structure.sections),
         bed_m,
-        0.0,
+        water_level_m,
         *(point.elevation_m for point in structure.point_masses),
         *(row.elevation_m for row in structure.soil),
     ):
