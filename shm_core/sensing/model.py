@@ -1,36 +1,37 @@
 """The beam that virtual sensing uses, with the neighbours that stand for its error."""
 
-import dataclasses
-import math
 from dataclasses import dataclass
 
 from shm_core.sensing.transfer import MODES
 from shm_core.site.structure import Structure
 from shm_core.structure.beam import Beam, build_beam
-from shm_core.structure.updating import Tuning
+from shm_core.structure.priors import adjustment_at, prior_spreads
+from shm_core.structure.tuning import Tuning
 
-_GRADIENT_SPREAD, _STEEL_SPREAD, _TOP_MASS_SPREAD = 0.4, 0.03, 0.04
+_UNCHECKED = ("water_mass", "extra_mass_kg", "top_mass", "steel", "soil_gradient")
 
 
 @dataclass(frozen=True, eq=False)
 class SensingModel:
-    """A beam, and beams that are each wrong by one standard deviation in one respect; the soil's comes last."""
+    """A beam, and beams that are each wrong by one standard deviation in one respect.
+
+    If there is soil, the last neighbour differs in its stiffness alone. In a model that `is_tuned` the others
+    hold the soil's error already, and the last counts only where a record's first frequency is off.
+    """
 
     beam: Beam
     neighbours: tuple[Beam, ...]
+    is_tuned: bool = False
 
     @classmethod
     def of(cls, structure: Structure, direction: str = "FA", tuning: Tuning | None = None) -> "SensingModel":
         """The model of one direction; without `tuning` it is the site file's, with unchecked soil."""
         tuning = tuning or Tuning()
-        best = tuning.adjustment
-        changes = [
-            {"steel": best.steel * (1 + _STEEL_SPREAD)},
-            {"top_mass": best.top_mass * (1 - _TOP_MASS_SPREAD)},
+        best, spreads = tuning.adjustment, prior_spreads(structure)
+        others = list(tuning.neighbours) or [
+            adjustment_at(structure, {name: spreads[name]}, best) for name in _UNCHECKED if name in spreads
         ]
         if structure.soil:
-            changes.append({"soil_gradient": best.soil_gradient + _GRADIENT_SPREAD})
-            changes.append({"soil": best.soil * math.exp(-tuning.soil_spread)})
-        adjustments = [best, *(dataclasses.replace(best, **change) for change in changes)]
-        beam, *neighbours = (build_beam(structure, direction, one, modes=MODES) for one in adjustments)
-        return cls(beam, tuple(neighbours))
+            others.append(adjustment_at(structure, {"soil": -tuning.soil_spread}, best))
+        beam, *neighbours = (build_beam(structure, direction, one, modes=MODES) for one in (best, *others))
+        return cls(beam, tuple(neighbours), bool(tuning.neighbours))

@@ -163,7 +163,7 @@ def _model_spread(
     if model.beam.structure.soil:  # a first mode far from the model's shows that the soil may be further off
         model_hz = model.beam.frequencies_hz[0]
         beyond = abs(fit.first_hz / model_hz - 1) - _USUAL_SHIFT
-        errors[-1] *= np.clip(beyond / max(1 - neighbours[-1].first_hz / model_hz, 1e-6), 1, 4)
+        errors[-1] *= np.clip(beyond / max(1 - neighbours[-1].first_hz / model_hz, 1e-6), not model.is_tuned, 4)
     variance = (errors**2).sum(axis=0) + attribution_error(posterior, low_hz) ** 2
     variance = np.maximum(variance, (_SHAPE_ERROR_SHARE * agreement.shape_error) ** 2)
     return np.sqrt(variance + CALIBRATION**2 + agreement.misfit**2)

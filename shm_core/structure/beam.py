@@ -115,9 +115,8 @@ def build_beam(
 def microstrain_per_knm(structure: Structure, elevation_m: float, *, inner_wall: bool = False) -> float:
     """The strain at the outer fibre, or on the inner wall, for a unit bending moment."""
     diameter, wall = structure.tube_at(elevation_m)
-    return (
-        1e9 * (diameter / 2 - wall * inner_wall) / (structure.modulus_at(elevation_m) * tube_inertia_m4(diameter, wall))
-    )
+    radius = diameter / 2 - wall * inner_wall
+    return 1e9 * radius / (structure.modulus_at(elevation_m) * tube_inertia_m4(diameter, wall))
 
 
 def _held(structure: Structure) -> int:

@@ -1,77 +1,46 @@
-"""Tuning the beam model to measured frequencies.
+"""Tuning the beam model to measured frequencies and mode shapes.
 
-Soil is the least known part, but not the only one that can be wrong. Each factor has a prior with long tails, so
-that the fit prefers one large error that explains all modes to many small ones, and so do the measurements, so that
-a blade mode which is taken for a tower mode does no harm.
+Frequencies alone cannot tell mass under water from soft soil, and shapes alone cannot tell soft soil from a sensor
+that sits higher than declared. So all of them are unknowns of one fit. Each has a prior with long tails, so that the
+fit prefers one large error that explains everything to many small ones, and so do the measurements, so that a blade
+mode which is taken for a tower mode does no harm.
 """
 
-import dataclasses
-import json
+import functools
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from shm_core.site.structure import Structure
-from shm_core.store.models import read_model_file
-from shm_core.structure.beam import DIRECTIONS, UnstableStructure, build_beam
+from shm_core.structure.beam import DIRECTIONS, Beam, UnstableStructure, build_beam
 from shm_core.structure.elements import Adjustment, Floats
+from shm_core.structure.matching import Matches, frequencies_hz, match_modes
 from shm_core.structure.measured import MeasuredMode
+from shm_core.structure.priors import adjustment_at, prior_spreads
+from shm_core.structure.shapes import Mounting, ShapeMisfit, Shapes
+from shm_core.structure.tuning import FITTED, ORDERS, UNCHECKED_SOIL_SPREAD, Tuning
 
-ORDERS = 3
-UNCHECKED_SOIL_SPREAD = 0.7  # a design value is within a factor of two, at one standard deviation
-_FORMAT, _FILE = 1, "beam.json"
-_PRIOR_SPREADS = {
-    "soil": UNCHECKED_SOIL_SPREAD,
-    "steel": 0.015,
-    "top_mass": 0.03,
-    "top_inertia_fa": 0.4,
-    "top_inertia_ss": 0.4,
-}
+__all__ = ["ORDERS", "Tuning", "Update", "fit_mounting", "frequencies_hz", "update_model"]
+
 _BEAM_ERROR = np.array([0.005, 0.01, 0.03])  # how well a beam with the right values gives each order
 _ROTOR_ERROR = np.array([0.0, 0.015, 0.08])  # and what flexible blades add to that
-_MATCH_WIDTH = np.array([0.03, 0.04, 0.08])
-_FURTHEST = 0.2  # a measured mode further than this from the nearest model is another mode
-_LEAST_GAIN = 2.0  # in log-probability, for the site file's values to be changed
+_LEAST_GAIN = 1.0  # in log-probability, for the site file's values to be changed
 _LEAST_SOIL_SPREAD = 0.2
-_SOIL_FACTORS = np.linspace(-3.5, 3.5, 15)  # as logarithms
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """The model in use. `soil_spread` is the standard deviation of the soil factor's logarithm."""
-
-    adjustment: Adjustment = dataclasses.field(default_factory=Adjustment)
-    soil_spread: float = UNCHECKED_SOIL_SPREAD
-
-    @property
-    def values(self) -> dict[str, float]:
-        """The fitted factors and the spread, by name."""
-        factors = {name: getattr(self.adjustment, name) for name in _PRIOR_SPREADS}
-        return {**factors, "soil_spread": self.soil_spread}
-
-    def save(self, folder: Path) -> None:
-        """Write it into a folder."""
-        (folder / _FILE).write_text(json.dumps({"format": _FORMAT, **self.values}), encoding="utf-8")
-
-    @classmethod
-    def load(cls, folder: Path) -> "Tuning":
-        """Read what `save` wrote."""
-        values = read_model_file(folder / _FILE, _FORMAT)
-        return cls(Adjustment(**{name: values[name] for name in _PRIOR_SPREADS}), values["soil_spread"])
+_ELEMENT_M = 3.0
+_NEIGHBOURS = 6
 
 
 @dataclass(frozen=True)
 class Update:
-    """The tuned model, and the measured mode that was matched to each direction and order (from 1)."""
+    """The tuned model, the measured mode that was matched to each direction and order, and the sensors' errors."""
 
     tuning: Tuning
-    matches: dict[tuple[str, int], MeasuredMode]
+    matches: Matches
+    mounting: Mounting = field(default_factory=Mounting)
 
-    def rows(self, structure: Structure, measured_by: str) -> Iterator[dict[str, Any]]:
+    def rows(self, structure: Structure, measured_by: str) -> Iterator[dict[str, object]]:
         """Each mode as the site file gives it, as tuned and as measured: rows of `model_modes`."""
         for direction in DIRECTIONS:
             design, tuned = (build_beam(structure, direction, one) for one in (None, self.tuning.adjustment))
@@ -88,86 +57,142 @@ class Update:
                 }
 
 
-def frequencies_hz(structure: Structure, direction: str, adjustment: Adjustment) -> Floats:
-    """The lowest frequencies on a coarse mesh, good to 0.1 %; next to nothing if the structure would fall."""
-    try:
-        return build_beam(structure, direction, adjustment, modes=ORDERS, element_m=4.0).frequencies_hz
-    except UnstableStructure:
-        return np.full(ORDERS, 1e-3)
+def update_model(structure: Structure, measured: Sequence[MeasuredMode], shapes: Shapes | None = None) -> Update:
+    """The most probable soil, masses and steel, and how far each may still be off.
 
-
-def update_model(structure: Structure, measured: Sequence[MeasuredMode]) -> Update:
-    """The most probable factors on soil, steel, top mass and rotor inertia.
-
-    The site file's values are kept unless the frequencies speak clearly against them.
+    The site file's values are kept unless the measurements speak against them.
     """
-    import scipy.optimize
-
-    matches, start = _match(structure, measured)
+    matches, soil = match_modes(structure, measured)
     if not matches:
         return Update(Tuning(), {})
-    names = [name for name in _PRIOR_SPREADS if _can_be_fitted(name, structure, matches)]
-    spreads = np.array([_PRIOR_SPREADS[name] for name in names])
-    beam_error = np.hypot(_BEAM_ERROR, _ROTOR_ERROR * bool(structure.top_inertia_fa_kg_m2))
-    errors = np.array([math.hypot(mode.error, beam_error[order - 1]) for (_, order), mode in matches.items()])
-    freedom = np.array([3.0] * len(matches) + [1.0 if name == "soil" else 3.0 for name in names])
-
-    def deviations(scaled: Floats) -> Floats:
-        adjustment = Adjustment(**dict(zip(names, np.exp(scaled * spreads), strict=True)))
-        model = {one: frequencies_hz(structure, one, adjustment) for one in {one for one, _ in matches}}
-        apart = [math.log(model[one][order - 1] / mode.frequency_hz) for (one, order), mode in matches.items()]
-        return np.concatenate([apart / errors, scaled])
-
-    def student(scaled: Floats) -> Floats:
-        plain = deviations(scaled)
-        return np.sign(plain) * np.sqrt((freedom + 1) * np.log1p(plain**2 / freedom))
-
-    design = np.zeros(len(names))
-    starts = [design, *([np.array([start, *design[1:]]) / spreads] if start else [])]
-    limit = np.array([4.0 if name == "soil" else 2.0 for name in names]) / spreads
-    fits = [
-        scipy.optimize.least_squares(student, first, bounds=(-limit, limit), ftol=1e-3, max_nfev=25) for first in starts
-    ]
-    best = min(fits, key=lambda fit: fit.cost)
-    scaled = best.x if np.sum(student(design) ** 2) / 2 - best.cost > _LEAST_GAIN else design
-    factors = {name: float(f"{value:.3g}") for name, value in zip(names, np.exp(scaled * spreads), strict=True)}
+    fit = _Fit(structure, matches, shapes or Shapes())
+    count = len(fit.names)
+    as_given = fit.sensors_alone(fit.beams(np.zeros(count)))
+    starts = [np.zeros(count + fit.shapes.size), np.concatenate([np.zeros(count), as_given])]
+    if soil:
+        starts[0][0] = soil / fit.spreads[0]
+    best = min((fit.descend(start) for start in np.unique(starts, axis=0)), key=fit.cost)
+    best[count:] = fit.sensors_alone(fit.beams(best[:count]), best[count:])
+    if fit.cost(starts[1]) - fit.cost(best) < _LEAST_GAIN:
+        best = starts[1]
+    steps = np.linalg.cholesky(fit.covariance(best)[:count, :count]).T
+    adjustment, *neighbours = (
+        _rounded(fit.adjustment(best[:count] + step)) for step in (np.zeros(count), *-steps[:_NEIGHBOURS])
+    )
     soil_spread = UNCHECKED_SOIL_SPREAD
     if structure.soil:
-        at = deviations(scaled)
-        slopes = np.array([deviations(scaled + step) - at for step in 0.05 * np.eye(len(names))]).T / 0.05
-        information = slopes.T @ (slopes / (1 + at**2 / freedom)[:, None])
-        found = spreads[0] * math.sqrt(np.linalg.inv(information)[0, 0])
-        soil_spread = round(float(np.clip(found, _LEAST_SOIL_SPREAD, 1.2)), 1)
-    return Update(Tuning(Adjustment(**factors), soil_spread), matches)
+        soil_spread = round(float(np.clip(steps[0, 0] * fit.spreads[0], _LEAST_SOIL_SPREAD, 1.2)), 1)
+    return Update(Tuning(adjustment, soil_spread, tuple(neighbours)), matches, fit.shapes.mounting(best[count:]))
 
 
-def _can_be_fitted(name: str, structure: Structure, matches: dict[tuple[str, int], MeasuredMode]) -> bool:
-    if name.startswith("top_inertia"):
-        direction = name[-2:].upper()
-        return bool(getattr(structure, f"{name}_kg_m2")) and any((direction, k) in matches for k in (2, 3))
-    return name != "soil" or bool(structure.soil)
+def fit_mounting(structure: Structure, adjustment: Adjustment, shapes: Shapes) -> Mounting:
+    """The sensors' most probable gains and elevations on a structure that is taken as known."""
+    fit = _Fit(structure, {}, shapes, adjustment)
+    return fit.shapes.mounting(fit.sensors_alone(fit.beams(np.zeros(len(fit.names)))))
 
 
-def _match(structure: Structure, measured: Sequence[MeasuredMode]) -> tuple[dict[tuple[str, int], MeasuredMode], float]:
-    """Which measured mode is which of the model's, at the soil factor (a logarithm) that lines most of them up."""
-    pools = {one: [mode for mode in measured if mode.direction == one] for one in DIRECTIONS}
-    if not any(pools.values()):  # sensors in their own axes see both directions, which differ little
-        pools["FA"] = list(measured)
-    pools = {direction: pool for direction, pool in pools.items() if pool}
-    best: tuple[float, dict[tuple[str, int], MeasuredMode], float] = (math.inf, {}, 0.0)
-    for factor in _SOIL_FACTORS if structure.soil else [0.0]:
-        cost, matches = math.log1p((factor / UNCHECKED_SOIL_SPREAD) ** 2) / 2, {}
-        for direction, pool in pools.items():
-            model = frequencies_hz(structure, direction, Adjustment(soil=math.exp(factor)))
-            apart = np.abs(np.log([mode.frequency_hz for mode in pool]) - np.log(model)[:, None])
-            rarity = np.log(max(mode.records for mode in pool) / np.array([mode.records for mode in pool]))
-            costs = np.log1p((np.minimum(apart, _FURTHEST) / _MATCH_WIDTH[:, None]) ** 2)
-            costs = np.where(apart < _FURTHEST, costs + rarity, costs + rarity.max())
-            cost += costs.min(axis=1).sum()
-            for order, nearest in enumerate(costs.argmin(axis=1)):
-                if apart[order, nearest] < _FURTHEST:
-                    matches[direction, order + 1] = pool[nearest]
-        if cost < best[0]:
-            best = cost, matches, float(factor)
-    has_first = any(order == 1 for _, order in best[1])  # without it, the higher orders are guesses
-    return best[1] if has_first else {}, best[2]
+class _Fit:
+    """The unknowns are in standard deviations of their priors: the structure's `names`, then the sensors'."""
+
+    def __init__(self, structure: Structure, matches: Matches, shapes: Shapes, start: Adjustment | None = None) -> None:
+        self._structure, self._matches, self._start = structure, matches, start
+        spreads = {
+            name: spread
+            for name, spread in prior_spreads(structure).items()
+            if "inertia" not in name or any((name[-2:].upper(), order) in matches for order in (2, 3))
+        }
+        self.names, self.spreads = list(spreads), np.array(list(spreads.values()))
+        self._directions = {one for one, _ in matches} | {one.direction for one in shapes.values}
+        self._beams = functools.lru_cache(maxsize=4)(self._build)
+        self.shapes = ShapeMisfit(shapes, self.beams(np.zeros(len(spreads))))
+        beam_error = np.hypot(_BEAM_ERROR, _ROTOR_ERROR * bool(structure.top_inertia_fa_kg_m2))
+        self._errors = np.array([math.hypot(mode.error, beam_error[k - 1]) for (_, k), mode in matches.items()])
+        self._freedom = np.concatenate(
+            [
+                np.full(len(matches) + len(shapes.values), 3.0),
+                [1.0 if name == "soil" else 3.0 for name in self.names],
+                np.full(self.shapes.size, 3.0),
+            ]
+        )
+
+    def adjustment(self, unknowns: Floats) -> Adjustment:
+        limits = [4.0 if name == "soil" else 3.0 if name == "extra_mass_kg" else 2.0 for name in self.names]
+        changes = np.clip(unknowns * self.spreads, np.negative(limits), limits)
+        return adjustment_at(self._structure, dict(zip(self.names, changes, strict=True)), self._start)
+
+    def beams(self, unknowns: Floats) -> Mapping[str, Beam]:
+        return self._beams(self.adjustment(unknowns))
+
+    def deviations(self, unknowns: Floats) -> Floats:
+        try:
+            beams = self.beams(unknowns[: len(self.names)])
+        except UnstableStructure:
+            return np.full(len(self._freedom), 1e3)
+        apart = [
+            math.log(beams[one].frequencies_hz[order - 1] / mode.frequency_hz)
+            for (one, order), mode in self._matches.items()
+        ]
+        return np.concatenate([apart / self._errors, self.shapes(beams, unknowns[len(self.names) :]), unknowns])
+
+    def cost(self, unknowns: Floats) -> float:
+        return float(np.sum(_student(self.deviations(unknowns), self._freedom) ** 2) / 2)
+
+    def descend(self, start: Floats) -> Floats:
+        return _descend(self.deviations, self._freedom, start)
+
+    def sensors_alone(self, beams: Mapping[str, Beam], *also_from: Floats) -> Floats:
+        if not self.shapes.size:
+            return np.empty(0)
+
+        def deviations(unknowns: Floats) -> Floats:
+            return np.concatenate([self.shapes(beams, unknowns), unknowns])
+
+        found = [_descend(deviations, 3.0, start) for start in (*self.shapes.starts(beams), *also_from)]
+        return min(found, key=lambda unknowns: np.sum(_student(deviations(unknowns), 3.0) ** 2))
+
+    def covariance(self, unknowns: Floats) -> Floats:
+        """Laplace's approximation, in which whatever lies far out in a tail counts for little."""
+        at = self.deviations(unknowns)
+        slopes = _slopes(self.deviations, unknowns, at)
+        return np.linalg.inv(slopes.T @ (slopes / (1 + at**2 / self._freedom)[:, None]))
+
+    def _build(self, adjustment: Adjustment) -> dict[str, Beam]:
+        return {
+            one: build_beam(self._structure, one, adjustment, modes=ORDERS, element_m=_ELEMENT_M)
+            for one in sorted(self._directions)
+        }
+
+
+def _student(deviations: Floats, freedom: Floats | float) -> Floats:
+    """Residuals whose squares sum to twice the negative log-density of Student's distribution."""
+    return np.sign(deviations) * np.sqrt((freedom + 1) * np.log1p(deviations**2 / freedom))
+
+
+def _slopes(deviations: Callable[[Floats], Floats], unknowns: Floats, at: Floats) -> Floats:
+    """The Jacobian. The sensors' unknowns, which come last and need no new beam, are stepped first."""
+    return np.array([deviations(unknowns + step) - at for step in 0.02 * np.eye(len(unknowns))[::-1]])[::-1].T / 0.02
+
+
+def _descend(deviations: Callable[[Floats], Floats], freedom: Floats | float, start: Floats) -> Floats:
+    """The nearest most probable unknowns. Each round solves the problem that is linear about the last one's."""
+    unknowns, at = start, deviations(start)
+    for _ in range(12):
+        slopes, cost = _slopes(deviations, unknowns, at), np.sum(_student(at, freedom) ** 2)
+        step = np.zeros(len(unknowns))
+        for _ in range(30):  # reweighted least squares
+            roots = np.sqrt((freedom + 1) / (freedom + (at + slopes @ step) ** 2))
+            step = -np.linalg.solve((slopes.T * roots**2) @ slopes, slopes.T @ (roots**2 * at))
+        for _ in range(6):
+            trial = deviations(unknowns + step)
+            if (gain := cost - np.sum(_student(trial, freedom) ** 2)) > 0:
+                unknowns, at = unknowns + step, trial
+                break
+            step /= 2
+        if gain < 0.05:
+            break
+    return unknowns
+
+
+def _rounded(adjustment: Adjustment) -> Adjustment:
+    """So that data which hardly change the model give the same model."""
+    return replace(adjustment, **{name: float(f"{getattr(adjustment, name):.3g}") for name in FITTED})

@@ -87,8 +87,8 @@ def test_gravity_softens_towards_the_euler_load_and_then_says_so():
 
 def test_water_soil_and_point_masses_add_their_mass():
     water = 1025 * np.pi / 4 * DIAMETER**2
-    assert build_beam(tube(foot=-100)).frequencies_hz[0] == pytest.approx(
-        CANTILEVER_HZ[0] / np.sqrt(1 + water / LINE_MASS), rel=0.003
+    assert build_beam(tube(foot=-100)).frequencies_hz[0] == pytest.approx(  # flooded unless stated
+        CANTILEVER_HZ[0] / np.sqrt(1 + 2 * water / LINE_MASS), rel=0.003
     )
     soil = [{"elevation_m": z, "stiffness_n_per_m2": 1e4} for z in (-100, -0.001)]
     plug = 1500 * np.pi / 4 * (DIAMETER - 2 * WALL) ** 2
