@@ -99,6 +99,7 @@ class ModelUpdating(Stage):
         from shm_core.report.figures.sensing import frequency_figure
         from shm_core.structure import build_beam, structure_of
         from shm_core.structure.measured import persistent_modes, tracked_modes
+        from shm_core.structure.tuning import BeamModel
         from shm_core.structure.updating import update_model
 
         structure, table, name = structure_of(context.site, turbine), inputs["table"], _name(turbine, period)
@@ -120,7 +121,13 @@ class ModelUpdating(Stage):
             )
         tuning, settings = update.tuning, self.settings(context, turbine)
         # Equal factors are the same version, so that more days which change nothing redo no fatigue.
-        model = context.store.models.add(name, [settings, tuning.values], tuning.save, metrics=tuning.values)
+        model = context.store.models.add(
+            name,
+            [settings, tuning.values],
+            BeamModel(structure, tuning).save,
+            metrics=tuning.values,
+            loader="shm_core.structure.tuning:open_beam_model",
+        )
         context.store.models.promote(model)
         labels = {"valid_from": _periods(context.site, turbine)[period], "model_version": model.version}
         modes = MODEL_MODES.frame([row | labels for row in update.rows(structure, table)])

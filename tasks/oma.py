@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from shm_core.conditions.columns import signal_columns
+from shm_core.damage.vibration import vibration_rows
 from shm_core.fatigue.hot_spots import hot_spot_key
 from shm_core.signals import Finding, Record, Sensor
 from shm_core.signals.axes import Yaw, resolve
@@ -18,6 +19,7 @@ from shm_core.signals.statistics import record_statistics
 from shm_core.site import Site
 from shm_core.site.signals import RECORDINGS
 from shm_core.store.schemas.conditions import SIGNAL_STATISTICS
+from shm_core.store.schemas.damage import VIBRATION
 from shm_core.store.schemas.fatigue import FATIGUE, SECTOR_DAMAGE
 from shm_core.store.schemas.modes import MODE_DIAGNOSTICS, MODES
 from shm_core.store.schemas.quality import QUALITY
@@ -34,7 +36,7 @@ if TYPE_CHECKING:
     from shm_core.oma import RecordModes
 
 Row = dict[str, Any]
-_TABLES = ("quality", "modes", "mode_diagnostics", "fatigue", "sector_damage", "signal_records")
+_TABLES = ("quality", "modes", "mode_diagnostics", "fatigue", "sector_damage", "signal_records", "vibration")
 
 
 class Signals(Stage[DayInputs]):
@@ -43,9 +45,10 @@ class Signals(Stage[DayInputs]):
     name = "signals"
     title = "signal quality, modes and measured fatigue"
     reads = RECORDS
-    writes = (QUALITY, MODES, MODE_DIAGNOSTICS, FATIGUE, SECTOR_DAMAGE, SIGNAL_RECORDS, SIGNAL_STATISTICS)
+    writes = (QUALITY, MODES, MODE_DIAGNOSTICS, FATIGUE, SECTOR_DAMAGE, SIGNAL_RECORDS, SIGNAL_STATISTICS, VIBRATION)
     heavy = True
     keeps_unplanned = True
+    revision = 2
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         if any(source.channels for source in site.sources_of(turbine, "signals")):
@@ -78,9 +81,11 @@ class Signals(Stage[DayInputs]):
             rows["quality"] += (_quality_row(record.start, finding) for finding in record.findings)
             rows["signal_records"] += _record_rows(record, loggers)
             if record.recording == "continuous":
-                if (found := _modes(record, site)) and (modes := found.rows(time=record.start)):
+                modes = found.rows(time=record.start) if (found := _modes(record, site)) else []
+                if found and modes:
                     rows["modes"] += modes
                     shown = found, record.start
+                rows["vibration"] += vibration_rows(record, site.type_of(turbine), modes)
                 spots, sectors = gauged_hot_spot_rows(record, site)
                 rows["fatigue"] += gauge_rows(record, site.fatigue.slopes) + spots
                 rows["sector_damage"] += sectors

@@ -73,6 +73,19 @@ class BeamModel:
     structure: Structure
     tuning: Tuning
 
+    @property
+    def description(self) -> str:
+        """What goes in and what comes out."""
+        return (
+            "The tuned beam model of one position. It takes a depth of scour `scour_m` and a tide `water_level_m`, in "
+            "metres, and gives the three lowest fore-aft and side-side natural frequencies in Hz."
+        )
+
+    def example(self) -> pl.DataFrame:
+        """The structure as it was tuned, at high water, and with a scour hole."""
+        scour_m = min(2.0, (self.structure.bed_m - self.structure.foot_m) / 4) if self.structure.soil else 0.0
+        return pl.DataFrame({"scour_m": [0.0, 0.0, scour_m], "water_level_m": [0.0, 2.0, 0.0]})
+
     def predict(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The natural frequencies `fa1_hz` to `ss3_hz` for each row of `scour_m` and `water_level_m`.
 
