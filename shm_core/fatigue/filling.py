@@ -1,59 +1,207 @@
-"""Damage rates by class of operating state and wind, which fill the times that have no result."""
+"""Carrying the cycles that were counted in each class of conditions over to times without a result.
+
+All of it is linear in the counts, so the same weights give damage by any curve, and the histograms themselves.
+"""
+
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
+from shm_core.fatigue.classes import CLASSES, HEADINGS, STATE, WAVE_M, WIND_MS, distances
+from shm_core.fatigue.climate import DAY_S, Climate
+from shm_core.fatigue.histograms import BINS, add_stored
 from shm_core.fatigue.rainflow import Floats
+from shm_core.fatigue.records import as_array
 
-_STATES = ("standstill", "partial_load", "full_load")
-_WIND_STEP_MS, _WIND_CLASSES = 2.0, 16
-CLASSES = (len(_STATES) + 1) * (_WIND_CLASSES + 1)  # one more state and one more wind class stand for unknown
-UNKNOWN = CLASSES - 1
-
-_STATE, _WIND = np.divmod(np.arange(CLASSES), _WIND_CLASSES + 1)
-_IS_KNOWN = (len(_STATES) > _STATE) | (_WIND < _WIND_CLASSES)
-# From each class (row) to one that may stand in for it: the same state first, then the nearest wind, the
-# stronger of two.
-_DISTANCE = (
-    100.0 * (_STATE[:, None] != _STATE)
-    + np.where((_WIND[:, None] == _WIND_CLASSES) != (_WIND == _WIND_CLASSES), 50, np.abs(_WIND[:, None] - _WIND))
-    - 0.1 * (_WIND[:, None] < _WIND)
-    + 1000.0 * ~_IS_KNOWN
-)
+_TURNED = (np.arange(HEADINGS) - np.arange(HEADINGS)[:, None]) % HEADINGS  # by heading and sector: from the axis
+_LOG_WEATHER = np.log(np.column_stack([WIND_MS + 2, WAVE_M + 0.25]))
+# The powers of wind and waves with which damage is expected to grow, by state; and of the wind without waves.
+_USUAL_POWERS = np.array([[0.5, 3.0], [2.5, 1.5], [1.5, 1.5], [2.0, 2.0]])
+_USUAL_ALONE = 4.0
+_ENOUGH_S = 6 * 3600.0  # of a class, for it to weigh fully as a neighbour
+_BLOCK_DAYS = 3
+_ONE_DAY_SPREAD = 0.5  # of a class's rate as a single day shows it; assumed
+_SPREAD_PER_STEP = 0.15  # of a rate that is carried over from other classes; assumed
 
 
-def conditions_class() -> pl.Expr:
-    """A record's class, from `load_range` and `wind_speed_ms`."""
-    state = pl.col("load_range").replace_strict(_STATES, range(len(_STATES)), default=len(_STATES))
-    wind = (pl.col("wind_speed_ms").fill_nan(None) // _WIND_STEP_MS).clip(0, _WIND_CLASSES - 1)
-    return (state * (_WIND_CLASSES + 1) + wind.fill_null(_WIND_CLASSES)).cast(pl.Int16)
+@dataclass(frozen=True)
+class ClassCycles:
+    """Rows of `class_cycles` as arrays.
 
-
-def class_rates(seconds: Floats, counted_s: Floats, damage: Floats) -> tuple[Floats, Floats]:
-    """Damage per second in each class, shape (classes, sectors), and in the long term, shape (sectors,).
-
-    `seconds` is the time spent in each class, `counted_s` the part of it with a result, and `damage` that
-    result. A class without a result takes the rate of the nearest one with. The long-term rate weighs the
-    classes by the time spent in them, and so does not depend on when the sensors happened to work.
+    `damage`, shape (rows, 1 + details, sectors), lies from the rotor's axis, by the reference detail and then by the
+    weld's. `observed` is the first of those in the pile's sectors.
     """
-    is_counted = counted_s > 0
-    nearest = np.where(is_counted, _DISTANCE, np.inf).argmin(axis=1)
-    nearest[is_counted] = np.flatnonzero(is_counted)
-    rates = damage[nearest] / counted_s[nearest, None]
-    mix = seconds * _IS_KNOWN if (is_counted & _IS_KNOWN).any() else seconds
-    long_term = mix @ rates / mix.sum()
-    rates[~_IS_KNOWN] = long_term
-    return rates, long_term
+
+    month: np.ndarray  # its first day, counted from 1970
+    phase: np.ndarray
+    classes: np.ndarray
+    is_sensed: np.ndarray
+    seconds: Floats
+    day_seconds: Floats
+    day_damage: Floats
+    observed: Floats
+    damage: Floats
+
+    @classmethod
+    def of(cls, rows: pl.DataFrame, details: int) -> "ClassCycles":
+        """From the table's rows."""
+        return cls(
+            rows["time"].dt.epoch("d").to_numpy(),
+            rows["phase"].to_numpy(),
+            rows["conditions_class"].to_numpy(),
+            (rows["source"] != "scada").to_numpy(),
+            as_array(rows["seconds"], HEADINGS + 1),
+            as_array(rows["day_seconds"], 31),
+            as_array(rows["day_damage"], 31),
+            as_array(rows["observed"], HEADINGS),
+            as_array(rows["damage"], (1 + details) * HEADINGS).reshape(-1, 1 + details, HEADINGS),
+        )
+
+    def where(self, kept: np.ndarray) -> "ClassCycles":
+        """Some of the rows."""
+        return ClassCycles(*(values[kept] for values in vars(self).values()))
+
+    @property
+    def time(self) -> Floats:
+        """The time counted, shape (classes, headings + 1)."""
+        return sum_by(self.classes, self.seconds, CLASSES)
+
+    @property
+    def days(self) -> np.ndarray:
+        """The day of each value of `day_seconds`."""
+        return np.asarray(self.month[:, None] + np.arange(31))
 
 
-def unseen_share(seconds: Floats, counted_s: Floats) -> float:
-    """The share of the time with known conditions that was spent in classes without any result."""
-    known = seconds * _IS_KNOWN
-    return float(known[counted_s == 0].sum() / known.sum()) if known.any() else 0.0
+def sum_by(group: np.ndarray, values: Floats, groups: int) -> Floats:
+    """The rows of `values`, added by group."""
+    width = int(np.prod(values.shape[1:]))
+    at = group.astype(np.int64)[:, None] * width + np.arange(width)
+    return np.bincount(at.ravel(), values.ravel(), groups * width).astype(float).reshape(groups, *values.shape[1:])
 
 
-def damage_so_far(seconds: Floats, counted_s: Floats, damage: Floats, elapsed_s: float) -> Floats:
-    """Damage by sector over `elapsed_s`: counted, filled in by class, and the rest at the long-term rate."""
-    rates, long_term = class_rates(seconds, counted_s, damage)
-    unrecorded = max(elapsed_s - seconds.sum(), 0.0)
-    return np.asarray(damage.sum(axis=0) + (seconds - counted_s) @ rates + unrecorded * long_term)
+class ClassRates:
+    """What a second in each class adds. Times are arrays of shape (classes, headings), as `Climate.resolved` gives.
+
+    A class with a result has its own rate. Another takes those of its neighbours, which with `grows` are scaled by
+    the powers of wind and waves that the results show. Cycles turn with the rotor's heading. What that misses, such as
+    a wake from one side, is restored by a factor for each sector, which makes the counted time come out as counted.
+    """
+
+    def __init__(self, cycles: ClassCycles, climate: Climate, *, grows: bool) -> None:
+        self._cycles = replace(cycles, classes=climate.merged[cycles.classes])
+        self.seen, self._row = np.unique(self._cycles.classes, return_inverse=True)
+        time = self._cycles.time[self.seen]
+        self._seconds, self._damage = time.sum(axis=1), sum_by(self._row, cycles.damage, len(self.seen))
+        self._rates = self._damage[:, 0].mean(axis=1) / self._seconds
+        self._lending, self._distance = np.zeros((CLASSES, len(self.seen))), np.zeros(CLASSES)
+        if len(self.seen):
+            unseen = np.setdiff1d(climate.targets, self.seen)
+            self._lending[self.seen, np.arange(len(self.seen))] = 1
+            self._lending[unseen], self._distance[unseen] = self._neighbours(unseen, grows)
+            self._lending /= self._seconds
+        time[:, 0] += time[:, -1]
+        modelled = _turn(time[:, :-1] / self._seconds[:, None], self._damage[:, 0])
+        ratio = np.divide(cycles.observed.sum(axis=0), modelled, out=np.ones(HEADINGS), where=modelled > 0)
+        self._sector_factor = np.clip(ratio, 0.25, 4)
+
+    def damage(self, time: Floats, phase: int) -> Floats:
+        """The damage of that time by sector."""
+        weights = self._lending.T @ time
+        return _turn(weights, self._damage[:, 1 + phase]) * self._factor(weights)
+
+    def damage_by_class(self, time: Floats, phase: int, sector: int) -> Floats:
+        """The same in one sector, for each class."""
+        rates = self._lending @ self._damage[:, 1 + phase]
+        return np.asarray(
+            (time * rates[:, _TURNED[:, sector]]).sum(axis=1) * self._factor(self._lending.T @ time)[sector]
+        )
+
+    def class_histograms(self, rows: pl.DataFrame) -> Floats:
+        """The histograms of the rows that these rates were made from, for `cycles`."""
+        sums = np.zeros((len(self.seen), HEADINGS, BINS))
+        add_stored(sums, self._row, rows["first_bin"], rows["counts"])
+        return sums
+
+    def cycles(self, time: Floats, class_histograms: Floats) -> Floats:
+        """The histograms of that time, shape (sectors, bins)."""
+        weights = self._lending.T @ time
+        return _turn(weights, class_histograms) * self._factor(weights)[:, None]
+
+    def unseen_share(self, time: Floats) -> float:
+        """The share of that time's damage that is done in classes without a result."""
+        damage = self._mean_damage(time)
+        return float(damage[self._distance > 0].sum() / damage.sum()) if damage.sum() > 0 else 0.0
+
+    def spread(self, time: Floats) -> float:
+        """The relative standard deviation of that time's damage, if each record's result is right.
+
+        It has three parts: the scatter about the class rates between blocks of days, classes seen on so few days
+        that they show none, and classes not seen at all.
+        """
+        by_class, cycles = self._mean_damage(time), self._cycles
+        if by_class.sum() <= 0:
+            return 0.0
+        weights = self._lending.T @ time.sum(axis=1)
+        excess = (cycles.day_damage - self._rates[self._row, None] * cycles.day_seconds) * weights[self._row, None]
+        blocks = np.bincount((cycles.days - cycles.days.min()).ravel() // _BLOCK_DAYS, excess.ravel())
+        days = np.bincount(self._row, (cycles.day_seconds > 0).sum(axis=1))
+        sparse = weights * self._rates * self._seconds * _ONE_DAY_SPREAD / days
+        unseen = by_class @ np.minimum(_SPREAD_PER_STEP * (self._distance + (self._distance > 0)), 1.0)
+        return math.sqrt(blocks @ blocks + sparse @ sparse + unseen**2) / float(by_class.sum())
+
+    def change_since(self, day: int) -> tuple[float, float] | None:
+        """The damage before a day and from it on, over what the class rates give; None without a day of each.
+
+        Sensors alone are heard where they have that much, as an estimate from SCADA may not know of a change.
+        """
+        cycles = self._cycles
+        for heard in (cycles.is_sensed, np.ones(len(cycles.month), bool)):
+            sides = [heard[:, None] & side for side in (cycles.days < day, cycles.days >= day)]
+            expected = [(self._rates[self._row, None] * cycles.day_seconds)[side].sum() for side in sides]
+            if min(cycles.day_seconds[side].sum() for side in sides) >= DAY_S / 2 and min(expected) > 0:
+                before, after = (cycles.day_damage[side].sum() / one for side, one in zip(sides, expected, strict=True))
+                return float(before), float(after)
+        return None
+
+    def _mean_damage(self, time: Floats) -> Floats:
+        return np.asarray(time.sum(axis=1) * (self._lending @ (self._rates * self._seconds)))
+
+    def _factor(self, weights: Floats) -> Floats:
+        """Cycles across records come less the half cycles that they replace; they never lower the damage."""
+        return np.asarray(self._sector_factor * (_turn(weights, self._damage[:, 0]) > 0))
+
+    def _neighbours(self, unseen: np.ndarray, grows: bool) -> tuple[Floats, Floats]:
+        distance = distances(unseen, self.seen)
+        nearest = distance.min(axis=1)
+        weights = np.exp(1.5 * (nearest[:, None] - distance)) * np.sqrt(np.minimum(self._seconds, _ENOUGH_S))
+        weights /= weights.sum(axis=1, keepdims=True)
+        if grows:
+            apart = np.nan_to_num(_LOG_WEATHER[unseen, None] - _LOG_WEATHER[self.seen])
+            weights *= np.exp(np.clip((apart * self._powers()[STATE[self.seen]]).sum(axis=2), -6, 4))
+        return weights, nearest
+
+    def _powers(self) -> Floats:
+        """A ridge regression of log rate on log weather for each state, which listens most to the rough classes."""
+        powers, weather = _USUAL_POWERS.copy(), _LOG_WEATHER[self.seen]
+        is_used = np.isfinite(weather).mean(axis=0) >= 0.5
+        if is_used.sum() == 1:
+            powers[:, is_used] = _USUAL_ALONE
+        for state, usual in enumerate(powers):
+            own = (STATE[self.seen] == state) & (self._rates > 0) & np.isfinite(weather[:, is_used]).all(axis=1)
+            if own.sum() > 1 and is_used.any():
+                x, y = weather[own][:, is_used], np.log(self._rates[own])
+                weights = np.minimum(self._seconds[own] / _ENOUGH_S, 1) * np.exp(
+                    2 * (x.sum(axis=1) - x.sum(axis=1).max())
+                )
+                x = x - np.average(x, axis=0, weights=weights)
+                normal = x.T @ (weights[:, None] * x) + 0.02 * np.eye(x.shape[1])
+                usual[is_used] += np.linalg.solve(normal, x.T @ (weights * (y - x @ usual[is_used])))
+        return np.clip(powers, 0, 7)
+
+
+def _turn(weights: Floats, values: Floats) -> Floats:
+    """The sum over classes and headings of `weights` times `values`, whose sectors lie from the rotor's axis."""
+    by_heading = np.tensordot(weights, values, (0, 0))
+    return np.asarray(by_heading[np.arange(HEADINGS)[:, None], _TURNED].sum(axis=0))

@@ -9,6 +9,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from shm_core.fatigue.damage import Detail, branches_of
@@ -53,18 +54,36 @@ def add_cycle(counts: Floats, range_knm: float, count: float) -> None:
     counts[lower + 1] += count * square * ratio * above * math.exp(-3 * STEP)
 
 
-def compact(counts: Floats) -> tuple[int, NDArray[np.float32]]:
-    """A record's histograms, shape (sectors, bins), as their first bin and the counts from it, sector by sector.
+def compact(counts: Floats, kept_bins: int = _KEPT_BINS) -> tuple[int, NDArray[np.float32]]:
+    """Histograms, shape (sectors, bins), as their first bin and the counts from it, sector by sector.
 
     Counts keep eight binary digits, which lets the store compress them, and rounds a sum by under 0.1 %.
     """
     used = np.flatnonzero(counts.any(axis=0))
     end = int(used[-1]) + 1 if len(used) else 1
-    first = max(end - _KEPT_BINS, int(used[0]) if len(used) else 0)
+    first = max(end - kept_bins, int(used[0]) if len(used) else 0)
     kept = counts[:, first:end].copy()
     kept[:, 0] += counts[:, :first] @ (RANGES_KNM[:first] / RANGES_KNM[first]) ** 3
     fraction, exponent = np.frexp(kept.ravel())
     return first, np.ldexp(np.round(fraction * 512) / 512, exponent).astype(np.float32)
+
+
+def add_stored(sums: Floats, targets: np.ndarray, first_bins: pl.Series, counts: pl.Series) -> None:
+    """Add histograms that were stored `compact` to those `targets` of `sums`, shape (targets, sectors, bins)."""
+    if len(targets):
+        widths = counts.list.len().to_numpy().astype(np.int64) // sums.shape[1]
+        flat = counts.explode().to_numpy(writable=True)
+        _add_stored(sums, targets.astype(np.int64), first_bins.to_numpy().astype(np.int64), widths, flat)
+
+
+@kernel
+def _add_stored(sums: Floats, targets: np.ndarray, firsts: np.ndarray, widths: np.ndarray, flat: np.ndarray) -> None:
+    at = 0
+    for row in range(len(targets)):
+        for sector in range(sums.shape[1]):
+            for index in range(firsts[row], firsts[row] + widths[row]):
+                sums[targets[row], sector, index] += flat[at]
+                at += 1
 
 
 def damage_per_cycle(detail: Detail, scale: float = 1.0) -> Floats:

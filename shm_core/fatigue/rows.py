@@ -10,8 +10,7 @@ import numpy as np
 from shm_core.fatigue.damage import Detail, miner_damage
 from shm_core.fatigue.histograms import compact
 from shm_core.fatigue.rainflow import Cycles, Floats, count_cycles, equivalent_load
-from shm_core.fatigue.sectors import SECTORS_DEG, count_sectors, nacelle_headings
-from shm_core.fatigue.slow import pack
+from shm_core.fatigue.sectors import SECTORS_DEG, count_sectors, nacelle_headings, pack
 
 Row = dict[str, Any]
 Z_90 = 1.645

@@ -48,11 +48,18 @@ def count_sectors(moments_knm: Mapping[str, Floats], headings_deg: Mapping[str, 
     )
 
 
-def spread_over_sectors(fore_aft: Floats, side_side: Floats, yaw_deg: Floats, *, slope: float) -> Floats:
-    """Damage by sector, shape (records, sectors), from the damage at the FA and SS fibres alone.
+def pack(residues: tuple[Floats, ...]) -> Floats:
+    """The sectors' residues as one array, each ended by infinity. NaN within one marks a gap."""
+    return np.concatenate([part for residue in residues for part in (residue, [np.inf])])
 
-    The two moments are taken as uncorrelated, so that their variances, which go with damage^(2 / slope), add.
-    """
-    along = np.cos(np.radians(SECTORS_DEG - yaw_deg[:, None])) ** 2
-    variance = along * fore_aft[:, None] ** (2 / slope) + (1 - along) * side_side[:, None] ** (2 / slope)
-    return variance ** (slope / 2)
+
+def cosines(headings_deg: Floats) -> Floats:
+    """The part of a moment toward each heading that each sector takes, shape (headings, sectors)."""
+    return np.cos(np.radians(SECTORS_DEG - headings_deg[:, None]))
+
+
+def between_axes(fore_aft: Floats, side_side: Floats, yaw_deg: Floats, correlation: Floats) -> Floats:
+    """DELs by sector, shape (records, sectors, slopes), from those of FA and SS, which add like standard deviations."""
+    along = cosines(yaw_deg + 180)[..., None] * fore_aft[:, None]
+    across = cosines(yaw_deg + 90)[..., None] * side_side[:, None]
+    return np.sqrt(np.maximum(along**2 + across**2 + 2 * correlation[:, None, None] * along * across, 0))

@@ -35,6 +35,10 @@ FATIGUE = Table(
         "del_mean": (pl.Float64, "Of an estimate from SCADA: the DEL whose m-th power sums without bias."),
         "del_scatter": (pl.Float64, "The standard deviation of ln DEL that averages out over many records."),
         "del_systematic": (pl.Float64, "The standard deviation of ln DEL that does not."),
+        "basis": (
+            pl.String,
+            "Of a `scada` row: empty where the learnt model holds, else why physics alone gave it, with a wider range.",
+        ),
         "correlation": (pl.Float64, "Of an estimate from SCADA: the correlation of the FA and SS moments."),
     },
     order=("time", "location", "direction", "source", "m"),

@@ -1,0 +1,58 @@
+"""Classes of conditions: load range, wind speed and wave height, each with a last step that stands for unknown."""
+
+import numpy as np
+import polars as pl
+
+from shm_core.fatigue.sectors import SECTORS_DEG
+
+STATES = ("standstill", "partial_load", "full_load")
+WIND_EDGES_MS = np.arange(0.0, 33.0, 2.0)  # the last class is open above
+WAVE_EDGES_M = np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 10])
+SHAPE = (len(STATES) + 1, len(WIND_EDGES_MS), len(WAVE_EDGES_M))
+CLASSES = int(np.prod(SHAPE))
+UNKNOWN = CLASSES - 1
+STEPS = np.array(np.unravel_index(np.arange(CLASSES), SHAPE))  # shape (3, classes)
+IS_KNOWN = np.array(SHAPE)[:, None] - 1 > STEPS
+STATE, WIND, WAVE = STEPS
+WIND_MS = np.append((WIND_EDGES_MS[1:] + WIND_EDGES_MS[:-1]) / 2, np.nan)[WIND]
+WAVE_M = np.append((WAVE_EDGES_M[1:] + WAVE_EDGES_M[:-1]) / 2, np.nan)[WAVE]
+HEADINGS = len(SECTORS_DEG)  # the rotor's heading has a class for each sector, and this one for unknown
+_BETWEEN_STATES = np.array([[0, 5, 5, 3], [5, 0, 1, 2], [5, 1, 0, 2], [3, 2, 2, 0]])
+
+
+def conditions_class(wind_ms: pl.Expr) -> pl.Expr:
+    """A record's class, from `load_range`, `wave_height_m` and that wind."""
+    state = pl.col("load_range").replace_strict(STATES, range(len(STATES)), default=len(STATES))
+    wind, wave = _step(wind_ms, WIND_EDGES_MS), _step(pl.col("wave_height_m"), WAVE_EDGES_M)
+    return ((state * SHAPE[1] + wind) * SHAPE[2] + wave).cast(pl.Int16)
+
+
+def heading_class(heading_deg: pl.Expr) -> pl.Expr:
+    """The sector that the rotor's axis lies in."""
+    return ((heading_deg * HEADINGS / 180).round() % HEADINGS).fill_null(HEADINGS).cast(pl.Int8)
+
+
+def typical_conditions(classes: np.ndarray) -> pl.DataFrame:
+    """Rows like those of `conditions`, for the middle of each class."""
+    rows = {
+        "load_range": pl.Series([*STATES, None]).gather(STATE[classes]),
+        "wind_speed_ms": WIND_MS[classes],
+        "wave_height_m": WAVE_M[classes],
+    }
+    return pl.DataFrame(rows, nan_to_null=True)
+
+
+def distances(classes: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """How unlike two classes are, in steps, shape (classes, others). The calmer of two lies a little further off."""
+    distance = _BETWEEN_STATES[STATE[classes, None], STATE[others]].astype(float)
+    for steps, is_known in zip(STEPS[1:], IS_KNOWN[1:], strict=True):
+        apart = steps[classes, None] - steps[others]
+        both, either = is_known[classes, None] & is_known[others], is_known[classes, None] | is_known[others]
+        distance += np.where(both, np.abs(apart) + 0.1 * (apart > 0), 4.0 * either)
+    return distance
+
+
+def _step(value: pl.Expr, edges: np.ndarray) -> pl.Expr:
+    value = value.fill_nan(None)
+    steps = pl.sum_horizontal((value >= edge).cast(pl.Int32) for edge in edges[1:-1])
+    return pl.when(value.is_null()).then(len(edges) - 1).otherwise(steps)

@@ -1,0 +1,63 @@
+"""The sentences that say what limits a life figure."""
+
+import polars as pl
+
+from shm_core.fatigue.climate import DAY_S, YEAR_S
+from shm_core.fatigue.projection import WITHIN, Projection
+
+NO_FACTOR = "No design fatigue factor is given, so 1 is used."
+
+
+def limits_of(sums: pl.DataFrame, projection: Projection, enough_days: float) -> list[str]:
+    """What the reader of a hot spot's life must know, from its `damage_sums`."""
+    covered_s, climate = float(sums["counted_s"].sum()), projection.climate
+    limits = [] if projection.weld.given_factor else [NO_FACTOR]
+    if covered_s < enough_days * DAY_S:
+        amount = f"{covered_s / DAY_S:.1f} days" if covered_s >= DAY_S else f"{covered_s / 3600:.1f} hours"
+        limits.append(f"The data coverage is only {amount}, so the years left are indicative at best.")
+    if climate.season_share < 0.9:
+        limits.append(
+            f"The long-term rate rests on {climate.known_s / DAY_S:.0f} days of weather, not on all seasons; add "
+            "years of SCADA, or a hindcast as a `meteo` source."
+        )
+    if climate.station_s > 0.1 * climate.known_s and climate.wind_factor is None:
+        limits.append("The hindcast's wind shares under a week with SCADA, so it is taken as the wind at the hub.")
+    if (unseen := projection.rates[WITHIN].unseen_share(climate.year)) > 0.05:
+        limits.append(
+            f"Conditions without any result do {unseen:.0%} of the long-term damage; they take the damage rate of "
+            "the nearest classes, scaled to their wind and waves."
+        )
+    without_scada_s = sum(float(gap.without_scada.sum()) for gap in projection.gaps if not gap.is_earlier)
+    if climate.uses[0] and without_scada_s > 0.02 * (projection.span.until - projection.span.first).total_seconds():
+        amount = (
+            f"{without_scada_s / YEAR_S:.1f} years"
+            if without_scada_s > YEAR_S
+            else f"{without_scada_s / DAY_S:.1f} days"
+        )
+        limits.append(f"SCADA is missing for {amount}; the range allows that the turbine idled throughout.")
+    if changed := projection.span.changed:
+        growth = projection.future_factor / projection.earlier_factor
+        limits.append(
+            f"The structure changed on {changed}. In like conditions damage has since grown {growth:.2f} times as "
+            "fast, and the years left follow that."
+            if growth != 1
+            else f"The structure changed on {changed}, and too little is known to tell what that does to the rate."
+        )
+    for seconds, words in (
+        (covered_s - float(sums["oriented_s"].sum()), "Yaw is unknown for {}; the worst sector is taken there."),
+        (
+            sums["one_way_s"].sum(),
+            "Only one direction is known for {}, so damage is understated; the range allows for it.",
+        ),
+        (
+            sums["limited_s"].sum(),
+            "The slowest loads are not seen for {}, so damage is understated; the range allows for it.",
+        ),
+        (
+            sums["no_mean_s"].sum(),
+            "No gauge or thrust shows the low-frequency fatigue cycles for {}; the range allows for them.",
+        ),
+    ):
+        if float(seconds) > 0.01 * covered_s:
+            limits.append(words.format(f"{min(float(seconds) / covered_s, 1):.0%} of the counted time"))
+    return limits
