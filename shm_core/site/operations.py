@@ -1,8 +1,10 @@
 """Settings of unattended running: the schedule, the workers and the notifications."""
 
+import re
+from datetime import datetime
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, PositiveInt, field_validator
+from pydantic import Field, NonNegativeFloat, PositiveInt, field_validator
 
 from shm_core.site.base import Settings
 
@@ -12,18 +14,25 @@ class Schedule(Settings):
 
     cron: str = Field("0 2 * * *", description="Minute, hour, day, month and weekday, as in cron.")
     timezone: str = Field("UTC", description="The zone in which `cron` is read, such as `Europe/Brussels`.")
+    data_delay_hours: NonNegativeFloat = Field(
+        24, description="How late data may arrive. On a scheduled night, silence beyond that counts as a gap."
+    )
 
     @field_validator("cron")
     @classmethod
     def _valid_cron(cls, cron: str) -> str:
-        from datetime import datetime
-
         from cronsim import CronSim, CronSimError
 
+        fields = cron.split()
+        example = "02:00 daily is '0 2 * * *'"
+        if len(fields) != 5:  # Prefect takes a sixth field for the seconds, and other programs take the first
+            raise ValueError(f"'{cron}' has {len(fields)} fields; give minute, hour, day, month and weekday: {example}")
+        if re.search(r"W|L.|.L", fields[2].upper()) or re.search(r"L(?![A-Z])", fields[4].upper()):
+            raise ValueError(f"Prefect does not read `W`, or `L` beside anything else, as in '{cron}'; {example}")
         try:
-            CronSim(cron, datetime(2000, 1, 1))
+            CronSim(" ".join(fields), datetime(2000, 1, 1))
         except CronSimError as error:
-            raise ValueError(f"'{cron}' is no cron expression ({error}); 02:00 daily is '0 2 * * *'") from None
+            raise ValueError(f"'{cron}' is no cron expression ({error}); {example}") from None
         return cron
 
     @field_validator("timezone")
@@ -43,6 +52,13 @@ class Compute(Settings):
     scheduler: str | None = Field(
         None, description="The address of a Dask scheduler, whose workers must see the site and the store."
     )
+
+
+class Retention(Settings):
+    """How long the records of past runs are kept. Results, models and metrics are kept for ever."""
+
+    prefect_days: PositiveInt = Field(90, description="For flow runs, with their tasks, logs and summaries.")
+    pictures_days: PositiveInt = Field(90, description="For the pictures in MLflow's runs of the nights.")
 
 
 class Notifications(Settings):

@@ -8,6 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from shm_core.site.quantities import QUANTITIES, Quantity
 from shm_core.site.reading import ReadOptions
 from shm_core.site.signals import SensorOptions, SignalSourceOptions
+from shm_core.site.spans import Validity
 from shm_core.site.table_sources import TableChannelOptions, TableSourceOptions
 
 SourceKind = Literal["signals", "scada", "meteo", "modes", "events"]
@@ -74,7 +75,7 @@ class Channel(SensorOptions, TableChannelOptions):
         return factor * self.scale, factor * self.offset + shift
 
 
-class Source(ReadOptions, TableSourceOptions, SignalSourceOptions):
+class Source(ReadOptions, TableSourceOptions, SignalSourceOptions, Validity):
     """A set of files of one kind and layout."""
 
     kind: SourceKind = Field(description="What the files hold.")
