@@ -12,7 +12,7 @@ import polars as pl
 from shm_core.alarms.alarm import Alarm, Limits, alarm_table
 from shm_core.alarms.life_cycle import Normal, Reading, life_cycle
 from shm_core.fatigue.climate import ConditionDays, classify, condition_days
-from shm_core.fatigue.hot_spots import earlier_detail, hot_spot_keys, is_current, weld_of
+from shm_core.fatigue.hot_spots import earlier_detail, hot_spot_keys, is_current, life_settings, weld_of
 from shm_core.fatigue.life import Life, Sums
 from shm_core.fatigue.mean_load import thrust_moments_knm
 from shm_core.fatigue.months import reduce_month
@@ -186,20 +186,6 @@ class FatigueLife(Stage[LifeInputs]):
             raise Skipped(next(iter(inputs.notes.values()), "no record has a fatigue result at a hot spot yet"))
         joined = {table: pl.concat(rows, how="vertical_relaxed") for table, rows in parts.items()}
         return Result(joined | {"alarms": alarm_table(alarms)})
-
-
-def life_settings(site: Site, turbine: str) -> dict[str, object]:
-    """All of the site file that the stored life depends on directly."""
-    design = site.type_of(turbine)
-    return {
-        "welds": {name: weld_of(site, design, name) for name in design.hot_spots},
-        "hot_spots": design.hot_spots,
-        "structure": design.structure,
-        "commissioned": site.turbines[turbine].commissioned,
-        "design_life_years": design.design_life_years,
-        "alarm_life_used": site.fatigue.alarm_life_used,
-        "reliability": site.fatigue.reliability,
-    }
 
 
 def _span(site: Site, turbine: str, inputs: LifeInputs) -> tuple[Span, str | None]:

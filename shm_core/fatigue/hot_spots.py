@@ -12,6 +12,7 @@ from datetime import date
 import polars as pl
 
 from shm_core.fatigue.damage import Detail
+from shm_core.names import some
 from shm_core.site import Site
 from shm_core.site.fatigue import HotSpot
 from shm_core.site.model import TurbineType
@@ -65,6 +66,34 @@ def weld_of(site: Site, design: TurbineType, name: str) -> Weld:
     after = spot.curve_after_protection
     details = (built, replace(corroded, curve=site.fatigue.curves[after])) if after else (corroded,)
     return Weld(details, spot.protection_ends, site.fatigue.given_factor(spot), spot.initial_damage)
+
+
+def life_settings(site: Site, turbine: str) -> dict[str, object]:
+    """All of the site file that the stored life depends on directly."""
+    design = site.type_of(turbine)
+    return {
+        "welds": {name: weld_of(site, design, name) for name in design.hot_spots},
+        "hot_spots": design.hot_spots,
+        "structure": design.structure,
+        "commissioned": site.turbines[turbine].commissioned,
+        "design_life_years": design.design_life_years,
+        "alarm_life_used": site.fatigue.alarm_life_used,
+        "reliability": site.fatigue.reliability,
+    }
+
+
+def factor_notes(site: Site) -> list[str]:
+    """A sentence for each hot spot that has no design fatigue factor on some turbines."""
+    lacking: dict[str, list[str]] = {}
+    for turbine in site.turbines:
+        for name, spot in site.type_of(turbine).hot_spots.items():
+            if site.fatigue.given_factor(spot) is None:
+                lacking.setdefault(name, []).append(turbine)
+    return [
+        f"Hot spot {name} of {some(turbines)} has no design fatigue factor, so 1 is used. Give it a "
+        "`design_fatigue_factor`; a buried weld usually has 3."
+        for name, turbines in lacking.items()
+    ]
 
 
 def hot_spot_key(site: Site, design: TurbineType, name: str) -> str:

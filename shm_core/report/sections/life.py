@@ -4,12 +4,20 @@ import polars as pl
 
 from shm_core.report.blocks import Block, Chart, Facts, Grid, Section, Text
 from shm_core.report.figures import fatigue as figures
+from shm_core.report.hot_spots import (
+    capture_matrix,
+    headline,
+    hot_spots_of,
+    inputs_table,
+    outlook,
+    parts_table,
+    results_table,
+    what_uses_life,
+)
 from shm_core.report.view import TurbineView
-from shm_core.report.wording import percent, years_range
 
 ORDER = 30
 _RECENT_DAYS = 14
-_PARTS = ("measured", "virtual", "scada", "slow", "filled")
 
 
 def sections(view: TurbineView) -> list[Section]:
@@ -19,47 +27,21 @@ def sections(view: TurbineView) -> list[Section]:
 
 
 def _life(view: TurbineView) -> list[Block]:
-    spots = view.read("life").sort("life_used", descending=True).to_dicts()
+    spots = hot_spots_of(view)
     if not spots:
         return []
     worst = spots[0]
-    facts = {
-        f"Life used at {worst['location']}": percent(worst["life_used"]),
-        "Years left (90 % range)": years_range(worst),
-        "Years left of the design life": f"{worst['design_years_left']:.1f} of {worst['design_life_years']:g}",
-        "Time with a result": percent(worst["covered_share"]),
-    }
-    overview = [
-        [
-            s["location"],
-            percent(s["life_used"]),
-            s["damage"],
-            s["damage_low"],
-            s["damage_high"],
-            s["sector_deg"],
-            years_range(s),
-        ]
-        for s in spots
-    ]
-    parts = [[s["location"], *(percent(s[f"damage_{part}"] / (s["damage"] or 1)) for part in _PARTS)] for s in spots]
     return [
-        Facts(facts),
-        *([Text(worst["note"])] if worst["note"] else []),
-        Chart(
-            figures.damage_so_far(view.read("life_history")),
-            "In each hot spot's worst sector, with gaps filled.",
-        ),
-        Chart(figures.projection(worst), "If conditions and operation stay as they have been."),
-        Grid(
-            "Hot spots",
-            ["Hot spot", "Life used", "Damage", "Low", "High", "Sector (deg)", "Years left"],
-            overview,
-        ),
-        Grid(
-            "Where the damage comes from",
-            ["Hot spot", "Gauges", "Virtual", "SCADA model", "Slow cycles", "Filled in"],
-            parts,
-        ),
+        Facts(headline(worst)),
+        *([Text(worst.life["note"])] if worst.life["note"] else []),
+        Chart(figures.damage_so_far(view.read("life_history")), "In each hot spot's worst sector, with gaps filled."),
+        *outlook(worst),
+        results_table(spots),
+        inputs_table(spots),
+        parts_table(spots),
+        *what_uses_life(worst),
+        *capture_matrix(worst),
+        Text("`shm assess` writes all this for every hot spot as a PDF, with a workbook to recompute it from."),
     ]
 
 
