@@ -85,9 +85,9 @@ def _summary(evidence: Evidence) -> list[Block]:
     blocks += [
         Text(
             f"The data ends on {max(one.life['time'] for one in spots):%Y-%m-%d}. The shortest life is that of "
-            f"{first.name} on {first.view.turbine}: {percent(first.life['life_used'])} of it is used, and the years left "
-            f"are {years_range(first.life)}, with the {shown.factor_words(first.life)}. Each hot spot has limits of its "
-            "own, which stand under its results."
+            f"{first.name} on {first.view.turbine}: {percent(first.life['life_used'])} of it is used, and the years "
+            f"left are {years_range(first.life)}, with the {shown.factor_words(first.life)}. Each hot spot has limits "
+            "of its own, which stand under its results."
         ),
         Grid("Results", columns, rows),
     ]
@@ -169,8 +169,9 @@ def _coverage(turbine: TurbineEvidence, one: HotSpotView) -> list[Block]:
     )
     return [
         Text(
-            f"Service is counted from {life['since']:%Y-%m-%d} to {life['time']:%Y-%m-%d}, and {percent(life['covered_share'])} of "
-            f"that time has a result. The long-term climate rests on {climate} of SCADA and weather."
+            f"Service is counted from {life['since']:%Y-%m-%d} to {life['time']:%Y-%m-%d}, and "
+            f"{percent(life['covered_share'])} of that time has a result. The long-term climate rests on {climate} of "
+            "SCADA and weather."
             + (f" The wind of the weather source is multiplied by {wind:.2f} to match the turbine's." if wind else "")
         ),
         Grid(

@@ -48,8 +48,8 @@ LIMITS = (
     "deviations below the mean life.",
     "Virtual sensing and the estimate from SCADA rest on the beam model. Their accuracy has been measured on simulated "
     "data only, and several terms of the range are assumed.",
-    "Other years are taken to have the operation, the structure and the long-term climate of the known ones. Curtailment, "
-    "a new controller or new neighbours would change that.",
+    "Other years are taken to have the operation, the structure and the long-term climate of the known ones. "
+    "Curtailment, a new controller or new neighbours would change that.",
     "The S-N constants come from secondary sources, which are named with each curve. Check them against the standard.",
     "Corrosion takes half the allowance off the wall, as a mean over the time in which it acts. If service is to be "
     "longer than the allowance was made for, give a larger one.",
@@ -59,11 +59,11 @@ LIMITS = (
 def reliability_method(settings: ReliabilitySettings) -> str:
     """The limit state, with the site's values."""
     return (
-        "The weld fails when Miner's sum by the mean S-N curve, without the material factor, passes the sum at failure. "
-        f"log10 N is normal, with a standard deviation of {settings.log_n_std:g} and a mean two of those above the "
-        "design curve. The sum at failure is lognormal, with a median of 1 and a coefficient of variation of "
-        f"{settings.miner_cov:g}. The SCF is lognormal about its given value, with a coefficient of variation of "
-        f"{settings.scf_cov:g}. Damage so far and the long-term rate are lognormal, with the upper ends of their ranges "
-        "as 95 % points, and err together. The annual index is that of failing within a year of service, given "
-        f"survival until then. Its target is {settings.target_index:g}."
+        "The weld fails when Miner's sum by the mean S-N curve, without the material factor, passes the sum at "
+        f"failure. log10 N is normal, with a standard deviation of {settings.log_n_std:g} and a mean two of those "
+        "above the design curve. The sum at failure is lognormal, with a median of 1 and a coefficient of variation "
+        f"of {settings.miner_cov:g}. The SCF is lognormal about its given value, with a coefficient of variation of "
+        f"{settings.scf_cov:g}. Damage so far and the long-term rate are lognormal, with the upper ends of their "
+        "ranges as 95 % points, and err together. The annual index is that of failing within a year of service, "
+        f"given survival until then. Its target is {settings.target_index:g}."
     )

@@ -91,7 +91,7 @@ def _flowables(block: Block) -> Iterator[platypus.Flowable]:
         yield _table(block)
     elif isinstance(block, Chart):
         picture = io.BytesIO()
-        write_png(picture, block.figure, printed=True)
+        write_png(picture, block.figure)
         image = platypus.Image(picture, _WIDTH, _WIDTH, kind="proportional")
         yield platypus.KeepTogether([image, _paragraph(block.caption, _CAPTION)])
 

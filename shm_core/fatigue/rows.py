@@ -11,6 +11,7 @@ from shm_core.fatigue.damage import Detail, miner_damage
 from shm_core.fatigue.histograms import compact
 from shm_core.fatigue.rainflow import Cycles, Floats, count_cycles, equivalent_load
 from shm_core.fatigue.sectors import SECTORS_DEG, count_sectors, nacelle_headings, pack
+from shm_core.fatigue.spectra import windowed_power
 
 Row = dict[str, Any]
 Z_90 = 1.645
@@ -93,6 +94,10 @@ def hot_spot_rows(
         "means_knm": sectors.means_knm[[0, len(SECTORS_DEG) // 2]].tolist(),
         "first_bin": first_bin,
         "counts": counts.tolist(),
+        **{
+            f"spectrum_{one.lower()}": windowed_power(moments_knm[one], rate_hz)
+            for one in {"FA", "SS"} & {*moments_knm}
+        },
     }
 
 

@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Self
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from shm_core.site.base import Settings
 from shm_core.site.sn_curves import BUILT_IN_CURVES, SnCurve, free_corrosion_of
@@ -47,6 +47,12 @@ class HotSpot(Settings):
     unprotected_sn_curve: str | None = Field(
         None, description="The curve from that day on; for a DNV curve, by default its detail's in free corrosion."
     )
+    formerly: tuple[str, ...] = Field((), description="Earlier names, whose stored results it takes over.")
+
+    @field_validator("formerly", mode="before")
+    @classmethod
+    def _one_name_serves(cls, names: object) -> object:
+        return (names,) if isinstance(names, str) else names
 
     @model_validator(mode="after")
     def _corrosion_is_complete(self) -> Self:

@@ -70,6 +70,8 @@ SECTOR_DAMAGE = Table(
         "means_knm": (pl.List(pl.Float32), "The mean moment in the sectors at 0 and 90 degrees."),
         "first_bin": (pl.Int16, "The first bin of `counts`, on the grid of `shm_core.fatigue.histograms`."),
         "counts": (pl.List(pl.Float32), "The sectors' rainflow histograms of the moment, one after the other."),
+        "spectrum_fa": (pl.List(pl.Float32), "The fore-aft moment's power in the windows of `fatigue.spectra`."),
+        "spectrum_ss": (pl.List(pl.Float32), "The same for the side-side moment."),
     },
     order=("time", "location", "source"),
     internal=True,
