@@ -96,7 +96,7 @@ def _places(record: Record) -> dict[str, tuple[str | None, list[Sensor]]]:
 def _reads_tilt(sensor: Sensor) -> bool:
     channel = sensor.channel
     is_level = sensor.heading_deg is not None or channel.direction in ("FA", "SS")
-    is_dc = sensor.quantity == "acceleration" and channel.senses_gravity and not channel.lowest_hz
+    is_dc = sensor.quantity == "acceleration" and channel.senses_gravity and not channel.band_low_hz
     return is_level and is_dc and sensor.coverage >= _LEAST_COVERAGE
 
 

@@ -5,11 +5,12 @@ from datetime import UTC, date, datetime, timedelta
 import numpy as np
 import polars as pl
 import pytest
-from scipy.signal import lfilter
+from scipy.signal import lfilter, resample_poly
 
 from benchmarks.rigs.blade import simulate_hit
 from benchmarks.validation.damage_rigs import damage_stages
 from shm_core.damage.findings import group_alarms
+from shm_core.damage.predictors import load_fleet, load_novelty, load_signals
 from shm_core.damage.saving import load_model
 from shm_core.damage.suspects import SEVERAL
 from shm_core.report.blocks import Chart
@@ -92,6 +93,8 @@ def test_triggered_hits_raise_novelty_three_days_after_the_damage(blade_site):
     assert raised(blade_site) == [("B", "novelty", SEVERAL, day(11))]
     assert [found.cause for found in group_alarms(blade_site.store.read("alarms"), blade_site.site)] == ["structure"]
     assert len(charts(blade_site, "B")) == 2
+    spectra = load_signals(blade_site.store.models.champion(("signal_baseline", "B")).folder)
+    assert np.isfinite(spectra.predict(spectra.example()).to_numpy()).all()
 
 
 def test_snapshots_of_a_partly_archived_day_keep_their_cells_and_evidence(tmp_path):
@@ -161,6 +164,35 @@ def test_raw_samples_tell_a_failing_sensor_from_damage_and_from_a_storm(tmp_path
     assert context.store.read("cells").equals(before) and len(raised(context)) == 2
 
 
+def steady(seed, level=1.0, lowered=1.0):
+    """Three sensors under an excitation that never varies."""
+    random = np.random.default_rng(seed)
+    poles = ([1, -1.96 * np.cos(lowered * turn), 0.96] for turn in (0.3, 1.1))
+    motion = np.array([lfilter([1], pole, random.normal(size=4000)) for pole in poles]).T @ [
+        [0.3, 0.7, 1],
+        [1, 0.2, -1],
+    ]
+    return level * (motion + random.normal(0, 0.05, motion.shape))
+
+
+def test_damage_is_found_at_another_level_or_rate_and_a_slower_logger_is_unwatched(tmp_path):
+    write_site(tmp_path, ["level", "faster", "slower"], 4, 10, signal_source("snapshots", 3))
+    for turbine in ("level", "faster", "slower"):
+        write_bursts(tmp_path / turbine / "baseline.parquet", [(hour, steady(hour)) for hour in range(96)], 100)
+    hours = range(96, 240, 3)
+    levels = [(hour, steady(hour, 0.9 + hour % 11 / 20, 1 - 0.15 * (hour >= 168))) for hour in hours]
+    faster = [(hour, resample_poly(steady(hour), 2, 1) * [1, 1 + 0.5 * (hour >= 168), 1]) for hour in hours]
+    write_bursts(tmp_path / "level" / "later.parquet", levels, 100)
+    write_bursts(tmp_path / "faster" / "later.parquet", faster, 200)
+    write_bursts(tmp_path / "slower" / "later.parquet", [(hour, steady(hour)[::2]) for hour in hours], 50)
+    context, _ = run_stages(tmp_path, stages=damage_stages())
+    assert [(turbine, kind, when) for turbine, kind, _, when in raised(context)] == [
+        ("faster", "deviating_cells", day(9)),
+        ("level", "novelty", day(9)),
+        *[("slower", "unwatched", day(7))] * 2,
+    ]
+
+
 class PlantedTracking(Stage):
     """Tracked frequencies with a known answer: on day 25, those of T1 drop by 2 % until a repair on day 32."""
 
@@ -218,6 +250,10 @@ def test_tracked_frequencies_give_one_finding_and_nothing_looks_ahead(tracked_si
     healthy = {"state": "missing_scada", "air_temperature_c": 10.0, "FA1": 0.245, "<b>FA2</b>": 1.176}
     index = model.predict(pl.DataFrame([healthy, healthy | {"FA1": 0.24}]))
     assert index[0] < 1 and index[1] > 30
+    novelty = load_novelty(context.store.models.champion(("novelty_frequencies", "T1")).folder)
+    assert novelty.predict(novelty.example()).select("novel", "familiar").rows() == [(False, True)]
+    fleet = load_fleet(context.store.models.champions("fleet_cells")[0].folder)
+    assert fleet.predict(fleet.example())["deviates"].to_list() == [True, False, False]
 
 
 def test_a_new_baseline_after_a_repair_clears_the_alarms(tracked_site):

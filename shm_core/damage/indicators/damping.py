@@ -17,6 +17,7 @@ _OPERATION = ("rotor_speed_rpm", "wind_speed_ms", "pitch_deg", "wind_squared")
 _LADDER = ((*_OPERATION, "wave_period_s", "log_wave_height"), _OPERATION, ())
 _LEAST_DAY_STD = 0.04  # of the logarithm
 _LEAST_PCT = 0.05  # a short record can give a lightly damped mode no damping at all
+_FEWEST_DAYS = 7  # one sea state can bias the estimates for days
 _NOTED_RISE = math.log(2)
 
 
@@ -59,7 +60,9 @@ class Damping:
         """The alarms that follow from its rows of `indicators`."""
         limits = Limits(*settings.limits.damping_loss_pct)
         for mode, series in series_of(rows).items():
-            changes = series.changes((-math.log(1 - limits.warning / 100), _NOTED_RISE), settings.persistence_days)
+            changes = series.changes(
+                (-math.log(1 - limits.warning / 100), _NOTED_RISE), max(settings.persistence_days, _FEWEST_DAYS)
+            )
             yield from life_cycle(_reading(mode, change, limits) for change in changes)
 
 

@@ -102,7 +102,8 @@ class Series:
         """Each day's verdict, from the shortest run of days up to it that decides; none where no run does.
 
         A change must pass its limit (of `limits`, for a fall and a rise), be `SIGMAS` standard deviations large,
-        and show on most days of the run. A run is normal if its mean is under half the limit and known well enough.
+        and show on the last and on most days of the run.
+        A run is normal if its mean is under half the limit and known well enough.
         """
         count = len(self._days)
         length, quiet = np.zeros(count, int), np.zeros(count, bool)
@@ -116,7 +117,9 @@ class Series:
             for place in np.flatnonzero(beyond).tolist():
                 run = slice(place, place + days)
                 agrees = self._changes[run] @ means[place] >= size[place] ** 2 / 2
-                length[ends[place]] = days * (np.average(agrees, weights=self._weights[run]) > _AGREEING)
+                has_lasted = agrees[-1] and agrees.sum() > _AGREEING * persistence
+                if has_lasted and np.average(agrees, weights=self._weights[run]) > _AGREEING:
+                    length[ends[place]] = days - int(agrees.argmax())  # from the first day that shows it
             is_sure = (2 * std < np.min(limits) - size) | (days >= LONGEST_DAYS)
             quiet[ends] |= undecided & is_sure & (size < np.maximum(limit, self._sigmas * std) / 2)
         starts, times = self.rows["time"].to_list(), self.rows["last_record"].to_list()

@@ -17,6 +17,7 @@ _UNBOUNDED = ("air_temperature_c",)  # it acts linearly, and no short baseline h
 _RIDGE = 1.0  # in records
 _HUBER_SIGMAS = 2.0
 _FOLDS = 5
+_STUDENT = 5.0  # with n records, Student's t at four sigma is wider than the normal by about this over n
 
 
 @dataclass(frozen=True)
@@ -57,9 +58,12 @@ class Expectation:
                 tried.append(terms)
         return cls(fits)
 
-    def apply(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """`rows` with `expected` and the scatters of `Fit`; null where the baseline had no such conditions."""
-        found, waiting = np.full((4, len(rows)), np.nan), np.ones(len(rows), bool)
+    def apply(self, rows: pl.DataFrame, part: Sequence[str] = ()) -> pl.DataFrame:
+        """`rows` with `expected` and the scatters of `Fit`; null where the baseline had no such conditions.
+
+        The column `part` is what those terms add to `expected`.
+        """
+        found, waiting = np.full((5, len(rows)), np.nan), np.ones(len(rows), bool)
         for fit in self.fits:
             inputs = _inputs(rows, fit.terms)
             own = waiting & (rows["regime"] == fit.regime).to_numpy() & np.isfinite(inputs).all(axis=1)
@@ -67,8 +71,9 @@ class Expectation:
             reach = np.where(np.isin(fit.terms, _UNBOUNDED), np.inf, _REACH * (fit.high - fit.low))
             own &= ((inputs >= fit.low - reach) & (inputs <= fit.high + reach)).all(axis=1)
             found[0, own] = fit.coefficients[0] + inputs[own] @ fit.coefficients[1:]
-            found[1:, own] = np.array([[fit.record_std], [fit.day_std], [fit.model_std]])
-        names = ("expected", "record_std", "day_std", "model_std")
+            found[1, own] = inputs[own] @ (fit.coefficients[1:] * np.isin(fit.terms, part))
+            found[2:, own] = np.array([[fit.record_std], [fit.day_std], [fit.model_std]])
+        names = ("expected", "part", "record_std", "day_std", "model_std")
         return rows.with_columns(
             pl.Series(name, values, nan_to_null=True) for name, values in zip(names, found, strict=True)
         )
@@ -104,7 +109,8 @@ def _fit(rows: pl.DataFrame, regime: str, terms: list[str], least_day_std: float
     fit = Fit(regime, terms, inputs.min(axis=0), inputs.max(axis=0), coefficients, 0.0, 0.0, 0.0)
     record_std, day_std = _scatters(held_out, day, least_day_std)
     model_std = float(np.sqrt(record_std**2 / len(rows) + day_std**2 * min(3 / days, 1)))
-    return replace(fit, record_std=record_std, day_std=day_std, model_std=model_std)
+    few = 1 + _STUDENT / len(rows)
+    return replace(fit, record_std=few * record_std, day_std=day_std, model_std=few * model_std)
 
 
 def _scatters(residuals: np.ndarray, day: np.ndarray, least_day_std: float) -> tuple[float, float]:

@@ -7,6 +7,7 @@ foundation that has turned tilts every level alike, and a sensor's zero drifts a
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 import polars as pl
@@ -15,15 +16,16 @@ from shm_core.alarms.alarm import Alarm, Limits
 from shm_core.alarms.life_cycle import Normal, Reading, life_cycle
 from shm_core.damage.indicators.days import NOT_LEARNT, UNFAMILIAR, Change, Series, daily_means, day_rows, series_of
 from shm_core.damage.indicators.expectation import Expectation
-from shm_core.damage.indicators.records import UNKNOWN, Records
+from shm_core.damage.indicators.records import INCLINOMETER, UNKNOWN, Records
 from shm_core.site.damage import DamageSettings
 
 TOWER = "tower"
 _LOADS = ("thrust_along", "yaw_cos", "yaw_sin", "thrust_across", "drag_along", "torque_across")
+_ELASTIC = ("thrust_along", "thrust_across", "drag_along", "torque_across")
+_LOAD_ERROR = 0.1  # the share of the elastic tilt that a drifting anemometer or gain may leave for weeks
 _LADDER = ((*_LOADS, "air_temperature_c"), _LOADS, ())
 _LEAST_DAY_STD = 0.005  # degrees
 _LEAST_SWAY_DEG = 0.003  # wind moves the mean of any sensor that reads gravity by more
-_AXES = ("north", "east")
 
 
 @dataclass(frozen=True)
@@ -50,27 +52,28 @@ class Inclination:
             fits = {sensor: Expectation.fit(own, _LADDER, _LEAST_DAY_STD) for sensor, own in axes.items()}
             if fits := {sensor: expectation for sensor, expectation in fits.items() if expectation.fits}:
                 sways = any(np.std(own["y"].to_numpy()) > _LEAST_SWAY_DEG for own in axes.values())
-                places[str(name)] = Place(
-                    rows["elevation_m"][0], fits, sways or rows["instrument"][0] == "inclinometer"
-                )
+                places[str(name)] = Place(rows["elevation_m"][0], fits, sways or rows["instrument"][0] == INCLINOMETER)
         return cls(places)
 
     def days(self, records: Records) -> pl.DataFrame:
         """Rows of `indicators`. `change` is the lasting tilt to north and to east, in degrees."""
         samples, days = _samples(records), []
         for name, place in self.places.items():
-            rows = pl.concat(fit.apply(samples.filter(sensor=sensor)) for sensor, fit in place.by_sensor.items())
+            rows = pl.concat(
+                fit.apply(samples.filter(sensor=sensor), _ELASTIC) for sensor, fit in place.by_sensor.items()
+            )
             days.append(_by_compass(rows.drop_nulls("expected")).with_columns(subject=pl.lit(name), expected=0.0))
         if not self.places:
             return day_rows("inclination", days, samples, NOT_LEARNT)
-        measured = pl.concat([records.tilts.select("time"), records.vibration.select("time")])
+        in_tables = any(name.startswith(INCLINOMETER) for name in self.places)
+        measured = records.conditions if in_tables else records.vibration
         return day_rows("inclination", days, measured, f"its sensors were missing, or {UNFAMILIAR}")
 
     def alarms(self, rows: pl.DataFrame, settings: DamageSettings) -> Iterator[Alarm]:
         """One series of alarms for the tower, and one for each instrument that tilts alone."""
         limits = Limits(*settings.limits.inclination_deg)
         every = {name: series for name, series in series_of(rows).items() if name in self.places}
-        tower: dict[object, list[Reading]] = {}
+        tower: dict[date, list[Reading]] = {}
         for name in sorted(every, key=self._height_m):
             alone: list[Reading] = []
             for change in every[name].changes((limits.warning, limits.warning), settings.persistence_days):
@@ -83,37 +86,43 @@ class Inclination:
                     tower.setdefault(change.time.date(), []).append(reading)
             yield from life_cycle(alone)
         # The lowest instrument that tilts speaks for the tower.
-        days = (tower[day] for day in sorted(tower))  # type: ignore[type-var]
+        days = (tower[day] for day in sorted(tower))
         yield from life_cycle(next((one for one in day if isinstance(one, Alarm)), day[0]) for day in days)
 
     def _height_m(self, name: str) -> float:
         return math.inf if (elevation_m := self.places[name].elevation_m) is None else elevation_m
 
     def _reading(self, name: str, change: Change, limits: Limits, every: Mapping[str, Series]) -> Alarm:
-        agreeing, denying = [], []
+        alike: list[str] = []
+        unlike: list[str] = []
+        still: list[str] = []
+        halfway = change.since + (change.time - change.since) / 2  # a tilt that is over must not bear witness
         for other, series in every.items():
-            if other != name and (mean := series.mean(change.since, change.time)):
-                along = float(mean[0] @ change.vector) / change.size
-                if along > max(change.size / 2, 2 * mean[1]):
-                    agreeing.append(other)
-                elif self.places[other].reads_gravity and along + 2 * mean[1] < 0.75 * change.size:
-                    denying.append(other)
+            if other != name and (mean := series.mean(halfway, change.time)):
+                moved, apart = (float(np.linalg.norm(mean[0] - tilt)) for tilt in (0.0, change.vector))
+                if moved > max(change.size / 2, doubt := 2 * mean[1]):
+                    (alike if apart < change.size / 4 + doubt else unlike).append(other)
+                elif self.places[other].reads_gravity and apart > change.size / 4 + doubt:
+                    still.append(other)
         heading_deg = math.degrees(math.atan2(change.vector[1], change.vector[0])) % 360
         seen = (
-            f"The {name} has leant by {change.size:.2f} degrees towards {heading_deg:.0f} degrees since the baseline, "
+            f"The {name} has tilted by {change.size:.2f} degrees towards {heading_deg:.0f} degrees since the baseline, "
             f"beyond what the loads explain, over the last {change.days} evaluated days."
         )
         severity = limits.severity(change.size)
         alarm = Alarm("inclination", TOWER, change.time, seen, severity, "foundation", change.since, size=change.size)
-        if agreeing:
-            alarm = replace(alarm, message=f"{seen} So has the {' and the '.join(agreeing)}.")
-            if below := [other for other in denying if self._height_m(other) < self._height_m(name)]:
-                return replace(alarm, cause="joint", message=f"{alarm.message} The {below[-1]} has not.")
+        if alike:
+            alarm = replace(alarm, message=f"{seen} The same shows in the {' and the '.join(alike)}.")
+            if below := [other for other in still if self._height_m(other) < self._height_m(name)]:
+                return replace(alarm, cause="joint", message=f"{alarm.message} The {below[-1]} has not moved.")
             return replace(alarm, advice="Level the flange to confirm it, and survey the seabed around the foundation.")
-        if denying:
-            message = f"{seen} The {' and the '.join(denying)} did not, so its zero has probably moved."
+        if still and not unlike:
+            message = f"{seen} The {' and the '.join(still)} did not, so its zero has probably moved."
             return replace(alarm, subject=name, severity="notice", cause="sensor", message=message)
-        advice = "Check the sensor's mounting and zero, and level the flange. If the tower leans, survey the seabed."
+        advice = "Check the sensors' mounting, zero and gain, and level the flange. If it leans, survey the seabed."
+        if unlike:
+            message = f"{seen} The {' and the '.join(unlike)} moved too, but not alike, as after a change of logger."
+            return replace(alarm, severity="warning", cause="unclear", message=message, advice=advice)
         message = f"{seen} No other instrument can tell whether the tower or the sensor has moved."
         return replace(alarm, cause="unclear", message=message, advice=advice)
 
@@ -147,14 +156,16 @@ def _by_compass(rows: pl.DataFrame) -> pl.DataFrame:
     days = daily_means(rows).sort("time")
     day = days["time"].search_sorted(rows["time"].dt.truncate("1d")).to_numpy()
     axes = np.column_stack([np.cos(rows["axis"].to_numpy()), np.sin(rows["axis"].to_numpy())])
-    residuals, weights = (rows["y"] - rows["expected"]).to_numpy(), rows["record_std"].to_numpy() ** -2.0
-    tilts = np.zeros((len(days), len(_AXES)))
+    tilted = rows.select(pl.col("y") - pl.col("expected"), "part").to_numpy()
+    weights, tilts = rows["record_std"].to_numpy() ** -2.0, np.zeros((len(days), 2, 2))
     for number in range(len(days)):
         own = day == number
-        root = np.sqrt(weights[own] / weights[own].max()).clip(0.3)
-        tilts[number] = np.linalg.lstsq(axes[own] * root[:, None], residuals[own] * root, rcond=0.1)[0]
+        root = np.sqrt(weights[own] / weights[own].max()).clip(0.3)[:, None]
+        tilts[number] = np.linalg.lstsq(axes[own] * root, tilted[own] * root, rcond=0.1)[0]
+    lasting, misled = tilts[..., 0], pl.Series(_LOAD_ERROR * np.linalg.norm(tilts[..., 1], axis=1))
     return days.with_columns(
-        pl.Series("change", tilts.tolist(), pl.List(pl.Float64)),
-        pl.Series("value", np.linalg.norm(tilts, axis=1)),
-        pl.col("std") * math.sqrt(2),  # each axis has half of the readings
+        pl.Series("change", lasting.tolist(), pl.List(pl.Float64)),
+        pl.Series("value", np.linalg.norm(lasting, axis=1)),
+        (2 * pl.col("std") ** 2 + misled**2).sqrt(),  # each axis has half of the readings
+        (pl.col("lasting_std") ** 2 + misled**2).sqrt(),
     )

@@ -11,6 +11,7 @@ from shm_core.site.model import TurbineType
 from shm_core.site.sources import Channel
 
 RUNNING, STANDSTILL, UNKNOWN = "running", "standstill", "unknown"
+INCLINOMETER = "inclinometer"
 DAY = pl.col("time").dt.truncate("1d")
 TRACKED_COLUMNS = ("time", "mode", "direction", "frequency_hz", "nearest_hz", "predicted_hz", "gate_hz", "damping_pct")
 MODE_COLUMNS = ("time", "direction", "frequency_hz", "damping_pct", "shape", "shape_channels")
@@ -120,7 +121,7 @@ def tilts_of(vibration: pl.DataFrame, conditions: pl.DataFrame, inclinometers: M
                 elevation_m=pl.lit(channel.elevation_m, pl.Float64),
                 heading_deg=pl.lit(channel.heading_deg, pl.Float64),
                 tilt_deg=pl.col(column).cast(pl.Float64).fill_nan(None),
-                instrument=pl.lit("inclinometer"),
+                instrument=pl.lit(INCLINOMETER),
             )
             parts.append(own)
     return pl.concat(parts).drop_nulls("tilt_deg")

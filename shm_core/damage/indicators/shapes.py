@@ -97,7 +97,7 @@ class Shapes:
         shape, mac = self.by_mode[mode], 1 / (1 + (change.size / 100) ** 2)
         message = (
             f"The shape of {mode} differed from the baseline's by {change.size:.1f} % (MAC {mac:.3f}) over the last "
-            f"{change.days} evaluated days, most at {shape.sensors[np.abs(change.vector).argmax()]}."
+            f"{change.days} evaluated days."
         )
         alike = {
             name: mean[0]
@@ -112,6 +112,9 @@ class Shapes:
         elif found := _gain_error([self.by_mode[name].entries for name in alike], list(alike.values())):
             severity, cause = "notice", "sensor"
             message += f" A gain error of {found[1]:+.0f} % in {shape.sensors[found[0]]} would explain it."
+        else:
+            leading = shape.sensors[np.abs(change.vector).argmax()]
+            message += f" No single sensor's gain explains it. It is largest at {leading}."
         return Alarm("mode_shape", mode, change.time, message, severity, cause, change.since, size=change.size)
 
 
