@@ -47,6 +47,8 @@ def to_block(table: Table, chosen: dict[str, str] | None, request: Request) -> B
     if chosen and not present.intersection(chosen.values()):
         return None
     stamps, time_names = find_time(table, request) if request.timed else (None, [])
+    if stamps is None and table.elapsed_ns is not None and request.timed:
+        stamps = pl.Series("time", table.elapsed_ns).cast(pl.Duration("ns"))
     ids = _turbine_column(table, request)
     if chosen is None:
         chosen = {name.strip(): name for name in table.frame.columns if name not in (*time_names, ids)}
@@ -92,7 +94,8 @@ def _stamped(frame: pl.DataFrame, stamps: pl.Series, clock: Clock, table: Table,
     if clock.unit_assumed and rate_hz and given and _differ(given, rate_hz):
         request.note("wrong_rate", f"'{stamps.name}' as seconds gives {rate_hz:g} Hz; the stated {given:g} Hz is used")
         times, rate_hz = np.rint(times * (rate_hz / given)).astype(np.int64), given
-    rate_hz = _agreed_rate(rate_hz or table.rate_hz, request)
+    own_hz = table.rate_hz if table.elapsed_ns is not None else None
+    rate_hz = _agreed_rate(own_hz or rate_hz or table.rate_hz, request)
     if not clock.absolute:
         start = start_of(table, request)
         if start is None:

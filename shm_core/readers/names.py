@@ -9,24 +9,36 @@ _TIME_WORDS = (
     "t|ts|time|times|timestamp|timestamps|stamp|date|datetime|dateandtime|datetimestamp|dttimestamp|epoch|unix"
     "|unixtime|elapsed|elapsedtime|reltime|relativetime|seconds|pctimestamp|zeit|uhrzeit|zeitstempel|datum"
     "|datumzeit|datumuhrzeit|tijd|datumtijd|tid|dato|temps|heure|dateheure|horodatage|fecha|hora|fechahora"
+    "|yyyymmdd|yyyymmddhh|yyyymmddhhmm|messdatum|validtime"
 )
 _TIME = re.compile(rf"(?:utc|local)?(?:{_TIME_WORDS})(?:utc|gmt|local|(?P<unit>s|sec|seconds|ms|us|ns|min|h))?")
 _SECONDS = {
-    "s": 1.0,
-    "sec": 1.0,
-    "seconds": 1.0,
-    "ms": 1e-3,
-    "us": 1e-6,
-    "ns": 1e-9,
-    "min": 60.0,
-    "h": 3600.0,
+    spelling: length
+    for length, spellings in (
+        (1e-9, "ns nsec nanosecond"),
+        (1e-6, "us usec microsec microsecond"),
+        (1e-3, "ms msec millisec millisecond"),
+        (1.0, "s sec second sek"),
+        (60.0, "min minute"),
+        (3600.0, "h hr hour"),
+        (86_400.0, "d day"),
+        (604_800.0, "week"),
+    )
+    for spelling in spellings.split()
 }
 _UNIT = re.compile(
     r"-|%|°[cf]?|deg\.? ?[cft]?|degrees?|[cfk]|rad(/s)?|deg/s|rpm|1/min|k?hz|[mµμun]?s|sec|seconds|min|h|m?g"
     r"|[cmkµμu]?m(/s(ec)?(\^?2|²|/s)?)?|km/h|kn|knots|mph|ft|nmi|[km]?n[-·*. ]?m?|[km]?wh?|k?var?|[mk]?[va]"
-    r"|[hkm]?pa|m?bar|(micro|[µμu])?strain|[µμu][eε]|[µμum]?m/m|met(er|re)s?(/second)?|utc",
+    r"|[hkm]?pa|m?bar|mm/ss|m ?s(\*\*|\^)?-[12]|kph"
+    r"|(micro|[µμu])?strain|[µμu][eε]|[µμum]?m/m|met(er|re)s?(/second)?|utc",
     re.IGNORECASE,
 )
+_CLOCK_PARTS = {
+    "hour": ("hour", "hours", "hh", "hr", "h", "he", "hour ending", "uur", "stunde", "std.", "heure", "hora", "time h"),
+    "minute": ("minute", "minutes", "mm", "mi", "mn", "minuut", "minuto"),
+    "second": ("second", "sec"),
+    "hhmm": ("hhmm", "hrmn", "hourminute", "hour minute"),
+}
 DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
 
 
@@ -92,8 +104,19 @@ def is_time_name(name: str) -> bool:
 def seconds_per_unit(name: str, unit: str | None) -> float | None:
     """The length of the unit that a time column states, in its name or apart from it."""
     match = _time_match(name)
-    stated = unit or split_unit(name)[1] or (match["unit"] if match else None) or ""
-    return _SECONDS.get(plain(stated).replace("μ", "u"))
+    bracketed = _BRACKETS.fullmatch(name.strip())
+    return unit_seconds(unit or (bracketed and bracketed[2]) or (match and match["unit"]) or "")
+
+
+def unit_seconds(unit: str) -> float | None:
+    """The length of a unit of time, such as `ms` or `hours`; None for any other text."""
+    spelled = plain(unit).replace("μ", "u")
+    return _SECONDS.get(spelled) or (_SECONDS.get(spelled.removesuffix("s")) if len(spelled) > 2 else None)
+
+
+def clock_part(name: str) -> str | None:
+    """`hour`, `minute`, `second` or `hhmm` for a column that may give the time of day beside a date."""
+    return next((part for part, words in _CLOCK_PARTS.items() if plain(split_unit(name)[0]) in words), None)
 
 
 def _time_match(name: str) -> re.Match[str] | None:

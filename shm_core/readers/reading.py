@@ -10,6 +10,7 @@ import polars as pl
 from shm_core.errors import InputError
 from shm_core.readers import formats
 from shm_core.readers.blocks import chosen_columns, to_block
+from shm_core.readers.library_warnings import noting_warnings
 from shm_core.readers.recording import Recording
 from shm_core.readers.request import COPY_AGAIN, Request
 from shm_core.readers.unpacking import opened
@@ -79,7 +80,7 @@ def fulfil(request: Request, *, partial: bool = False) -> Recording:
     """Carry out a request, and turn whatever a damaged file makes a library raise into an `InputError`."""
     name = "data"
     try:
-        with opened(request) as head:
+        with opened(request) as head, noting_warnings(request):
             module = formats.recognise(head, request)
             name = module.NAME
             tables = [table for table in module.load(request) if table.frame.height or table.rows]

@@ -6,6 +6,21 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+# The notes that put the values or times of a file in doubt, and are always said aloud.
+DOUBTS = (
+    "library_warning",
+    "unclosed_file",
+    "clock_drift",
+    "questionable_time",
+    "far_from_grid",
+    "unapplied_scale",
+    "unwritten",
+    "short_segment",
+    "channel_left_out",
+    "zone_conflict",
+    "hour_ending",
+)
+
 
 @dataclass(frozen=True)
 class Note:

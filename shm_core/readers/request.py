@@ -10,9 +10,10 @@ import polars as pl
 
 from shm_core.errors import InputError
 from shm_core.readers import limits
-from shm_core.readers.names import DATE_PARTS, is_time_name, matches, plain
+from shm_core.readers.names import DATE_PARTS, clock_part, is_time_name, matches, plain
 from shm_core.readers.recording import Note
 from shm_core.site.reading import ReadOptions
+from shm_core.site.sources import Source
 
 
 @dataclass
@@ -26,6 +27,8 @@ class Table:
     start: np.datetime64 | None = None  # of the first row, in UTC
     local_start: datetime | None = None  # a start that the file gives without a zone
     zone: str | None = None  # the zone that the file states for its stamps
+    offset_s: float = 0.0  # of the first row from that start, or from the one in the file's name
+    elapsed_ns: np.ndarray | None = None  # of each row, where the format itself gives uneven times
     rows: int = 0  # counts where no column was loaded
     decimal: str | None = None  # the decimal mark of the columns that are numbers already
     place: Callable[[int], str] = lambda row: f"row {row + 1}"
@@ -78,7 +81,13 @@ class Request:
         keep = {*self.offer(names), *dated}
         for column in filter(None, (self.options.time_column, self.options.turbine_column)):
             keep.update(matches(column, names))
-        return [name for name in names if name in keep or is_time_name(name) or plain(name) in DATE_PARTS]
+        keep.update(name for name in names if is_time_name(name) or plain(name) in DATE_PARTS or clock_part(name))
+        return [name for name in names if name in keep]
+
+    def is_calibrated(self, name: str) -> bool:
+        """Whether the site file gives a channel a scale of its own."""
+        channels = self.options.channels if isinstance(self.options, Source) else {}
+        return any(abs(one.scale) != 1 and matches(asked.rpartition("/")[2], [name]) for asked, one in channels.items())
 
 
 COPY_AGAIN = "If it is finished, copy it again from its source; a later run takes it up once it has changed."

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable
-from datetime import date
+from contextlib import suppress
+from datetime import date, datetime, timedelta
 
 import polars as pl
 
@@ -17,7 +18,9 @@ _CLOCK = (
 )
 _STAMP = rf"(?i)^(?P<date>.*?\d)(?:[T\s_,-]+{_CLOCK}\s*(?P<zone>[a-z]{{0,4}}\s*(?:[+-][\d:]{{1,5}})?))?$"
 _COMPACT = r"^((?:19|20)\d\d)-?(\d\d)-?(\d\d)[T _-]?(\d\d)-?(\d\d)(?:-?(\d\d))?([.,Z+-].*)?$"
+_COMPACT_HOUR = r"^((?:19|20)\d{8})$"
 _ISO = re.compile(r"(?:19|2[01])\d\d-\d\d-\d\d([T ])\d\d:\d\d(:\d\d(?:\.\d+)?)?(Z|[+-]\d\d:?\d\d)?")
+_YEAR_FIRST = re.compile(r"((?:19|2[01])\d\d)[-/](\d\d)[-/](\d\d) (\d\d:\d\d:\d\d(?:[.,]\d+)?)")
 _LOOKS_DATED = re.compile(
     r"(?:[^\W\d]{2,10}\.?,? )?(?:\d{1,4}([-/.]) ?\d{1,2}\1 ?\d{1,4}"
     r"|\d{1,4}\w{0,2}\.?[-/ ]?[^\W\d]{3,10}\.?[-/ ,]*\d{2,4}"
@@ -87,6 +90,17 @@ def parse_stamps(text: pl.Series, request: Request, place: Callable[[int], str])
     )
 
 
+def single_stamp(text: str, request: Request) -> datetime | None:
+    """The clock's reading in a header's date and time of day; None if it spells none."""
+    if ":" not in text or not looks_dated(text):
+        return None
+    if match := _YEAR_FIRST.fullmatch(text):  # the quick way, for a file with a header for each row
+        with suppress(ValueError):
+            return datetime.fromisoformat(f"{match[1]}-{match[2]}-{match[3]}T{match[4]}")
+    wall = parse_stamps(pl.Series([text]), request, lambda _: "its header")["wall"][0]
+    return None if wall is None else datetime(1970, 1, 1) + timedelta(microseconds=wall // 1000)
+
+
 def clock_of_day(text: pl.Series) -> pl.Series:
     """Nanoseconds since midnight of stamps that hold no date."""
     return _split("0 " + text.str.strip_chars())["clock"]
@@ -104,6 +118,7 @@ def _by_pattern(text: pl.Series, pattern: str, request: Request) -> pl.DataFrame
 
 
 def _split(text: pl.Series) -> pl.DataFrame:
+    text = text.str.replace(_COMPACT_HOUR, "${1}00")
     text = text.str.replace(_COMPACT, "${1}-${2}-${3} ${4}:${5}:${6}${7}").str.replace(r":(Z?)$", "${1}")
     parts = text.str.extract_groups(_STAMP).struct.unnest()
     hour, minute, second = (pl.col(name).cast(pl.Int64, strict=False) for name in ("hour", "minute", "second"))

@@ -5,9 +5,12 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from shm_core.readers.names import DATE_PARTS, is_time_name, matches, plain
+from shm_core.readers.names import DATE_PARTS, clock_part, is_time_name, matches, plain
 from shm_core.readers.request import Request, Table
 from shm_core.readers.stamps import looks_dated, looks_like_clock
+from shm_core.site.table_sources import TableSourceOptions
+
+_DATE_NAMES = ("date", "datum", "yyyymmdd")
 
 
 def find_time(table: Table, request: Request) -> tuple[pl.Series | None, list[str]]:
@@ -25,7 +28,7 @@ def find_time(table: Table, request: Request) -> tuple[pl.Series | None, list[st
                 f"Correct `time_column`. {nearest(request.options.time_column, request.offered)}",
             )
         name = found[0] if found else name
-    elif table.start is not None and table.rate_hz:
+    elif table.elapsed_ns is not None or (table.start is not None and table.rate_hz):
         return None, []
     if name is None:
         parts = {plain(column): column for column in frame.columns if plain(column) in DATE_PARTS}
@@ -39,18 +42,51 @@ def find_time(table: Table, request: Request) -> tuple[pl.Series | None, list[st
         clock = name if name in clocks else _only(clocks, request)
         joined = _as_text(frame[day]).str.replace(r"[ T]00:00:00(\.0*)?$", "") + " " + _as_text(frame[clock])
         return joined.alias(name), [name, day, clock]
+    if kinds[name] == "date" or _holds_compact_dates(frame[name]):
+        return _with_hours(frame, name, request)
     return frame[name], [name]
+
+
+def _holds_compact_dates(column: pl.Series) -> bool:
+    """Whether a column holds whole numbers such as 20240301."""
+    if not column.dtype.is_numeric() or not column.count() or not 19_000_101 <= column.drop_nulls()[0] <= 21_001_231:
+        return False
+    digits = column.drop_nulls().head(5000).cast(pl.Float64).cast(pl.String)
+    return bool(digits.str.contains(r"^\d{4}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])\.0$").all())
+
+
+def _with_hours(frame: pl.DataFrame, name: str, request: Request) -> tuple[pl.Series, list[str]]:
+    """Dates that repeat, joined with the columns of whole hours and minutes beside them."""
+    asked = {found for column in request.columns or () for found in matches(column, frame.columns)}
+    highest = {"hour": 24, "minute": 59, "second": 59, "hhmm": 2400}
+    parts: dict[str, pl.Series] = {}
+    for column in frame if frame[name].n_unique() < frame.height else ():
+        if (part := clock_part(column.name)) and column.name not in asked:
+            numbers = column.cast(pl.String).str.strip_chars().cast(pl.Float64, strict=False)
+            if numbers.count() and (numbers.is_between(0, highest[part]) & (numbers == numbers.round())).all():
+                parts.setdefault(part, numbers.cast(pl.Int64))
+    names = [name, *(column.name for column in parts.values())]
+    if "hhmm" in parts:
+        parts |= {"hour": parts["hhmm"] // 100, "minute": parts["hhmm"] % 100}
+    if "hour" not in parts:
+        return frame[name], [name]
+    ends = isinstance(request.options, TableSourceOptions) and request.options.time_label == "end"
+    if (parts["hour"].min(), parts["hour"].max()) == (1, 24) and "minute" not in parts and not ends:
+        request.note("hour_ending", 'its hours run from 1 to 24, so each ends its interval: set `time_label = "end"`')
+    clock = [pl.lit(parts.get(part, 0)).cast(pl.String).str.zfill(2) for part in DATE_PARTS[3:]]
+    day = _as_text(frame[name]).str.replace(r"[ T]00:00:00(\.0*)?$", "")
+    return pl.select(pl.format("{} {}:{}:{}", pl.lit(day), *clock)).to_series().alias(name), names
 
 
 def kind_of(column: pl.Series) -> str | None:
     """`stamp`, `date` or `clock` for a column of dates with times, of dates, or of times of day."""
-    if column.dtype.is_float() and plain(column.name) not in ("date", "datum"):
+    if column.dtype.is_float() and plain(column.name) not in _DATE_NAMES:
         return None
     if column.dtype == pl.Datetime:
         return "stamp" if _has_time_of_day(column) else "date"
     if column.dtype in (pl.Date, pl.Time):
         return "date" if column.dtype == pl.Date else "clock"
-    if column.dtype.is_numeric() and plain(column.name) in ("date", "datum"):  # such as 20240301
+    if column.dtype.is_numeric() and plain(column.name) in _DATE_NAMES:  # such as 20240301
         return "date" if column.count() and column.is_between(19_700_101, 21_001_231).all() else None
     if column.dtype != pl.String:
         return None
@@ -81,12 +117,14 @@ def _likeliest(kinds: dict[str, str | None], table: Table, request: Request) -> 
         if names := [name for name, kind in kinds.items() if kind == wanted]:
             named = [name for name in kinds if is_time_name(name) and kinds[name] is None]
             running = [name for name in named if table.frame[name].head(100).drop_nulls().n_unique() > 1]
+            running = [name for name in running if not clock_part(name)]
             if wanted == "date" and running and "clock" not in kinds.values():
                 raise request.error(
                     f"'{names[0]}' holds dates, and '{running[0]}' no times of day such as 13:50",
                     "Write date and time in one column, or name the column to use in `time_column`.",
                 )
-            return _only(names, request)
+            fullest = max(table.frame[name].count() for name in names)
+            return _only([name for name in names if table.frame[name].count() >= 0.95 * fullest], request)
     asked = {name for column in request.columns or () for name in matches(column, list(kinds))}
     named = [name for name in kinds if is_time_name(name) and name not in asked and table.frame[name].count()]
     return _only(named, request) if named else None

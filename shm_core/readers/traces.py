@@ -1,5 +1,6 @@
 """Evenly sampled channels of a single file, for the commands that take one."""
 
+import logging
 from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
@@ -9,10 +10,11 @@ import numpy as np
 from shm_core.readers import limits
 from shm_core.readers.names import plain
 from shm_core.readers.reading import fulfil, refuse_notes
-from shm_core.readers.recording import Block, Note, Trace
+from shm_core.readers.recording import DOUBTS, Block, Note, Trace
 from shm_core.readers.request import Request
 from shm_core.site.reading import ReadOptions
 
+_logger = logging.getLogger(__name__)
 _COUNTERS = ("record", "linenumber", "index", "sample", "row", "column 1", "unnamed: 0", "index level 0", "n")
 _MOST_GAP_SAMPLES = 20_000_000
 
@@ -28,7 +30,8 @@ def read_channels(
 ) -> list[Trace]:
     """The named channels of a file, or all that hold numbers. Neither a date nor a time zone is needed.
 
-    `on_note` is told of everything that was left out; without it, an unreadable row or cell is an error.
+    `on_note` is told of everything that was left out; without it, an unreadable row or cell is an error, and
+    doubts about the values are logged.
     `fallback_rate_hz` serves where the file tells no rate, for callers to whom only the samples' order matters.
     """
     options = options or ReadOptions()
@@ -42,8 +45,11 @@ def read_channels(
     traces = [trace for block in recording.blocks for trace in _traces(block, request, fallback_rate_hz)]
     if not traces:
         raise request.error("it has no column of numbers", "Check that this is a file of signals.")
-    for note in request.notes if on_note else ():
-        on_note(note)  # type: ignore[misc]
+    for note in request.notes:
+        if on_note:
+            on_note(note)
+        elif note.flag in DOUBTS:
+            _logger.warning("%s: %s.", path, note.detail)
     return sorted(traces, key=lambda trace: list(channels).index(trace.name)) if channels else traces
 
 

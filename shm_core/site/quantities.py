@@ -1,6 +1,7 @@
 """The quantities that a channel can measure, their standard units and the conversions to them."""
 
 import math
+import re
 from dataclasses import dataclass
 
 GRAVITY_MS2 = 9.80665
@@ -32,12 +33,17 @@ _CONVERSIONS: dict[str, dict[str, tuple[float, float]]] = {
     "s": {"s": (1, 0)},
     "%": {"%": (1, 0)},
 }
-_SPELLINGS = str.maketrans({"²": "2", "µ": "u", "μ": "u", "ε": "e"} | dict.fromkeys("^*·-. []()", ""))
+_SPELLINGS = str.maketrans({"²": "2", "µ": "u", "μ": "u", "ε": "e"} | dict.fromkeys("^*·-. []()_", ""))
+_PER = re.compile(r"[ .*·]\s*([a-z]+)(?:\*\*|\^)?-(\d)$")  # as the CF conventions write `m s-1`
 _ALIASES = {
     "°": "deg", "degree": "deg", "degrees": "deg", "degt": "deg", "°c": "degC", "c": "degC", "°f": "degF",
     "m/s/s": "m/s2", "ustrain": "microstrain", "m/m": "strain", "1/min": "rpm", "knots": "kn", "sec": "s",
     "metres/second": "m/s", "meters/second": "m/s", "m/sec": "m/s", "metres": "m", "meters": "m", "kts": "kn",
-    "celsius": "degC", "millibars": "mbar", "percent": "%",
+    "celsius": "degC", "millibars": "mbar", "percent": "%", "mm/ss": "mm/s2", "m/ss": "m/s2", "kph": "km/h",
+    "knot": "kn", "metre": "m", "meter": "m", "second": "s", "seconds": "s", "kelvin": "K", "radian": "rad",
+    "radians": "rad", "degreetrue": "deg", "degreestrue": "deg", "degreec": "degC", "degreesc": "degC",
+    "degreecelsius": "degC", "degreescelsius": "degC", "degk": "K", "degreek": "K", "degreesk": "K", "pascal": "Pa",
+    "millibar": "mbar", "meter/second": "m/s", "metre/second": "m/s", "meters/s": "m/s", "u/min": "rpm",
 }  # fmt: skip
 
 
@@ -62,7 +68,7 @@ class Quantity:
 
     def known_unit(self, spelling: str) -> str | None:
         """Our spelling of a unit of this quantity (`m/s²` gives `m/s2`), or None if it is none."""
-        plain = spelling.translate(_SPELLINGS)
+        plain = _PER.sub(lambda per: f"/{per[1]}{per[2].strip('1')}", spelling.strip()).translate(_SPELLINGS)
         plain = _ALIASES.get(plain.lower(), plain)
         if plain in self.units:
             return plain

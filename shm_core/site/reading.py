@@ -3,15 +3,16 @@
 import codecs
 import re
 from datetime import datetime, timedelta
-from typing import Literal
+from typing import Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from shm_core.site.base import Settings
 
 DATE_ORDERS = {"day_first": "dmy", "month_first": "mdy", "year_first": "ymd"}
-DAY_COUNTS = ("excel", "matlab")
+COUNTS = ("excel", "matlab", "labview", "ticks", "unix", "seconds")
+COUNTED = re.compile(r"(?<![^\W_])(?P<unit>[^\W\d_]{1,15})\s+(?:since|after|from)\s+(?P<origin>\d[^)\]]*)", re.I)
 _OFFSET = re.compile(r"(?:UTC|GMT|Z)?\s*(?:([+-])(\d{1,2})(?::?([0-5]\d))?)?", re.IGNORECASE)
 
 
@@ -35,7 +36,8 @@ class ReadOptions(Settings):
     date_format: str | None = Field(
         default=None,
         description="How dates are written, where the file leaves doubt: `day_first`, `month_first`, "
-        "`year_first`, a pattern such as `%d/%m/%Y %H:%M`, or `excel`, `matlab` or `seconds` for numbers.",
+        "`year_first`, a pattern such as `%d/%m/%Y %H:%M`, or, for numbers, `excel`, `matlab`, `labview`, `ticks`, "
+        "`unix`, `seconds` or a unit such as `hours since 2000-01-01`.",
     )
     turbine_column: str | None = Field(default=None, description="The column that names each row's turbine.")
     rate_hz: float | None = Field(default=None, gt=0, description="The sampling rate, where the file gives none.")
@@ -58,6 +60,16 @@ class ReadOptions(Settings):
         default=None,
         description="The sheet of a workbook, or the file in a zip archive, where there are several.",
     )
+    latitude_deg: float | None = Field(
+        default=None, ge=-90, le=90, description="For a gridded file: the place whose nearest point is read."
+    )
+    longitude_deg: float | None = Field(default=None, ge=-180, le=360, description="East of Greenwich.")
+
+    @model_validator(mode="after")
+    def _whole_place(self) -> Self:
+        if (self.latitude_deg is None) != (self.longitude_deg is None):
+            raise ValueError("`latitude_deg` and `longitude_deg` go together; give both or neither")
+        return self
 
     @property
     def series_column(self) -> str | None:
@@ -86,8 +98,8 @@ class ReadOptions(Settings):
     @field_validator("date_format")
     @classmethod
     def _known_date_format(cls, text: str | None) -> str | None:
-        words = (*DATE_ORDERS, *DAY_COUNTS, "seconds")
-        if text is None or text in words or "%" in text:
+        words = (*DATE_ORDERS, *COUNTS)
+        if text is None or text in words or "%" in text or COUNTED.match(text):
             return text
         raise ValueError(f"'{text}' is no date format; use {', '.join(words)} or a pattern like '%d/%m/%Y %H:%M'")
 

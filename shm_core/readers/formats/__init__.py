@@ -9,23 +9,8 @@ import pkgutil
 from functools import cache
 from types import ModuleType
 
+from shm_core.readers.foreign import foreign_format
 from shm_core.readers.request import Request
-
-_UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Office file",
-    b"%PDF": "a PDF document",
-    b"CDF\x01": "NetCDF 3",
-    b"CDF\x02": "NetCDF 3",
-    b'"TOB': "a binary Campbell table",
-    b"7z\xbc\xaf": "a 7z archive",
-    b"Rar!": "a RAR archive",
-    b"\x28\xb5\x2f\xfd": "packed with Zstandard",
-    b"TDSh": "the index of a TDMS file, without its data",
-    b"version https://git-lfs": "a Git LFS pointer, without its data",
-    b"<": "HTML or XML",
-    b"{": "JSON",
-    b"[{": "JSON",
-}
 
 
 def recognise(head: bytes, request: Request) -> ModuleType:
@@ -34,15 +19,14 @@ def recognise(head: bytes, request: Request) -> ModuleType:
     for module in particular:
         if module.recognises(head):
             return module
-    kind = next((kind for mark, kind in _UNSUPPORTED.items() if head.startswith(mark)), None)
-    if kind == "HTML or XML" and not head.lower().startswith((b"<?xml", b"<!doctype", b"<html")):
-        kind = None
-    if kind is None and delimited.recognises(head):
+    if foreign := foreign_format(head, request.path, request.inner_name):
+        raise request.error(f"it is {foreign[0]}", foreign[1])
+    if delimited.recognises(head):
         return delimited
     if not head.strip(b"\0"):
         raise request.truncated("it begins with nothing but zero bytes")
     names = ", ".join(module.NAME for module in _modules())
-    raise request.error(f"it is {kind or 'in no known format'}", f"Save it as one of: {names}.")
+    raise request.error("it is in no known format", f"Save it as one of: {names}.")
 
 
 @cache

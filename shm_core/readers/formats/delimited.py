@@ -4,11 +4,13 @@ import re
 from dataclasses import replace
 
 from shm_core.readers import limits
+from shm_core.readers.foreign import hawc2_form
 from shm_core.readers.names import distinct, split_unit
 from shm_core.readers.request import Request, Table
 from shm_core.readers.text import decoding
 from shm_core.readers.text.dialect import SPACES, find_separator, split
 from shm_core.readers.text.header import Header, find_header, kind
+from shm_core.readers.text.preamble import with_preamble
 from shm_core.readers.text.rows import parse_rows
 
 NAME = "delimited text"
@@ -36,7 +38,10 @@ def load(request: Request) -> list[Table]:
         )
     if not header.named:
         header = _mismatched(header, rows, lines, separator, request)
-    return [parse_rows(pieces, header, separator, rows, request)]
+    if not header.named and hawc2_form(request.path) and not request.options.time_column:
+        header = replace(header, names=["time", *header.names[1:]], units={"time": "s"})
+    table = parse_rows(pieces, header, separator, rows, request)
+    return [with_preamble(table, lines[: header.first_row - header.named], request)]
 
 
 def _mismatched(header: Header, rows: list[list[str]], lines: list[str], separator: str, request: Request) -> Header:

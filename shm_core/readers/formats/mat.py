@@ -4,12 +4,11 @@ import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from shm_core.readers import limits
-from shm_core.readers.attributes import column_names, described
+from shm_core.readers.attributes import Attributes, calibrated, column_names, described
 from shm_core.readers.channels import Channel, channels_of, gather
 from shm_core.readers.request import Request, Table
 
@@ -28,7 +27,7 @@ def load(request: Request) -> list[Table]:
     _check_elements(request)
     with request.content.open("rb") as file:
         variables = loadmat(file, simplify_cells=True)
-    channels = list(_channels({name: value for name, value in variables.items() if name[:2] != "__"}, "", ()))
+    channels = list(_channels({name: value for name, value in variables.items() if name[:2] != "__"}, "", (), request))
     if not channels:
         raise request.error(
             "it holds no vectors or matrices of numbers",
@@ -54,16 +53,22 @@ def _check_elements(request: Request) -> None:
     limits.check_values(request.path, unpacked // 8)
 
 
-def _channels(fields: dict[str, Any], group: str, outer: tuple[dict[str, Any], ...]) -> Iterator[Channel]:
+def _channels(fields: Attributes, group: str, outer: tuple[Attributes, ...], request: Request) -> Iterator[Channel]:
     levels = (*outer, fields)
     for name, value in fields.items():
         if isinstance(value, dict) and len(levels) < _DEEPEST:
-            yield from _channels(value, f"{group}/{name}".lstrip("/"), levels)
+            yield from _channels(value, f"{group}/{name}".lstrip("/"), levels, request)
         elif isinstance(value, list) and len(levels) < _DEEPEST:  # an array of structs
             members = {f"{name}_{number}": item for number, item in enumerate(value, 1) if isinstance(item, dict)}
-            yield from _channels(members, group, levels)
+            yield from _channels(members, group, levels, request)
         elif isinstance(value, np.ndarray) and value.dtype.kind in "fiub":
             found = channels_of(name, group, value.shape, value.view)
             names = column_names(len(found), fields) if len(found) > 1 else None
             for place, channel in enumerate(found):
-                yield described(replace(channel, name=names[place]) if names else channel, *levels)
+                channel = described(replace(channel, name=names[place]) if names else channel, *levels)
+                beside = {key: item for key, item in fields.items() if key != name and _is_short(item)}
+                yield calibrated(channel, value.dtype, {}, beside, request)
+
+
+def _is_short(value: object) -> bool:
+    return isinstance(value, int | float) or (isinstance(value, np.ndarray) and value.size <= 256)

@@ -60,4 +60,7 @@ def _check_size(request: Request) -> None:
     needed = position + 4 + description + 2 * name_length * (channels + 1) + steps * step_bytes
     if size < needed:
         raise request.truncated(f"it has {size:,} of {needed:,} bytes")
+    if size > needed:
+        problem = f"it has {size:,} bytes, and its header accounts for {needed:,}"
+        raise request.error(problem, "Run the simulation again, or use its text output.")
     limits.check_values(request.path, channels * steps, limits.VALUES // _MEMORY_FACTOR)

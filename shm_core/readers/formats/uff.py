@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from shm_core.readers.channels import Channel, gather
+from shm_core.readers.names import unit_seconds
 from shm_core.readers.request import Request, Table
 from shm_core.readers.sampling import roundest
 
 NAME = "UFF 58"
 _TIME_RESPONSE, _UNKNOWN, _TIME_AXIS = 1, 0, 17
+_IEEE = 2
 _AXES = {1: "X", 2: "Y", 3: "Z", 4: "RX", 5: "RY", 6: "RZ"}
 
 
@@ -33,6 +35,7 @@ def load(request: Request) -> list[Table]:
     if not responses:
         raise request.error("it holds no time response (data set 58)", "Export the time signals, not spectra.")
     labels = Counter(response["id1"] for response in responses)
+    earliest_s = min(response["x"][0] * _axis_seconds(response, request) for response in responses)
     channels = []
     for number, response in enumerate(responses):
         count = response["num_pts"]
@@ -41,7 +44,10 @@ def load(request: Request) -> list[Table]:
         name = response["id1"] if labels[response["id1"]] == 1 and _given(response["id1"]) else _place(response)
         even = response["abscissa_spacing"] == 1 and response["abscissa_inc"] > 0
         group = "" if even else str(number + 1)
-        per_second = 1000 if response["abscissa_axis_units_lab"].lower() == "ms" else 1
+        per_second = 1 / _axis_seconds(response, request)
+        if response["binary"] and response["fp_format"] != _IEEE:
+            raise request.error("its numbers are in a form of DEC or IBM machines", "Export it as text UFF.")
+        start = _date(response["id3"])
         if not even:
             channels.append(Channel("time", count, (response["x"][:count] / per_second).view, group, "s"))
         channels.append(
@@ -52,7 +58,8 @@ def load(request: Request) -> list[Table]:
                 group,
                 unit=_given(response["ordinate_axis_units_lab"]),
                 rate_hz=roundest(per_second / response["abscissa_inc"], 5e-6) if even else None,  # six digits
-                local_start=_date(response["id3"]),
+                local_start=start,
+                offset_s=response["x"][0] / per_second - (0 if start else earliest_s),
             )
         )
     return gather(channels, request)
@@ -62,6 +69,13 @@ def _is_time_response(function: dict[str, Any]) -> bool:
     kind = function["func_type"]
     timed = kind == _TIME_RESPONSE or (kind == _UNKNOWN and function["abscissa_spec_data_type"] == _TIME_AXIS)
     return timed and not np.iscomplexobj(function["data"])
+
+
+def _axis_seconds(response: dict[str, Any], request: Request) -> float:
+    unit = _given(response["abscissa_axis_units_lab"]).strip("[]()") or "s"
+    if (seconds := unit_seconds(unit)) is None:
+        raise request.error(f"'{response['id1']}' runs along '{unit}'", "Export it against time, in seconds.")
+    return seconds
 
 
 def _given(text: str) -> str:

@@ -2,7 +2,7 @@
 
 import re
 import zipfile
-from typing import Any
+from typing import IO, Any
 
 import polars as pl
 
@@ -14,6 +14,8 @@ from shm_core.readers.text.header import Header, find_header
 NAME = "xlsx"
 _SAMPLE_ROWS = 150
 _MOST_CELLS = 100_000_000  # the library lays out every cell between a sheet's corners
+_FREE_CELLS = 5_000_000
+_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Z]{1,7})(\d{1,10})["'][^<>/]*>""")
 
 
 def recognises(head: bytes) -> bool:
@@ -41,11 +43,29 @@ def _check_sheets(request: Request) -> None:
     with zipfile.ZipFile(request.content) as archive:
         if not any(name.startswith("xl/") for name in archive.namelist()):
             raise request.error("it is an Office file, but no workbook", "Save the table as xlsx or CSV.")
-        for name in (name for name in archive.namelist() if name.startswith("xl/worksheets/")):
+        for name in (name for name in archive.namelist() if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name)):
             with archive.open(name) as sheet:
-                corner = re.search(rb'dimension ref="\w+:([A-Z]+)(\d+)"', sheet.read(4096))
-            width = sum((code - 64) * 26**power for power, code in enumerate(corner[1][::-1])) if corner else 0
-            limits.check_values(request.path, width * int(corner[2]) if corner else 0, _MOST_CELLS)
+                cells, column, row = _extent(sheet)
+            area = row * sum((code - 64) * 26**power for power, code in enumerate(column[::-1]))
+            if area > _FREE_CELLS + 4 * cells:
+                raise request.error(
+                    f"a sheet has {cells:,} filled cells, but they reach to column {column.decode()} and row {row:,}",
+                    "Delete the stray cells far from the table (Ctrl+End goes there), or save it as CSV.",
+                )
+            limits.check_values(request.path, area, _MOST_CELLS)
+
+
+def _extent(sheet: IO[bytes]) -> tuple[int, bytes, int]:
+    """The number of filled cells, the last column and the last row. The size that a sheet states may be wrong."""
+    cells, columns, row, rest = 0, {b"A"}, 1, b""
+    while piece := sheet.read(2**22):
+        text, _, rest = (rest + piece).rpartition(b"<")
+        rest = b"<" + rest[:1000]
+        if found := _FILLED_CELL.findall(text):
+            letters, numbers = zip(*found, strict=True)
+            cells, row = cells + len(found), max(row, *map(int, set(numbers)))
+            columns.update(letters)
+    return cells, max(columns, key=lambda letters: (len(letters), letters)), row
 
 
 def _sheet(book: Any, request: Request) -> tuple[str, Header]:

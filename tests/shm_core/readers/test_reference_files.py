@@ -1,5 +1,6 @@
 """Files from real loggers and services, against other libraries' reading of them."""
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +9,7 @@ import rainflow
 from nptdms import TdmsFile
 from pymseed import MS3TraceList
 
+from shm_core.errors import InputError
 from shm_core.readers import ReadOptions, read, read_channels
 
 
@@ -86,3 +88,47 @@ def test_tide_gauge(reference_data):
     path = reference_data / "metocean/VLISSGN_waterlevel_20180101_20180401.noos"
     table = pd.read_csv(path, sep=r"\s+", comment="#", names=["time", "waterlevel"], dtype={"time": str})
     assert_same(read(path).blocks[0], table[["waterlevel"]], pd.to_datetime(table["time"], format="%Y%m%d%H%M"))
+
+
+def test_famos(reference_data):
+    path = reference_data / "formats/famos_datasetA_1.raw"
+    (stored,) = pytest.importorskip("imctermite").imctermite(bytes(path)).get_channels(True)
+    (block,) = read(path, ReadOptions(timezone="UTC")).blocks
+    np.testing.assert_allclose(block.frame["ACC_long"], stored["ydata"], atol=1e-9)
+    trigger = np.datetime64("1980-01-01", "ns") + np.timedelta64(1_241_805_184, "s")
+    np.testing.assert_allclose((block.time - trigger) / np.timedelta64(1, "s"), stored["xdata"], atol=1e-6)
+
+
+def test_dewesoft(reference_data, tmp_path):
+    path, library = reference_data / "formats/Example_Drive01.d7d", pytest.importorskip("dwdatareader")
+    blocks = read(path, columns=["GPSvel", "X absolute"]).blocks
+    with library.DWFile(str(path)) as file:
+        for block in blocks:
+            stored = file[block.frame.columns[0]].series()
+            times = file.info.start_store_time + pd.to_timedelta(stored.index, unit="s")
+            np.testing.assert_array_equal(block.frame.to_series(), stored)
+            assert np.abs(block.time - times.tz_localize(None).to_numpy()).max() < np.timedelta64(1, "ms")
+    assert [block.rate_hz for block in blocks] == [100, 2]
+    with pytest.raises(InputError, match="CAN"):
+        read(path, columns=["ENG_RPM"])
+    (tmp_path / "cut.d7d").write_bytes(path.read_bytes()[:-5000])
+    with pytest.raises(InputError, match="truncated"):
+        read(tmp_path / "cut.d7d")
+
+
+def test_labview_text(reference_data):
+    voltage, acceleration = read_channels(reference_data / "formats/multi_time_column.lvm")
+    assert (voltage.rate_hz, voltage.values[0], acceleration.unit) == (51_200, -0.035229, "g")
+    (block,) = read(reference_data / "formats/with_comments.lvm", ReadOptions(timezone="UTC")).blocks
+    assert block.frame.row(1) == (1.522167, 5.310735, 89.8214)
+    assert block.time[1] == np.datetime64("2020-08-07T09:47:02.429962")
+
+
+def test_era5(reference_data):
+    path = reference_data / "formats/ERA5_DutchCoast.nc"
+    (block,) = read(path, ReadOptions(latitude_deg=52.4, longitude_deg=3.1)).blocks
+    with h5py.File(path) as file:
+        north, east = np.abs(file["latitude"][:] - 52.4).argmin(), np.abs(file["longitude"][:] - 3.1).argmin()
+        heights = file["swh"][:, north, east] * file["swh"].attrs["scale_factor"] + file["swh"].attrs["add_offset"]
+        times = pd.Timestamp("1900-01-01") + pd.to_timedelta(file["time"][:], unit="h")
+    assert_same(block, pd.DataFrame({"swh": heights}), times)
