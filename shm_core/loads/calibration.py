@@ -66,10 +66,10 @@ def _cells(predicted: np.ndarray, actual: np.ndarray) -> Cells:
         ends = np.quantile(errors, [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2], method="weibull")
         low.append(min(float(ends[0]), -1e-9))
         high.append(max(float(ends[1]), 1e-9))
-    return Cells(edges.tolist(), low, high, _bias(predicted, actual))
+    return Cells(edges.tolist(), low, high, summing_bias(predicted, actual))
 
 
-def _bias(predicted: np.ndarray, actual: np.ndarray) -> float:
+def summing_bias(predicted: np.ndarray, actual: np.ndarray) -> float:
     """The log of the factor that frees a sum of exponentials from bias.
 
     The ratio of the sums is exact, but a few records of a storm can lead it. So it counts as far as many records

@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
+from scipy import special
 
 from shm_core.conditions.thrust import Floats, column_of, disc_kg_m, rated_wind_ms, thrust_kn, wind_and_power
 from shm_core.loads.layout import Neighbour, wake_turbulence_ms
@@ -15,6 +16,7 @@ Mask = NDArray[np.bool_]
 PRODUCING, STANDSTILL, START_OR_STOP = REGIMES = ("producing", "standstill", "start_or_stop")
 _TIP_SPEED_MS = 85.0
 _LOWEST_SPEED_SHARE = 0.6
+_SPEED_LEAD = 1.1  # the rotor reaches its rated speed before its rated power
 _KW_PER_KG = 1 / 60  # rated power over the mass of rotor and nacelle
 # A running turbine's pitch and speed never spread so far within a record.
 _PITCH_SPREAD_DEG, _SPEED_SPREAD = 12.0, 0.2
@@ -82,6 +84,7 @@ class Drivers:
     starts: Floats  # one for a record with a start; a half each where start and stop cannot be told apart
     stops: Floats
     rpm: Floats
+    steady_speed: Floats  # the share of the time at the lowest or the rated speed
     power_share: Floats  # of rated power
     capped_ms: Floats  # the wind above which the blades pitch: the rated one, or less when curtailed
     peak_thrust_kn: Floats  # the thrust in that wind
@@ -125,7 +128,7 @@ def drivers_of(conditions: pl.DataFrame, climate: Climate, neighbours: Sequence[
     wind = np.where(np.isnan(wind), np.interp(height / climate.wave_height, _wave_height_m(winds), winds), wind)
     wind = np.maximum(wind, 0.5)
     share, available = power / climate.rated_power_kw, np.minimum(wind / climate.rated_wind_ms, 1) ** 3
-    usual_rpm = np.clip(1.1 * rated_rpm * wind / climate.rated_wind_ms, lowest_rpm, rated_rpm)
+    usual_rpm = np.clip(_SPEED_LEAD * rated_rpm * wind / climate.rated_wind_ms, lowest_rpm, rated_rpm)
     runs = np.where(np.isnan(rpm), share > 0.003, rpm > 0.5 * lowest_rpm)
     part = np.clip(np.where(np.isnan(rpm), share / available, rpm / usual_rpm), 0, 1)
     starts, stops = _starts_and_stops(conditions, climate, runs, part)
@@ -144,13 +147,17 @@ def drivers_of(conditions: pl.DataFrame, climate: Climate, neighbours: Sequence[
         np.where(np.isnan(height), climate.wave_height * _wave_height_m(wind), height),
     )
     facing = np.where(np.isnan(yaw), wind_from, yaw)
+    turbulence = np.where(spread > 0, spread, waked)
+    slowest, fastest = (speed / rated_rpm * climate.rated_wind_ms / _SPEED_LEAD for speed in climate.rotor_speed_rpm)
+    changing = special.ndtr((fastest - wind) / (0.7 * turbulence)) - special.ndtr((slowest - wind) / (0.7 * turbulence))
     return Drivers(
         wind_ms=wind,
-        turbulence_ms=np.where(spread > 0, spread, waked),
+        turbulence_ms=turbulence,
         running=np.where(np.isnan(power), np.nan, np.where(changes, np.clip(part, 0.05, 0.95), runs)),
         starts=starts,
         stops=stops,
         rpm=np.where(steady & np.isfinite(rpm), rpm, usual_rpm),
+        steady_speed=np.clip(1 - changing, 0, 1),
         power_share=np.minimum(available, limit),
         capped_ms=capped_ms,
         peak_thrust_kn=thrust_kn(capped_ms, limit * climate.rated_power_kw, design),
@@ -161,6 +168,15 @@ def drivers_of(conditions: pl.DataFrame, climate: Climate, neighbours: Sequence[
         guessed_sea=guessed_sea,
         guessed_turbulence=~(spread > 0),
     )
+
+
+def class_drivers(classes: pl.DataFrame, climate: Climate) -> Drivers:
+    """The drivers of classes of `load_range`, `wind_speed_ms` and `wave_height_m`. An unknown range is producing."""
+    weather = classes.select(name for name in ("wind_speed_ms", "wave_height_m") if name in classes.columns)
+    wind = drivers_of(weather, climate).wind_ms
+    runs = (classes["load_range"] != "standstill").fill_null(True).to_numpy()
+    share = runs * np.clip((wind / climate.rated_wind_ms) ** 3, 0.01, 1)
+    return drivers_of(weather.with_columns(wind_speed_ms=wind, power_kw=share * climate.rated_power_kw), climate)
 
 
 def _starts_and_stops(conditions: pl.DataFrame, climate: Climate, runs: Mask, part: Floats) -> tuple[Floats, Floats]:

@@ -13,6 +13,8 @@ FEWEST_ROWS = 50
 STATE, TURBINE = "state", "turbine"
 _MOST_MISSING = 0.2
 _SAME_SENSOR = 0.995  # the paper's 0.95 would take one of the two axes of a nacelle accelerometer for a copy
+# Within one campaign these only tell the season. They act on loads through the air's density, which is a feature.
+_SEASONAL = ("air_temperature", "sea_temperature", "air_pressure", "humidity")
 
 
 class CannotLearn(ShmError):
@@ -65,7 +67,7 @@ def examples_from(table: pl.DataFrame, targets: Sequence[str], ignored: Collecti
     kinds = {name: sensor_and_statistic(name) for name in features}
     spreads = {sensor: name for name, (sensor, statistic) in kinds.items() if statistic == "std"}
     for name, (sensor, statistic) in kinds.items():
-        if statistic == "var" and sensor in spreads:
+        if statistic == "variance" and sensor in spreads:
             left_out.setdefault(name, f"it repeats {spreads[sensor]}")
     names = tuple(name for name in features if name not in left_out)
     if not names:
@@ -82,6 +84,11 @@ def examples_from(table: pl.DataFrame, targets: Sequence[str], ignored: Collecti
         np.flatnonzero(usable),
         left_out,
     )
+
+
+def seasonal(columns: Sequence[str]) -> list[str]:
+    """Those columns of `conditions` that must not be features themselves."""
+    return [name for name in columns if name.startswith(_SEASONAL)]
 
 
 def labels_of(table: pl.DataFrame, column: str) -> np.ndarray:

@@ -37,7 +37,8 @@ def feature_columns(table: pl.DataFrame) -> dict[str, np.ndarray]:
             values = column.cast(pl.Float64).to_numpy()
             values = np.where(np.isfinite(values), values, np.nan)
             words, statistic = set(_words(column.name)), sensor_and_statistic(column.name)[1]
-            if not words & _COMPASS_WORDS or words & _RELATIVE_WORDS or statistic in SPREADS:
+            is_angle = words & _COMPASS_WORDS and not column.name.startswith(("sin(", "cos("))
+            if not is_angle or words & _RELATIVE_WORDS or statistic in SPREADS:
                 features[column.name] = values
             elif statistic == "mean":
                 compass[column.name] = values if "rad" in words else np.radians(values)
@@ -116,6 +117,11 @@ class Scaling:
     def apply(self, features: np.ndarray) -> np.ndarray:
         """Standardised features."""
         return (_bent(features, self.knee) - self.centre) / self.spread
+
+    def undo(self, scaled: np.ndarray) -> np.ndarray:
+        """The features that have these standardised values."""
+        bent = scaled * self.spread + self.centre
+        return np.where(self.knee > 0, self.knee * np.sinh(bent * (self.knee > 0)), bent)
 
     def limited(self, scaled: np.ndarray) -> np.ndarray:
         """Standardised features held near the training range, beyond which a network may answer anything."""

@@ -21,7 +21,8 @@ from shm_core.loads.network import Network
 
 FORMAT = 1
 DESCRIPTION, ARRAYS, TREES = "load-model.json", "load-model.npz", "load-model.cbm"
-_KINDS = {"network": Network, "ensemble": Network, "gaussian_process": GaussianProcess}
+_NETWORKS = ("network", "network_all_features", "ensemble", "ensemble_all_features")
+_KINDS = {**dict.fromkeys(_NETWORKS, Network), "gaussian_process": GaussianProcess}
 
 
 def save_load_model(model: LoadModel, folder: str | PathLike[str]) -> None:

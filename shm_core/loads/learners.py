@@ -11,9 +11,11 @@ from shm_core.loads.features import Scaling
 from shm_core.loads.network import Network, random_split, train_network
 
 PAPER = "network"
-CHALLENGERS = ("ensemble", "catboost", "gaussian_process")
+PAPER_UNSELECTED = "network_all_features"
+CHALLENGERS = ("ensemble", "ensemble_all_features", "catboost", "gaussian_process")
 _MEMBERS = 4
 _MOST_NETWORK_ROWS = 12_000
+_MOST_SLOPES = 100_000  # rows times features for a network on all features, whose cost goes with their square
 _RELEVANT = 0.04  # of the Gaussian process's largest relevance
 _MOST_ADDED = 16
 
@@ -58,7 +60,8 @@ def train_committee(features: np.ndarray, target: np.ndarray, names: Sequence[st
     """Scale, select and train on these rows alone. With `logarithmic`, `target` is the logarithm of the load.
 
     The paper's network and the trees take the features that NCA keeps. Neighbours cannot feel a weak smooth effect,
-    so the others also take the features that the Gaussian process finds relevant.
+    so the others also take the features that the Gaussian process finds relevant. Either selection can drop a weak
+    but real effect, so the network and the ensemble also compete with all features.
     """
     from shm_core.loads.nca import NcaSelector  # scikit-learn is slow to import, and a night only predicts
 
@@ -70,15 +73,22 @@ def train_committee(features: np.ndarray, target: np.ndarray, names: Sequence[st
     wide = tuple(sorted({*narrow, *strongest[relevance[strongest] >= _RELEVANT * relevance.max()].tolist()}))
     rows = np.random.default_rng(0).permutation(len(target))[:_MOST_NETWORK_ROWS]
     learners = {}
-    if PAPER in names:
-        load = np.exp(target[rows]) if logarithmic else target[rows]
-        network = train_network(scaled[rows][:, narrow], load, *random_split(len(rows))[:2])
-        learners[PAPER] = Learner(network, narrow, float(load.min()) if logarithmic else None)
-    if "ensemble" in names:
-        members = [
-            train_network(scaled[:, wide], target, rows, None, seed=seed, most_epochs=36) for seed in range(_MEMBERS)
-        ]
-        learners["ensemble"] = Learner(Network.mean_of(members), wide)
+    every = tuple(range(scaled.shape[1]))
+    fewer = rows[: max(_MOST_SLOPES // len(every), 2000)]
+    for name, columns, own in ((PAPER, narrow, rows), (PAPER_UNSELECTED, every, fewer)):
+        if name in names:
+            load = np.exp(target[own]) if logarithmic else target[own]
+            network = train_network(scaled[own][:, columns], load, *random_split(len(own))[:2])
+            learners[name] = Learner(network, columns, float(load.min()) if logarithmic else None)
+    for name, columns, own in (("ensemble", wide, rows), ("ensemble_all_features", every, fewer)):
+        if name in names and columns == wide and "ensemble" in learners:
+            learners[name] = learners["ensemble"]
+        elif name in names:
+            count = _MEMBERS if columns == wide else _MEMBERS // 2
+            members = [
+                train_network(scaled[:, columns], target, own, None, seed=seed, most_epochs=36) for seed in range(count)
+            ]
+            learners[name] = Learner(Network.mean_of(members), columns)
     if "catboost" in names:
         columns = narrow if len(target) < 1000 else wide
         learners["catboost"] = Learner(_boosted(scaled[:, columns], target), columns)

@@ -63,6 +63,22 @@ class LoadModel:
         columns = sorted(self.regression.committee.columns, key=lambda column: -self.domain.weights[column])
         return {self.names[column]: float(self.domain.weights[column]) for column in columns}
 
+    @property
+    def description(self) -> str:
+        """What goes in and what comes out."""
+        return (
+            f"Takes ten-minute statistics ({', '.join(self.features)}) and gives `{self.target_names[0]}` in the "
+            "unit in which it was learnt, with its 90 % interval and a flag."
+        )
+
+    def example(self) -> pl.DataFrame:
+        """Three rows like those of training, under the names of the features themselves."""
+        scaling, used = self.regression.committee.scaling, self.domain.weights > 0
+        scaled = np.zeros((3, len(self.names)))
+        scaled[:, used] = self.domain.landmarks[-3:, used] / self.domain.weights[used]
+        rows = pl.DataFrame(scaling.undo(scaled), list(self.names), orient="row").select(list(self.features))
+        return rows.with_columns(state=pl.lit(max(self.states, key=self.states.__getitem__))) if self.states else rows
+
     def predict(self, table: pl.DataFrame) -> pl.DataFrame:
         """`prediction`, `low`, `high` and `flag` for each row of a table with the columns of training.
 

@@ -12,7 +12,7 @@ from scipy import special
 
 from shm_core.conditions.thrust import Floats, disc_kg_m
 from shm_core.loads.drivers import Climate, Drivers
-from shm_core.loads.response import BANDS_HZ, Place, Response, response_of
+from shm_core.loads.response import BANDS_HZ, ORDERS, Place, Response, response_of
 
 RECORD_S = 600.0
 _GUSTS, _GUST_WEIGHTS = np.polynomial.hermite_e.hermegauss(9)
@@ -38,6 +38,9 @@ class TypeLoads:
     rotor_moment: float = _factor(0.05, 0.8)
     passing_force: float = _factor(0.08, 0.8)
     passing_moment: float = _factor(0.02, 0.8)
+    sixth: float = _factor(0.35, 0.7)  # the sizes of 6P and 9P over that of 3P
+    ninth: float = _factor(0.15, 0.7)
+    sharpness: float = _factor(1.0, 1.0)  # at a steady speed, the odds of sharp harmonics against broad ones
     side_force: float = _factor(0.1, 1.0)
     side_passing: float = _factor(0.01, 1.0)
     torque: float = _factor(1.0, 0.5)
@@ -110,6 +113,17 @@ class Physics:
         whole = parts.sum(axis=0)
         return Physical(powers ** (1 / slopes), *(parts[:2, :, 0] / whole[:, 0]), np.sqrt(whole[:, -1]))
 
+    def windowed(self, place: Place, direction: str, drivers: Drivers, window: np.ndarray) -> Floats:
+        """The moment's power in one window of a stored spectrum for each record, which has no start or stop."""
+        response, power = self._response(place, direction), np.zeros(len(window))
+        for runs in (True, False):
+            if len(rows := np.flatnonzero((drivers.running > 0.5) == runs)):
+                found = self._integrals(
+                    response, direction, drivers.take(rows), len(BANDS_HZ) + window[rows], runs=runs
+                )
+                power[rows] = found.sum(axis=0)[:, 0]
+        return power
+
     def correlation(self, place: Place, drivers: Drivers, found: Sequence[Physical]) -> Floats:
         """Of the FA and SS moments, from `found` in these two directions. Oblique waves drive both at once.
 
@@ -139,6 +153,17 @@ class Physics:
         def of(load: str, driver: Floats, size: Floats) -> Floats:
             return size[:, None] ** 2 * response.tables[load].at(driver, damping, band)
 
+        def passing(kind: str, size: Floats) -> Floats:
+            sharp = now.steady_speed * loads.sharpness / (1 + loads.sharpness)
+            return np.sum(
+                [
+                    of(f"{width}_{order}p_{kind}", rpm, size * part * np.sqrt(share))
+                    for order, part in zip(ORDERS, (1.0, loads.sixth, loads.ninth), strict=True)
+                    for width, share in (("sharp", sharp), ("broad", 1 - sharp))
+                ],
+                axis=0,
+            )
+
         across, period = self._across(now), loads.peak_period * now.wave_period_s
         along = across + (1 - 2 * across) * np.cos(now.misalignment) ** 2
         sea = loads.waves * now.wave_height_m / 4 * np.sqrt(along if direction == "FA" else 1 - along)
@@ -155,14 +180,13 @@ class Physics:
             arm = climate.rotor_diameter_m * gust
             slow = of("slow_force", wind, np.hypot(steady, drag))
             rest = of("fast_force", wind, loads.fast_thrust * gust) + of("eddy_moment", wind, loads.rotor_moment * arm)
-            rest += of("passing_force", rpm, loads.passing_force * gust)
-            rest += of("passing_moment", rpm, loads.passing_moment * arm)
+            rest += passing("force", loads.passing_force * gust) + passing("moment", loads.passing_moment * arm)
         else:
             power = np.minimum(_gusts_ms(now), now.capped_ms) ** 3 / climate.rated_wind_ms**3
             torque = loads.torque * climate.rated_power_kw * _spread(power) / _FELT_SHARE / (rpm * np.pi / 30)
             side, speed = np.hypot(loads.side_force * gust, drag), rpm / climate.rotor_speed_rpm[1]
             slow = of("slow_moment", wind, torque) + of("slow_force", wind, side)
-            rest = of("fast_force", wind, side) + of("passing_force", rpm, loads.side_passing * gust)
+            rest = of("fast_force", wind, side) + passing("force", loads.side_passing * gust)
             rest += of("imbalance", rpm, loads.imbalance * self._rated_thrust_kn * speed**2)
         return np.array([waves, slow, rest])
 
@@ -196,7 +220,7 @@ class Physics:
 
     def _thrust_kn(self, now: Drivers, wind_ms: Floats) -> Floats:
         ratio = wind_ms / now.capped_ms
-        return now.peak_thrust_kn * ratio ** np.where(ratio < 1, 2.0, -self.conditions.thrust_fall)
+        return now.peak_thrust_kn * ratio ** np.where(ratio < 1, 2.0, -self.loads.thrust_fall)
 
     @property
     def _rated_thrust_kn(self) -> float:

@@ -13,20 +13,21 @@ import numpy as np
 from scipy import special
 
 from shm_core.conditions.thrust import Floats
+from shm_core.fatigue.spectra import windows
 from shm_core.site.quantities import GRAVITY_MS2
 from shm_core.site.structure import Structure
 from shm_core.structure import Adjustment, Beam, build_beam
 from shm_core.structure.elements import WATER_DENSITY_KG_M3
 
-BANDS_HZ = np.array([0.0, 0.01, 0.02, 0.035, 0.05, 0.08, 0.12, 0.2])  # lower edges of the DELs that can be compared
+BANDS_HZ = np.array([0.0, 0.02, 0.05, 0.08, 0.12, 0.2])  # lower edges of the DELs that can be compared
 _DAMPINGS = np.geomspace(0.002, 0.3, 21)
-_WINDS_MS, _SPEEDS_RPM, _PERIODS_S = np.geomspace(1, 60, 16), np.geomspace(2, 40, 120), np.geomspace(1.5, 25, 72)
+_WINDS_MS, _SPEEDS_RPM, _PERIODS_S = np.geomspace(1, 60, 16), np.geomspace(2, 40, 240), np.geomspace(1.5, 25, 72)
 _LOWEST_HZ, _HIGHEST_HZ = 1 / 900, 4.0
 _MODES = 8
 _KAIMAL_LENGTH_M = 340.2  # of IEC 61400-1
 _CONTROL_HZ = 0.05  # slower gusts move the turbine along its steady curves; faster ones meet fixed blades
-_BLADE_PASSING = {3: 1.0, 6: 0.15, 9: 0.04, 12: 0.015}  # the shares of the variance, by order
-_LINE_WIDTH = 0.07
+ORDERS = {3: (3,), 6: (6,), 9: (9, 12)}  # the blade-passing harmonics, in groups that share one size
+_LINE_WIDTHS = {"sharp": 0.025, "broad": 0.14}  # over their frequency: at a steady speed, and at a changing one
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,9 @@ class Table:
     logs: Floats
 
     def at(self, driver: Floats, damping: Floats, band: np.ndarray) -> Floats:
-        """The integrals of each record, shape (records, outputs). `band` indexes `BANDS_HZ`."""
+        """The integrals of each record, shape (records, outputs). `band` indexes `BANDS_HZ`, and after those the
+        windows of a stored spectrum, which hold for the first output.
+        """
         (row, down), (column, across) = _cell(self.drivers, driver), _cell(_DAMPINGS, damping)
         lower = self.logs[band, row, column] * (1 - across) + self.logs[band, row, column + 1] * across
         upper = self.logs[band, row + 1, column] * (1 - across) + self.logs[band, row + 1, column + 1] * across
@@ -66,7 +69,7 @@ class Response:
     damping_per_kns_m: float  # what a dashpot at the hub adds to it
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=8)
 def response_of(place: Place, direction: str, slopes: tuple[float, ...], rotor_diameter_m: float) -> Response:
     """The tables of a place in `FA` or `SS`."""
     structure = place.structure
@@ -83,7 +86,7 @@ def response_of(place: Place, direction: str, slopes: tuple[float, ...], rotor_d
     rows = np.array([beam.moment(place.elevation_m), beam.displacement(structure.top_m), beam.tilt(structure.top_m)])
     static, modal = beam.deflection(rows.T).T, rows @ beam.shapes
     passed = lines_hz**12 / (lines_hz**12 + BANDS_HZ[:, None] ** 12)
-    weights = np.gradient(lines_hz) * passed**2
+    weights = np.gradient(lines_hz) * np.concatenate([passed**2, windows(lines_hz) / lines_hz ** (2 / slopes[0])])
 
     def gains(load: np.ndarray) -> Floats:
         """For nodal loads (freedoms, lines), what multiplies their spectrum: (lines, dampings, outputs)."""
@@ -102,18 +105,22 @@ def response_of(place: Place, direction: str, slopes: tuple[float, ...], rotor_d
     kaimal = 4 * time_s / (1 + 6 * lines_hz * time_s) ** (5 / 3)
     felt = kaimal / (1 + (lines_hz * rotor_diameter_m / _WINDS_MS[:, None]) ** (4 / 3))  # small eddies cancel
     slow = 1 / (1 + (lines_hz / _CONTROL_HZ) ** 2)
-    passing = sum(share * _line(lines_hz, order * _SPEEDS_RPM / 60) for order, share in _BLADE_PASSING.items())
     tables = {
         "slow_force": table(_WINDS_MS, felt * slow, force),
         "fast_force": table(_WINDS_MS, felt * (1 - slow), force),
         "slow_moment": table(_WINDS_MS, felt * slow, moment),
         "eddy_moment": table(_WINDS_MS, kaimal / (1 + lines_hz**2), moment),
-        "passing_force": table(_SPEEDS_RPM, np.asarray(passing), force),
-        "passing_moment": table(_SPEEDS_RPM, np.asarray(passing), moment),
-        "imbalance": table(_SPEEDS_RPM, _line(lines_hz, _SPEEDS_RPM / 60), force),
+        "imbalance": table(_SPEEDS_RPM, _line(lines_hz, _SPEEDS_RPM / 60, 0.07), force),
         "broad_sea": table(_PERIODS_S, _jonswap(lines_hz, 1.0), waves),
         "peaked_sea": table(_PERIODS_S, _jonswap(lines_hz, 5.0), waves),
     }
+    for group, orders in ORDERS.items():
+        for kind, width in _LINE_WIDTHS.items():
+            lines = np.sum(
+                [(group / one) ** 4 * _line(lines_hz, one * _SPEEDS_RPM / 60, width) for one in orders], axis=0
+            )
+            tables[f"{kind}_{group}p_force"] = table(_SPEEDS_RPM, lines, force)
+            tables[f"{kind}_{group}p_moment"] = table(_SPEEDS_RPM, lines, moment)
     return Response(tables, abs(float(1e3 * static[0] @ hub)), own, float(1e3 * per_dashpot[0]))
 
 
@@ -127,13 +134,13 @@ def _cell(grid: Floats, values: Floats) -> tuple[np.ndarray, Floats]:
 def _lines_hz(beam: Beam) -> Floats:
     """Frequencies that resolve the sea's peak, the rotor's lines and the sharpest resonance."""
     around = 1 + 0.002 * np.sinh(np.linspace(-4.6, 4.6, 45))
-    lines = [np.geomspace(_LOWEST_HZ, 0.04, 30), np.geomspace(0.041, _HIGHEST_HZ, 170)]
+    lines = [np.geomspace(_LOWEST_HZ, 0.04, 30), np.geomspace(0.041, _HIGHEST_HZ, 260)]
     return np.unique(np.concatenate([*lines, np.outer(beam.frequencies_hz[:2], around).ravel()]))
 
 
-def _line(lines_hz: Floats, centres_hz: Floats) -> Floats:
-    """Rotor harmonics of unit variance, broadened by turbulence and by the changing speed: (centres, lines)."""
-    width_hz = _LINE_WIDTH * centres_hz[:, None]
+def _line(lines_hz: Floats, centres_hz: Floats, width: float) -> Floats:
+    """Rotor harmonics of unit variance, shape (centres, lines)."""
+    width_hz = width * centres_hz[:, None]
     return 2 / (np.pi * width_hz) / (1 + ((lines_hz - centres_hz[:, None]) / width_hz) ** 2) ** 2
 
 

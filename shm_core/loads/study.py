@@ -11,6 +11,7 @@ from shm_core.loads.features import redundant_sensors, with_range_and_variance
 from shm_core.loads.network import random_split, train_network
 from shm_core.loads.scores import correlation, paper_scores
 from shm_core.loads.selection import SELECTORS
+from shm_core.loads.training import Progress
 
 LOAD_RANGES = ("standstill", "partial_load", "full_load")
 _SHARES = (0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0)
@@ -44,7 +45,7 @@ class Study:
         return pl.DataFrame([{"subset": one.subset, "selector": one.selector, **one.scores} for one in self.trials])
 
 
-def run_study(examples: Examples, load_ranges: np.ndarray) -> Study:
+def run_study(examples: Examples, load_ranges: np.ndarray, progress: Progress = lambda words: None) -> Study:
     """Train the 16 networks. `load_ranges` names for each example one of `LOAD_RANGES`.
 
     Selectors see only the training rows. The tests in time use partial load, or all rows where that is scarce:
@@ -57,6 +58,7 @@ def run_study(examples: Examples, load_ranges: np.ndarray) -> Study:
     features, target = np.column_stack([columns[name] for name in names]), examples.targets[:, 0]
 
     def trial(subset: str, selector: str, rows: np.ndarray, later: np.ndarray | None = None) -> Trial:
+        progress(f"a network on {len(rows)} records ({subset}), with features by {selector}")
         parts = dict(zip(("training", "validation", "test"), random_split(len(rows)), strict=True))
         seen = rows[parts["training"]]
         transformer = SELECTORS[selector]().fit(features[seen], target[seen])

@@ -1,6 +1,6 @@
 """Choosing, calibrating and training a load model. Every score comes from rows that its model did not see."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +10,11 @@ from shm_core.loads.calibration import Calibration
 from shm_core.loads.companions import Companions
 from shm_core.loads.domain import Domain
 from shm_core.loads.examples import FEWEST_ROWS, CannotLearn, Examples, examples_from
-from shm_core.loads.learners import CHALLENGERS, PAPER, train_committee
+from shm_core.loads.learners import CHALLENGERS, PAPER, PAPER_UNSELECTED, train_committee
 from shm_core.loads.model import LoadModel, Regression
 from shm_core.loads.scores import paper_scores, sum_bias_pct
 
+Progress = Callable[[str], None]
 BLEND = "blend"
 _TIME_BLOCKS = 4
 _MOST_TURBINE_FOLDS = 3
@@ -31,6 +32,9 @@ class Training:
     left_out_turbine: Mapping[str, float]  # the champion's scores; empty with fewer than two turbines
     examples: Examples
     held_out: np.ndarray  # the champion's prediction for each example, from the other blocks of time
+    predictions: Mapping[str, np.ndarray]  # the same by learner, for all targets and on the scale of learning
+    members: Sequence[str]  # the learners that make up the champion
+    beats_the_mean: bool  # on held-out time
 
 
 def fit_load_model(table: pl.DataFrame, target: str) -> LoadModel:
@@ -41,7 +45,7 @@ def fit_load_model(table: pl.DataFrame, target: str) -> LoadModel:
     return train(examples_from(table, [target])).model
 
 
-def train(examples: Examples, *, slope: float = 4.0) -> Training:
+def train(examples: Examples, *, slope: float = 4.0, progress: Progress = lambda words: None) -> Training:
     """Let the learners compete on held-out blocks of time, and train the best on all rows.
 
     The blend is the mean of the challengers that come near the best of them. The champion's held-out errors give
@@ -70,9 +74,10 @@ def train(examples: Examples, *, slope: float = 4.0) -> Training:
         return found
 
     everything = np.ones(count, bool)
-    held_out = {name: np.empty_like(targets) for name in (PAPER, *CHALLENGERS)}
+    held_out = {name: np.empty_like(targets) for name in (PAPER, PAPER_UNSELECTED, *CHALLENGERS)}
     block = np.arange(count) * _TIME_BLOCKS // count
-    for unseen in block == np.arange(_TIME_BLOCKS)[:, None]:
+    for number, unseen in enumerate(block == np.arange(_TIME_BLOCKS)[:, None], 1):
+        progress(f"testing the learners on block {number} of {_TIME_BLOCKS}")
         regression = regress(~unseen, list(held_out))
         scaled = regression.committee.scaling.apply(examples.features[unseen])
         for name, first in regression.committee.each(scaled).items():
@@ -83,6 +88,8 @@ def train(examples: Examples, *, slope: float = 4.0) -> Training:
         held_out[BLEND] = np.mean([held_out[name] for name in blended], axis=0)
     candidates = {name: scores(everything, predicted) for name, predicted in held_out.items()}
     champion = min(candidates, key=lambda name: candidates[name]["loss"])
+    means = np.array([targets[block != number].mean(axis=0) for number in range(_TIME_BLOCKS)])
+    beats_the_mean = candidates[champion]["loss"] < _loss(targets, means[block])
     members = blended if champion == BLEND else [champion]
     calibrations = tuple(
         Calibration.fit(predicted, actual, examples.states)
@@ -117,7 +124,8 @@ def train(examples: Examples, *, slope: float = 4.0) -> Training:
         known if any(known) else {},
     )
     first = held_out[champion][:, 0]
-    return Training(model, champion, candidates, left_out, examples, np.exp(first) if logarithmic else first)
+    first = np.exp(first) if logarithmic else first
+    return Training(model, champion, candidates, left_out, examples, first, held_out, members, beats_the_mean)
 
 
 def _loss(actual: np.ndarray, predicted: np.ndarray) -> float:

@@ -1,7 +1,7 @@
 """The site file as a whole: turbines, their types, and the settings of every stage."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 from itertools import pairwise
 from typing import Self
@@ -16,11 +16,12 @@ from shm_core.site.fatigue import FatigueSettings, HotSpot
 from shm_core.site.foundation import moved_foundation, moved_hot_spots
 from shm_core.site.loads import LoadSettings
 from shm_core.site.oma import OmaSettings
-from shm_core.site.operations import Compute, Notifications, Schedule
+from shm_core.site.operations import Compute, Notifications, Retention, Schedule
 from shm_core.site.positions import PositionTables
 from shm_core.site.sensing import SensingSettings
 from shm_core.site.signals import SignalSettings, check_synchronisation
 from shm_core.site.sources import Channel, Source, SourceKind
+from shm_core.site.spans import Exclusion
 from shm_core.site.structure import SOIL_KEYS, Structure
 from shm_core.site.table_sources import ConditionSettings
 from shm_core.site.tracking import TrackingSettings
@@ -78,6 +79,7 @@ class Turbine(Settings):
         description="This turbine's own baselines, in place of the site's. After a repair add one: each holds "
         "from its start until the next one starts.",
     )
+    formerly: tuple[str, ...] = Field((), description="Earlier names, whose stored results and notes it takes over.")
     latitude_deg: float | None = Field(None, ge=-90, le=90, description="North of the equator, for wakes and the map.")
     longitude_deg: float | None = Field(None, ge=-180, le=180, description="East of Greenwich.")
     water_depth_m: float | None = Field(
@@ -125,6 +127,11 @@ class Turbine(Settings):
             return shared
         return shared.model_copy(update={"structure": structure, "hot_spots": spots | self.hot_spots})
 
+    @field_validator("formerly", mode="before")
+    @classmethod
+    def _one_name_is_a_list(cls, names: object) -> object:
+        return (names,) if isinstance(names, str) else names
+
     @field_validator("baselines")
     @classmethod
     def _apart(cls, baselines: tuple[Baseline, ...]) -> tuple[Baseline, ...]:
@@ -144,6 +151,7 @@ class Site(Settings):
     turbines: dict[str, Turbine] = Field(min_length=1, description="The positions, by name.")
     positions: PositionTables = Field(default_factory=PositionTables)
     sources: tuple[Source, ...] = Field((), description="The input files.")
+    exclusions: tuple[Exclusion, ...] = Field((), description="Data that no result may use.")
     signals: SignalSettings = Field(default_factory=SignalSettings)
     conditions: ConditionSettings = Field(default_factory=ConditionSettings)
     oma: OmaSettings = Field(default_factory=OmaSettings)
@@ -154,6 +162,7 @@ class Site(Settings):
     fatigue: FatigueSettings = Field(default_factory=FatigueSettings)
     alarms: AlarmSettings = Field(default_factory=AlarmSettings)
     schedule: Schedule = Field(default_factory=Schedule)
+    retention: Retention = Field(default_factory=Retention)
     compute: Compute = Field(default_factory=Compute)
     notifications: Notifications = Field(default_factory=Notifications)
     _designs: dict[str, tuple[Turbine, TurbineType | None, TurbineType]] = PrivateAttr(default_factory=dict)
@@ -177,6 +186,9 @@ class Site(Settings):
             self._check_position(name)
         for name in self.alarms.by_turbine:
             _refer(name, self.turbines, "alarms.by_turbine", "[turbines]")
+        _check_former_names({name: one.formerly for name, one in self.turbines.items()}, "turbines")
+        for number, exclusion in enumerate(self.exclusions, 1):
+            self._check_exclusion(exclusion, f"exclusions[{number}]")
         for number, source in enumerate(self.sources, 1):
             _refer(source.turbine, self.turbines, f"source {number}, turbine", "[turbines]")
             clocks = [one for one in self.sources if one.kind == "signals" and one.synchronise is None]
@@ -185,6 +197,15 @@ class Site(Settings):
             except ValueError as error:
                 raise ValueError(f"source {number}: {error}") from None
         return self
+
+    def _check_exclusion(self, exclusion: Exclusion, place: str) -> None:
+        _refer(exclusion.turbine, self.turbines, f"{place}.turbine", "[turbines]")
+        for channel in exclusion.channels:
+            covered = [name for name in self.turbines if exclusion.turbine in (None, name)]
+            known = {name: [one.replace("{turbine}", name) for one in self.channels_of(name)] for name in covered}
+            if not any(channel.replace("{turbine}", name) in known[name] for name in covered):
+                every = dict.fromkeys(one for names in known.values() for one in names)
+                _refer(channel, every, f"{place}.channels", "the sources' channels")
 
     def _check_position(self, name: str) -> None:
         try:
@@ -214,6 +235,7 @@ class Site(Settings):
                 )
 
     def _check_hot_spots(self, design: TurbineType, place: str) -> None:
+        _check_former_names({name: one.formerly for name, one in design.hot_spots.items()}, f"{place}.hot_spots")
         for name, spot in design.hot_spots.items():
             if design.structure and not design.structure.holds(spot.elevation_m):
                 raise ValueError(
@@ -232,6 +254,15 @@ class Site(Settings):
         if known is None or known[0] is not position or known[1] is not shared:  # as in a changed copy of the site
             known = self._designs[turbine] = position, shared, position.design(shared or TurbineType())
         return known[2]
+
+    @property
+    def known_names(self) -> dict[str, str]:
+        """Each turbine's present name, by that name and by its former ones."""
+        return {known: name for name, turbine in self.turbines.items() for known in (name, *turbine.formerly)}
+
+    def exclusions_of(self, turbine: str) -> tuple[Exclusion, ...]:
+        """The exclusions that cover a turbine."""
+        return tuple(one for one in self.exclusions if one.turbine in (None, turbine))
 
     def baselines_of(self, turbine: str) -> tuple[Baseline, ...]:
         """A turbine's baselines in order of time: its own, else the site's, else none."""
@@ -254,6 +285,16 @@ class Site(Settings):
     def channels_of(self, turbine: str, *kinds: SourceKind) -> dict[str, Channel]:
         """The channels of those sources, by name."""
         return {name: one for source in self.sources_of(turbine, *kinds) for name, one in source.channels.items()}
+
+
+def _check_former_names(formerly: Mapping[str, tuple[str, ...]], place: str) -> None:
+    owners = {name: name for name in formerly}
+    for name, earlier in formerly.items():
+        for former in dict.fromkeys(earlier):
+            if former in owners:
+                whose = "a present name" if former in formerly else f"also a former name of '{owners[former]}'"
+                raise ValueError(f"{place}.{name}.formerly: '{former}' is {whose}; a name can have only one owner")
+            owners[former] = name
 
 
 def _refer(name: str | None, known: Iterable[str], place: str, where: str) -> None:

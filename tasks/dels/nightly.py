@@ -1,68 +1,168 @@
 """Fatigue from SCADA alone, for every record that has no measured or virtual DEL."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import polars as pl
 
-from shm_core.fatigue.hot_spots import is_current
+from shm_core.fatigue.hot_spots import detail_of, hot_spot_keys
 from shm_core.loads import open_load_model
 from shm_core.loads.card import Card
-from shm_core.loads.tables import SOURCE, fatigue_rows
+from shm_core.loads.farm_files import is_farm_model, open_farm_model
+from shm_core.loads.farm_model import FarmModel
+from shm_core.loads.farm_rows import hot_spot_rows
+from shm_core.loads.layout import neighbours_of
+from shm_core.loads.position import Records, place_of
+from shm_core.loads.tables import SOURCE, fatigue_rows, sensed_from
 from shm_core.site import Site
+from shm_core.store.files import fingerprint
+from shm_core.store.models import ModelVersion
 from shm_core.store.periods import bounds, by_month
 from shm_core.store.schemas.conditions import CONDITIONS
 from shm_core.store.schemas.fatigue import FATIGUE
-from tasks.dels.training import LOAD_MODELS, SENSED, LoadTraining, models_in_use, sensed_rows, sensed_stamps
+from shm_core.structure.tuning import Tuning
+from tasks.beam_model import BEAM_MODEL, beam_models, model_on, structure_settings, tuning_of
+from tasks.dels.inputs import LOAD_MODELS, SENSED, models_in_use, sensed_rows, sensed_stamps
+from tasks.dels.training import LoadTraining
 from tasks.engine.context import Context
 from tasks.engine.stage import Result, Skipped, Stage
 
+_OWN_MONTHS = 3  # of a turbine's own DELs correct its estimates
 
-class Loads(Stage):
+
+@dataclass(frozen=True)
+class Month:
+    """`own_months` are those whose measured or virtual DELs correct this one. `stamp` changes with any input."""
+
+    own_months: tuple[str, ...]
+    stamp: str
+
+
+class Loads(Stage[Month]):
     """A month of `fatigue` rows with the source `scada`."""
 
     name = "loads"
     title = "loads from SCADA"
-    reads = (SENSED, CONDITIONS, LOAD_MODELS)
+    reads = (SENSED, CONDITIONS, LOAD_MODELS, BEAM_MODEL)
     writes = (FATIGUE,)
+    revision = 2
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         if site.turbines[turbine].type is None:
-            return "a `type`, by which it shares a load model with instrumented turbines"
+            return "a `type`, by which it shares a load model with the fleet leaders"
         return LoadTraining().lacks(site, turbine)
 
     def settings(self, context: Context, turbine: str) -> object:
+        site = context.site
         if not (versions := models_in_use(context, turbine)):
             raise Skipped(
                 "its type has no load model, which needs SCADA beside measured or virtual DELs in the baseline"
             )
-        return [[version.name, version.version, version.inputs] for version in versions]
+        if not (versions := [one for one in versions if is_farm_model(one.folder) or _is_like(site, turbine, one)]):
+            raise Skipped(
+                "its structure differs from the fleet leaders'; loads are carried over only to hot spots, from "
+                "leaders with a `structure` and with fore-aft and side-side DELs, which need the yaw"
+            )
+        models = [[version.name, version.version, version.inputs] for version in versions]
+        position = [structure_settings(site, turbine), hot_spot_keys(site, site.type_of(turbine))]
+        return [models, position, neighbours_of(site, turbine), site.loads.locations]
 
-    def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
-        sensed = by_month(sensed_stamps(context, turbine))
-        months = by_month(context.stamps("conditions", turbine))
-        return {month: [days, sensed.get(month)] for month, days in months.items()}
+    def plan(self, context: Context, turbine: str) -> Mapping[str, Month]:
+        sensed, beams = by_month(sensed_stamps(context, turbine)), beam_models(context, turbine)
+        days, plans = context.stamps("conditions", turbine), {}
+        months, last_days = by_month(days), {day[:7]: day for day in days}
+        for month in months:
+            own = [one for one in sorted(sensed) if one <= month][-_OWN_MONTHS:] or sorted(sensed)[:1]
+            beam = model_on(beams, last_days.get(month, ""))
+            inputs = [
+                months[month],
+                [(sensed[one], months.get(one)) for one in own],
+                beam and [beam.name, beam.version],
+            ]
+            plans[month] = Month(tuple(own), fingerprint(inputs))
+        return plans
 
-    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+    def run(self, context: Context, turbine: str, period: str, inputs: Month) -> Result:
+        site, seconds = context.site, 60.0 * context.site.record_minutes
         conditions = context.store.read("conditions", turbine, *bounds(period))
-        sensed = sensed_rows(context, turbine, *bounds(period))
-        sensed = sensed.filter(is_current(context.site, context.site.type_of(turbine)))
-        frames = []
-        for version in models_in_use(context, turbine):
-            location, direction = version.name[2], version.name[3] or None
-            covered = sensed.filter(pl.col("direction").eq_missing(direction), location=location)
-            model, card = version.opened(open_load_model), version.opened(Card.read)
-            rows = fatigue_rows(
-                model, conditions.join(covered, on="time", how="anti"), 60.0 * context.site.record_minutes
-            )
-            labels = {"location": location, "direction": direction, "source": SOURCE, "unit": card.unit}
-            frames.append(
-                rows.with_columns(
-                    **{column: pl.lit(words, pl.String) for column, words in labels.items()},
-                    band_low_hz=card.band_low_hz,
-                    model_version=version.version,
+        sensed, versions = sensed_rows(context, turbine, *bounds(period)), models_in_use(context, turbine)
+        frames = self._carried(
+            context, turbine, inputs, conditions, [one for one in versions if is_farm_model(one.folder)]
+        )
+        for version in versions:
+            if not is_farm_model(version.folder) and _is_like(site, turbine, version):
+                card = version.opened(Card.read)
+                frames.append(
+                    fatigue_rows(version.opened(open_load_model), conditions, seconds).with_columns(
+                        location=pl.lit(version.name[2]),
+                        direction=pl.lit(version.name[3] or None, pl.String),
+                        unit=pl.lit(card.unit, pl.String),
+                        band_low_hz=card.band_low_hz,
+                        model_version=version.version,
+                    )
                 )
-            )
-        rows = pl.concat(frames)
+        if not frames:
+            raise Skipped("it has no hot spot on a `structure` to which the fleet leaders' loads could be carried")
+        rows = pl.concat(frames, how="diagonal_relaxed").with_columns(source=pl.lit(SOURCE))
+        rows = rows.join(sensed, on=["time", "location", "direction"], how="anti", nulls_equal=True)
         counts = {"records": rows["time"].n_unique(), "flagged": rows.drop_nulls("flag")["time"].n_unique()}
         return Result({"fatigue": rows}, counts)
+
+    def _carried(
+        self, context: Context, turbine: str, inputs: Month, conditions: pl.DataFrame, versions: Sequence[ModelVersion]
+    ) -> list[pl.DataFrame]:
+        """The rows of each of the position's hot spots, through its own beam."""
+        site, design = context.site, context.site.type_of(turbine)
+        if not versions or design.structure is None:
+            return []
+        spans = [bounds(month) for month in inputs.own_months]
+        own_rows = [sensed_rows(context, turbine, *span) for span in spans]
+        own_conditions = [context.store.read("conditions", turbine, *span) for span in spans]
+        beam = model_on(beam_models(context, turbine), str(conditions["time"].dt.date().max()))
+        frames = []
+        for location in design.hot_spots:
+            if site.loads.locations and location not in site.loads.locations:
+                continue
+            chosen = _models_at(versions, location, design.hot_spots[location].elevation_m)
+            first = next(iter(chosen.values()))[1]
+            tuning: Tuning = tuning_of(beam) if beam else first.prior
+            physics, own = first.physics, {}
+            if spans:
+                earlier = Records.of(site, turbine, pl.concat(own_conditions, how="diagonal_relaxed"), physics.climate)
+                for direction in chosen:
+                    at = pl.concat(own_rows).filter(location=location, direction=direction)
+                    own[direction] = sensed_from(at, earlier, physics.slopes, physics.record_s)
+            found = hot_spot_rows(
+                {direction: model for direction, (_, model) in chosen.items()},
+                place_of(site, turbine, location, tuning),
+                tuning.soil_spread,
+                Records.of(site, turbine, conditions, physics.climate),
+                own,
+                detail_of(site, design, location),
+            )
+            numbers = {direction: number for direction, (number, _) in chosen.items()}
+            frames.append(
+                found.with_columns(location=pl.lit(location), model_version=pl.col("direction").replace_strict(numbers))
+            )
+        return frames
+
+
+def _models_at(versions: Sequence[ModelVersion], location: str, elevation_m: float) -> dict[str, tuple[int, FarmModel]]:
+    """By direction, the version and model of a hot spot. One that no leader has takes the physics of the nearest."""
+
+    def distance_m(version: ModelVersion) -> float:
+        there_m = version.opened(open_farm_model).first_leader.elevation_m
+        return -1.0 if version.name[2] == location else abs(there_m - elevation_m)
+
+    nearest = min(versions, key=distance_m).name[2]
+    models = [(one, one.opened(open_farm_model)) for one in versions if one.name[2] == nearest]
+    return {one.name[3]: (one.version, model if nearest == location else model.elsewhere()) for one, model in models}
+
+
+def _is_like(site: Site, turbine: str, version: ModelVersion) -> bool:
+    """Whether a model without physics holds for a turbine: it must stand as the model's leaders do."""
+    location, own = version.name[2], site.type_of(turbine)
+    leaders = [site.type_of(name) for name in version.opened(Card.read).leaders if name in site.turbines]
+    return all(
+        (one.structure, one.hot_spots.get(location)) == (own.structure, own.hot_spots.get(location)) for one in leaders
+    )

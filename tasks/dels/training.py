@@ -1,48 +1,84 @@
-"""A load model for each turbine type, location and direction, taught by the turbines that have DELs."""
+"""A load model for each turbine type, location and direction, learnt from the fleet leaders."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
-from shm_core.fatigue.hot_spots import hot_spot_keys, is_current
+from shm_core.fatigue.hot_spots import hot_spot_keys
 from shm_core.loads import save_load_model
-from shm_core.loads.card import Card, model_name, modelled_locations
-from shm_core.loads.examples import CannotLearn
-from shm_core.loads.tables import Lesson, lesson_from, shared_columns, trusted
-from shm_core.loads.training import Training, train
+from shm_core.loads.card import Card, is_fleet_leader, model_name, modelled_locations, positions_of
+from shm_core.loads.drivers import Climate
+from shm_core.loads.examples import FEWEST_ROWS, CannotLearn
+from shm_core.loads.farm_files import save_farm_model
+from shm_core.loads.farm_training import FarmTraining, Leader, train_farm
+from shm_core.loads.layout import neighbours_of
+from shm_core.loads.physics import Physics
+from shm_core.loads.position import Records, place_of
+from shm_core.loads.soil_prior import prior_tuning
+from shm_core.loads.tables import (
+    TrainingSet,
+    feature_names,
+    learning_order,
+    sensed_from,
+    shared_columns,
+    training_set,
+    with_spectra,
+)
+from shm_core.loads.training import Progress, train
 from shm_core.site import Site
 from shm_core.store.files import fingerprint
-from shm_core.store.models import ModelName, ModelVersion
+from shm_core.store.models import ModelName
 from shm_core.store.schemas.conditions import CONDITIONS
-from shm_core.store.schemas.fatigue import FATIGUE
-from tasks.dels.runs import candidate_runs, study_runs
+from shm_core.store.schemas.fatigue import SECTOR_DAMAGE
+from shm_core.structure.beam import DIRECTIONS
+from shm_core.structure.tuning import Tuning
+from tasks.beam_model import BEAM_MODEL, beam_models, model_on, structure_settings, tuning_of
+from tasks.dels.inputs import LOAD_MODELS, SENSED, sensed_rows, sensed_stamps
+from tasks.dels.runs import farm_runs, learner_runs, study_runs
 from tasks.engine.context import Context
-from tasks.engine.ledger import FLEET
-from tasks.engine.products import Models, Rows, Summary
 from tasks.engine.stage import Result, RunLog, Skipped, Stage
 
-SENSED = Rows(FATIGUE, ("signals", "sensing"))  # the measured and the virtual DELs
-_TRAINED = Summary[list[list[str]]]("load_training")  # the names of the models
-LOAD_MODELS = Models("load models", ("loads",), _TRAINED)
+_logger = logging.getLogger(__name__)
 
 
-class LoadTraining(Stage):
+@dataclass(frozen=True)
+class Campaign:
+    """One location of one type; None stands for all its gauges. `stamp` changes with all that is learnt from."""
+
+    design: str
+    location: str | None
+    instrumented: tuple[str, ...]
+    stamp: str
+
+
+@dataclass(frozen=True)
+class _Evidence:
+    """The campaign's trusted `fatigue` rows at the location, the conditions of their turbines, and usable columns."""
+
+    fatigue: pl.DataFrame
+    conditions: pl.DataFrame
+    columns: list[str]
+
+
+class LoadTraining(Stage[Campaign]):
     """Its periods are a type's locations. They are redone only when the days of the campaign change."""
 
     name = "load_training"
     title = "load model training"
-    reads = (SENSED, CONDITIONS)
+    reads = (SENSED, SECTOR_DAMAGE, CONDITIONS, BEAM_MODEL)
     writes = (LOAD_MODELS,)
     fleet = heavy = trains = True
+    revision = 2
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         if not any(source.kind == "signals" for source in site.sources):
             return "a `signals` source, whose DELs a load model could learn"
-        if not any(_campaign(site, name) for name in site.turbines):
+        if not any(_days(site, name) for name in site.turbines):
             return "a [baseline], or a `campaign` under [loads]"
         return None
 
@@ -50,130 +86,209 @@ class LoadTraining(Stage):
         site = context.site
         return [site.loads.exclude, site.fatigue.slopes, site.record_minutes]
 
-    def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
-        site = context.site
-        periods: dict[str, Any] = {}
-        for design in site.turbine_types:
-            teachers, stamps = [], {}
+    def plan(self, context: Context, turbine: str) -> Mapping[str, Campaign]:
+        site, periods = context.site, {}
+        for design, shared in site.turbine_types.items():
+            instrumented, stamps = [], list[object]()
             for name, (start, end) in _campaigns(site, design).items():
                 sensed = sensed_stamps(context, name, start, end)
-                stamps[name] = fingerprint([sensed, context.stamps("conditions", name, start, end)])
+                stamps += [name, sensed, context.stamps("conditions", name, start, end)]
                 if sensed and context.stamps("conditions", name, start=end):
-                    teachers.append(name)
-            if teachers:
-                keys = hot_spot_keys(site, site.turbine_types[design])
-                inputs = {"type": design, "teachers": teachers, "stamps": stamps, "hot_spots": keys}
+                    instrumented.append(name)
+                    keys = hot_spot_keys(site, site.type_of(name))
+                    stamps += [keys, structure_settings(site, name), neighbours_of(site, name)]
+            if instrumented:
+                rotor = [shared.rotor_speed_rpm, shared.rotor_diameter_m]
+                stamp = fingerprint([stamps, rotor, _tunings(context, design)])
                 locations = modelled_locations(site, design)
-                periods |= {f"{one} of {design}": {**inputs, "location": one} for one in locations}
-                if not locations:
-                    periods[f"gauges of {design}"] = {**inputs, "location": None}
+                for location in locations or [None]:
+                    if (
+                        not location
+                        or any(location in site.type_of(one).hot_spots for one in instrumented)
+                        or site.loads.locations
+                    ):
+                        periods[f"{location or 'gauges'} of {design}"] = Campaign(
+                            design, location, tuple(instrumented), stamp
+                        )
         if not periods:
             raise Skipped("no turbine with a type has measured or virtual DELs in a baseline that is in")
         return periods
 
-    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
-        site, store, design = context.site, context.store, inputs["type"]
-        campaigns = _campaigns(site, design)
-        fatigue = pl.concat(sensed_rows(context, name, *campaigns[name]) for name in inputs["teachers"])
-        fatigue = fatigue.filter(is_current(site, site.turbine_types[design]))
-        if inputs["location"] is not None:
-            fatigue = fatigue.filter(location=inputs["location"])
+    def run(self, context: Context, turbine: str, period: str, inputs: Campaign) -> Result:
+        site, models, evidence = context.site, context.store.models, _evidence(context, inputs)
 
-        def untaught() -> Iterator[pl.DataFrame]:
-            taught = fatigue.select("turbine", "time").unique()
-            for name, days in campaigns.items():
-                yield store.read("conditions", name, *days).join(taught, on=["turbine", "time"], how="anti")
+        def progress(words: str) -> None:
+            _logger.info("%s, %s", period, words)
 
-        tables = [store.read("conditions", name, *campaigns[name]) for name in inputs["teachers"]]
-        conditions = pl.concat(tables, how="diagonal_relaxed")
-        columns = (shared_columns(untaught()) or set(conditions.columns)) - set(site.loads.exclude)
-        runs, names, reason = [], [], "it has no DELs in the baseline"
-        for (location, direction), rows in fatigue.sort("location", "direction").group_by(
-            "location", "direction", maintain_order=True
-        ):
-            name = model_name(design, str(location), str(direction or ""))
+        runs: dict[ModelName, list[RunLog]] = {}
+        reason = "it has no DELs in the baseline"
+        try:
+            runs |= self._with_physics(context, inputs, evidence, progress)
+        except CannotLearn as error:
+            reason = str(error)
+        groups = evidence.fatigue.sort("location", "direction").partition_by("location", "direction", as_dict=True)
+        for (location, direction), rows in groups.items():
+            name = model_name(inputs.design, str(location), str(direction or ""))
+            if name in runs and not context.compare:
+                continue
             try:
-                lesson = lesson_from(rows, conditions, columns, site.fatigue.slopes, 60.0 * site.record_minutes)
-                runs += self._teach(context, name, lesson)
-                names.append(name)
+                taken = training_set(rows, evidence.conditions, evidence.columns, site.fatigue.slopes, _seconds(site))
+                if name not in runs:
+                    runs[name] = self._without_physics(context, name, taken, progress)
+                runs[name] += study_runs(name, taken, progress) if context.compare else []
             except CannotLearn as error:
                 reason = str(error)
-        for earlier in store.models.champions(*model_name(design, *filter(None, [inputs["location"]]))):
-            if earlier.name not in names:
-                store.models.retire(earlier.name)
-        if not names:
+        for earlier in models.champions(*model_name(inputs.design, *filter(None, [inputs.location]))):
+            if earlier.name not in runs:
+                models.retire(earlier.name)
+        if not runs:
             raise Skipped(f"for {period}, {reason}")
-        return Result(runs=runs, summary=names)
+        return Result(runs=[run for own in runs.values() for run in own], summary=list(runs))
 
-    def _teach(self, context: Context, name: ModelName, lesson: Lesson) -> list[RunLog]:
-        """Train and promote, unless the champion learnt from these very rows and nobody asked."""
-        examples, models = lesson.examples, context.store.models
+    def _with_physics(
+        self, context: Context, campaign: Campaign, evidence: _Evidence, progress: Progress
+    ) -> dict[ModelName, list[RunLog]]:
+        """The models of a hot spot's FA and SS moments, which hold at every position."""
+        site, location = context.site, campaign.location or ""
+        kinds = {name: site.type_of(name) for name in campaign.instrumented}
+        if not (names := [name for name, kind in kinds.items() if kind.structure and location in kind.hot_spots]):
+            return {}
+        climate = Climate.fit(kinds[names[0]], evidence.conditions)
+        physics = Physics(climate, learning_order(site.fatigue.slopes), record_s=_seconds(site))
+        tunings = _tunings(context, campaign.design)
+        leaders = _leaders(site, names, location, evidence, physics, tunings)
+        columns = feature_names(evidence.columns, carried=True)
         digest = hashlib.sha256()
+        for sensed in (one for leader in leaders for one in leader.sensed.values()):
+            drivers = vars(sensed.records.drivers).values()
+            features = sensed.records.conditions.select(columns).to_numpy().astype(float)
+            for values in (sensed.dels_knm, sensed.band_low_hz, sensed.spectra, features, *drivers):
+                digest.update(values.tobytes())
+        places = [(one.name, one.place, [own.systematic for own in one.sensed.values()]) for one in leaders]
+        identity = [self.revision, physics, places, tunings, columns, digest.hexdigest()]
+        wanted = [model_name(campaign.design, location, direction) for direction in DIRECTIONS]
+        if current := [name for name in wanted if _is_current(context, name, identity)]:
+            return {name: [] for name in current}
+        runs = {}
+        for direction, training in train_farm(physics, leaders, tunings, columns, progress).items():
+            if training.beats_the_mean:
+                name = model_name(campaign.design, location, direction)
+                runs[name] = _keep_farm_model(context, name, identity, training)
+        return runs
+
+    def _without_physics(
+        self, context: Context, name: ModelName, taken: TrainingSet, progress: Progress
+    ) -> list[RunLog]:
+        """The model of a gauge, or of a turbine with no beam model, which holds on like structures."""
+        examples, digest = taken.examples, hashlib.sha256()
         for values in (examples.features, examples.targets, examples.states, examples.turbines):
             digest.update(values.tobytes())
         identity = [self.revision, examples.names, examples.target_names, digest.hexdigest()]
-        champion = models.champion(name)
-        if champion and champion.inputs == fingerprint(identity) and not (context.retrain or context.compare):
+        if _is_current(context, name, identity):
             return []
-        training = train(examples, slope=lesson.slope)
+        training = train(examples, slope=taken.slope, progress=progress)
+        if not training.beats_the_mean:
+            raise CannotLearn("no learner predicts the DELs better than their mean does")
+        card = Card.of(training.champion, taken.conditions, taken.slope, training.model.features)
+        card = replace(card, unit=taken.unit, band_low_hz=taken.band_low_hz)
 
         def save(folder: Path) -> None:
             save_load_model(training.model, folder)
-            _card(training, lesson).write(folder)
+            card.write(folder)
 
         abroad = {f"turbine_{key}": value for key, value in training.left_out_turbine.items()}
         metrics = {**training.candidates[training.champion], **abroad}
-        version = models.add(name, identity, save, metrics=metrics, loader="shm_core.loads:open_load_model")
-        models.promote(version)
-        return candidate_runs(version, training, lesson) + (study_runs(name, lesson) if context.compare else [])
+        version = context.store.models.add(
+            name, identity, save, metrics=metrics, loader="shm_core.loads:open_load_model"
+        )
+        context.store.models.promote(version)
+        return learner_runs(version, training, taken, card)
 
 
-def models_in_use(context: Context, turbine: str) -> list[ModelVersion]:
-    """The champions of a turbine's type, for the locations that training last found."""
-    design = context.site.turbines[turbine].type
-    names = [tuple(name) for names in context.summaries(_TRAINED, FLEET).values() for name in names]
-    found = [context.store.models.champion(name) for name in sorted(names) if name[1] == design]
-    return [version for version in found if version]
+def _keep_farm_model(context: Context, name: ModelName, identity: object, training: FarmTraining) -> list[RunLog]:
+    model = training.model
+    features = model.learner.features if model.learner else {}
+    card = Card.of(training.champion, training.conditions, model.physics.slopes[0], features)
+    soil_factor = model.prior.adjustment.soil if model.first_leader.structure.soil else None
+    card = replace(card, left_out=dict(training.left_out), soil_factor=soil_factor)
+
+    def save(folder: Path) -> None:
+        save_farm_model(model, folder)
+        card.write(folder)
+
+    loader = "shm_core.loads.farm_files:open_farm_model"
+    version = context.store.models.add(name, identity, save, metrics=training.metrics, loader=loader)
+    context.store.models.promote(version)
+    return farm_runs(version, training, card)
 
 
-def sensed_rows(context: Context, turbine: str, start: date, end: date) -> pl.DataFrame:
-    """A turbine's measured and virtual `fatigue` rows that can be trusted."""
-    parts = (context.store.read("fatigue", turbine, start, end, stage=stage) for stage in SENSED.stages)
-    return trusted(FATIGUE.conform(pl.concat(parts)))
+def _evidence(context: Context, campaign: Campaign) -> _Evidence:
+    store, days = context.store, _campaigns(context.site, campaign.design)
+    fatigue = pl.concat(sensed_rows(context, name, *days[name]) for name in campaign.instrumented)
+    wanted = ["turbine", "time", "location", "source", "spectrum_fa", "spectrum_ss"]
+    sectors = (store.read("sector_damage", name, *days[name], columns=wanted) for name in campaign.instrumented)
+    fatigue = with_spectra(fatigue, pl.concat(sectors))
+    fatigue = fatigue if campaign.location is None else fatigue.filter(location=campaign.location)
+
+    def without_dels() -> Iterator[pl.DataFrame]:
+        sensed = fatigue.select("turbine", "time").unique()
+        for name, span in days.items():
+            yield store.read("conditions", name, *span).join(sensed, on=["turbine", "time"], how="anti")
+
+    tables = [store.read("conditions", name, *days[name]) for name in campaign.instrumented]
+    conditions = pl.concat(tables, how="diagonal_relaxed")
+    columns = (shared_columns(without_dels()) or set(conditions.columns)) - set(context.site.loads.exclude)
+    return _Evidence(fatigue, conditions, [name for name in conditions.columns if name in columns])
 
 
-def sensed_stamps(context: Context, turbine: str, start: date | None = None, end: date | None = None) -> dict[str, str]:
-    """The stamps of a turbine's measured and virtual `fatigue` rows."""
-    stamps: dict[str, str] = {}
-    for stage in SENSED.stages:
-        for day, stamp in context.stamps("fatigue", turbine, start, end, stage=stage).items():
-            stamps[day] = stamps.get(day, "") + stamp
-    return stamps
+def _leaders(
+    site: Site,
+    names: Sequence[str],
+    location: str,
+    evidence: _Evidence,
+    physics: Physics,
+    tunings: Mapping[str, Tuning],
+) -> list[Leader]:
+    """The fleet leaders among these turbines; all of them where the leaders have too few DELs."""
+    prior, found = prior_tuning(list(tunings.values())), []
+    for name in names:
+        conditions = evidence.conditions.filter(turbine=name)
+        records, rows = Records.of(site, name, conditions, physics.climate), evidence.fatigue.filter(turbine=name)
+        sensed = {
+            direction: own
+            for direction in DIRECTIONS
+            if (own := sensed_from(rows.filter(direction=direction), records, physics.slopes, physics.record_s))
+        }
+        if sensed:
+            found.append(Leader(name, place_of(site, name, location, tunings.get(name, prior)), sensed))
+    leaders = [one for one in found if is_fleet_leader(site, one.name)]
+    count = sum(max(len(own.records) for own in one.sensed.values()) for one in leaders)
+    return leaders if count >= FEWEST_ROWS else found
 
 
-def _campaign(site: Site, turbine: str) -> tuple[date, date] | None:
+def _tunings(context: Context, design: str) -> dict[str, Tuning]:
+    """The beam models that measured modes have tuned, as they were when the campaign ended."""
+    models = {
+        name: model_on(beam_models(context, name), last.isoformat())
+        for name, (_, last) in _campaigns(context.site, design).items()
+    }
+    return {name: tuning_of(model) for name, model in models.items() if model}
+
+
+def _is_current(context: Context, name: ModelName, identity: object) -> bool:
+    """Whether the champion learnt from these very rows, and nobody asked for training."""
+    champion = context.store.models.champion(name)
+    return bool(champion and champion.inputs == fingerprint(identity) and not (context.retrain or context.compare))
+
+
+def _seconds(site: Site) -> float:
+    return 60.0 * site.record_minutes
+
+
+def _days(site: Site, turbine: str) -> tuple[date, date] | None:
     baselines = site.baselines_of(turbine)
     return site.loads.campaign or ((baselines[0].start, baselines[0].end) if baselines else None)
 
 
 def _campaigns(site: Site, design: str) -> dict[str, tuple[date, date]]:
-    return {
-        name: days
-        for name, turbine in site.turbines.items()
-        if turbine.type == design and (days := _campaign(site, name))
-    }
-
-
-def _card(training: Training, lesson: Lesson) -> Card:
-    days = lesson.conditions["time"].dt.date()
-    return Card(
-        champion=training.champion,
-        teachers=sorted(set(lesson.examples.turbines.tolist())),
-        records=len(days),
-        first_day=str(days[0]),
-        last_day=str(days[-1]),
-        slope=lesson.slope,
-        unit=lesson.unit,
-        band_low_hz=lesson.band_low_hz,
-        features=training.model.features,
-    )
+    return {name: days for name in positions_of(site, design) if (days := _days(site, name))}

@@ -7,7 +7,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from flows.pipeline import PIPELINE
-from shm_core.loads.tables import lesson_from, shared_columns
+from shm_core.loads.tables import shared_columns, training_set
 from shm_core.report.blocks import Chart, Grid, Text
 from shm_core.report.sections.loads import sections
 from shm_core.report.view import TurbineView
@@ -62,9 +62,10 @@ def nights(tmp_path_factory):
     site = write_demo(tmp_path_factory.mktemp("farm"), replace(SMALL, days=8, baseline_days=6, records_a_day=1))
     path = site.parent / "scada" / "T02.csv"
     scada = pl.read_csv(path)
-    scada.with_columns(
-        WindSpeed=pl.when(~pl.col("Timestamp").str.starts_with("2025-02-08 03")).then("WindSpeed")
-    ).write_csv(path)
+    heard = ~pl.col("Timestamp").str.starts_with("2025-02-08 03")
+    scada.with_columns(pl.when(heard).then(pl.col("ActivePower", "RotorSpeed", "PitchAngle")).name.keep()).write_csv(
+        path
+    )
     return site, [run_stages(site, stages=STAGES, last_day=date(2025, 2, day))[1] for day in (5, 7, 8)]
 
 
@@ -84,13 +85,16 @@ def test_scada_rows_fill_the_gaps_and_the_turbine_without_sensors(nights):
     rows = store.read("fatigue").join(store.read("conditions"), on=["turbine", "time"])
     assert rows.select("turbine", "time", "m").n_unique() == len(rows) == 2 * 8 * 144 * 3
     sound = rows.filter(pl.col("flag").is_null(), source="scada", turbine="T02")
-    assert len(sound) > 0.7 * 8 * 144 * 3
-    assert sound.select((pl.col("del") / (DEL * pl.col("m") / 4) - 1).abs().mean()).item() < 0.02
-    assert sound["damage"].sum() == pytest.approx(sound.select((1e-22 * DEL**4).sum()).item(), rel=0.1)
+    assert len(sound) == (8 * 144 - 6) * 3 and sound["basis"].null_count() > 0.7 * len(sound)
+    learnt = sound.filter(pl.col("basis").is_null())
+    assert learnt["del_systematic"].mean() < sound.drop_nulls("basis")["del_systematic"].mean()
+    assert learnt.select((pl.col("del") / (DEL * pl.col("m") / 4) - 1).abs().mean()).item() < 0.02
+    fourth = sound.filter(m=4)
+    assert (fourth["del_mean"] ** 4).sum() == pytest.approx(fourth.select((DEL**4).sum()).item(), rel=0.1)
     assert (sound["del_low"] < sound["del"]).all() and (sound["del"] < sound["del_high"]).all()
     assert sound.select("unit", "n_eq", "model_version").unique().rows() == [("kNm", 600.0, 1)]
-    blind = rows.filter(pl.col("wind_speed_ms").is_null())
-    assert blind.select("del", "damage", "flag").rows() == [(None, None, "missing_feature: wind_speed_ms")] * 18
+    blind = rows.filter(pl.col("power_kw").is_null())
+    assert blind.select("del", "damage", "flag").rows() == [(None, None, "missing_feature: power_kw")] * 18
 
 
 def test_a_comparison_logs_every_learner_and_the_papers_tables(nights):
@@ -107,23 +111,23 @@ def test_a_comparison_logs_every_learner_and_the_papers_tables(nights):
 
 def test_the_page_shows_each_source_the_flags_and_the_model(nights):
     context = Context.open(nights[0])
-    (taught,), (untaught,) = (sections(TurbineView(context.site, context.store, name)) for name in ("T01", "T02"))
-    chart = next(block for block in taught.blocks if isinstance(block, Chart))
+    (leader,), (other,) = (sections(TurbineView(context.site, context.store, name)) for name in ("T01", "T02"))
+    chart = next(block for block in leader.blocks if isinstance(block, Chart))
     assert [trace["name"] for trace in chart.figure["data"]][-2:] == ["scada", "virtual"]
-    assert any(isinstance(block, Text) and "have a flag" in block.words for block in untaught.blocks)
-    assert isinstance(grid := untaught.blocks[-1], Grid) and "144 records of T01" in grid.rows[0][2]
+    assert any(isinstance(block, Text) and "have a flag" in block.words for block in other.blocks)
+    assert isinstance(grid := other.blocks[-1], Grid) and "144 records of T01" in grid.rows[0][2]
 
 
-def test_a_lesson_prefers_gauges_and_uses_only_what_untaught_records_have(nights):
+def test_training_prefers_gauges_and_uses_only_what_records_without_dels_have(nights):
     conditions = Context.open(nights[0]).store.read("conditions", "T01").head(200)
     conditions = conditions.with_columns(acceleration_fa_std_ms2=np.random.default_rng(0).random(200))
     columns = shared_columns([conditions.head(10), conditions.drop("acceleration_fa_std_ms2")])
     measured = fatigue_of(conditions[:50], "measured", 2.0)
     short = fatigue_of(conditions[190:]).with_columns(n_eq=300.0)
-    lesson = lesson_from(
+    taken = training_set(
         pl.concat([fatigue_of(conditions[:190]), measured, short]), conditions, columns, [3, 4, 5], 600
     )
-    assert not any(name.startswith(("acceleration", "sea_temperature")) for name in lesson.examples.names)
-    assert_frame_equal(lesson.conditions.select("time"), conditions[:190].select("time"))
-    ratio = lesson.examples.targets[:, 0] / lesson.conditions.select(DEL).to_series().to_numpy()
+    assert not any(name.startswith(("acceleration", "sea_temperature")) for name in taken.examples.names)
+    assert_frame_equal(taken.conditions.select("time"), conditions[:190].select("time"))
+    ratio = taken.examples.targets[:, 0] / taken.conditions.select(DEL).to_series().to_numpy()
     assert ratio == pytest.approx([2.0] * 50 + [1.0] * 140)

@@ -54,7 +54,7 @@ def test_a_code_page_matters_only_outside_comments(tmp_path):
         ("5000", "5000,5", r"line 3.*decimals a point"),
         ('"*.csv"', r'"data\x.csv"', "forward slashes"),
         ('name = "Tårn"', 'name = "A"\nrecord_minutes = 7', "do not divide a day"),
-        ('name = "Tårn"', 'name = "A"\nschedule.cron = "nightly"', "no cron expression"),
+        ('name = "Tårn"', 'name = "A"\nschedule.cron = "nightly"', "give minute, hour"),
         ('name = "Tårn"', 'name = "A"\nbaseline = { start = 2024-02-01, end = 2024-01-01 }', "lies before"),
     ],
 )

@@ -135,6 +135,8 @@ def test_a_workbook_of_a_hundred_positions(tmp_path):
         ("structure.top_mass = 1", r"turbines\.A\.structure\.top_mass: unknown key.*'top_mass_kg'"),
         ("structure.mudline_m = -20", r"turbines\.A: .*its own `soil`"),
         ("structure.mudline_m = 200", r"turbines\.A\.structure: the mudline"),
+        ('formerly = "A"', "'A' is a present name"),
+        ('[[exclusions]]\nstart = 2025-01-01\nend = 2025-01-02\nreason = "r"\nchannels = ["x"]', "'x' is not among"),
         ("latitude_deg = 51", "both"),
         ('hot_spots.pile = { elevation_m = -70, sn_curve = "DNV-2016-D-air" }', r"turbines\.A\.hot_spots\.pile: -70"),
         ("structure.shear_modulus = [{ depth_m = 0, modulus_pa = 80 }]", "in pascals"),

@@ -1,0 +1,275 @@
+"""From the fleet leaders' DELs to a farm's load models, tested by leaving each leader out."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from shm_core.conditions.thrust import Floats
+from shm_core.loads import gaussian_process
+from shm_core.loads.card import LeftOut
+from shm_core.loads.examples import FEWEST_ROWS, CannotLearn, Examples, examples_from, seasonal
+from shm_core.loads.farm_errors import accumulated_error, residuals_by_regime
+from shm_core.loads.farm_model import Baseline, FarmModel
+from shm_core.loads.features import Scaling, feature_columns
+from shm_core.loads.identification import Observed, identify_loads
+from shm_core.loads.learners import train_committee
+from shm_core.loads.physics import Physics
+from shm_core.loads.position import Sensed
+from shm_core.loads.response import Place
+from shm_core.loads.scores import paper_scores
+from shm_core.loads.soil_prior import prior_tuning
+from shm_core.loads.training import Progress, Training, train
+from shm_core.structure.tuning import Tuning
+
+PHYSICS = "physics"
+_MOST_FOLDS = 4
+_TRIAL_ROWS = 300
+_WORSE_ELSEWHERE = 1.1  # a learner with this much more error than physics on left-out leaders has learnt their quirks
+
+
+@dataclass(frozen=True)
+class Leader:
+    """A fleet leader's hot spot on its tuned beam, and its DELs by direction."""
+
+    name: str
+    place: Place
+    sensed: Mapping[str, Sensed]
+
+
+@dataclass(frozen=True)
+class FarmTraining:
+    """The model of one direction, and the evidence for it. The arrays run over the leaders' records."""
+
+    model: FarmModel
+    champion: str
+    candidates: Mapping[str, Mapping[str, float]]  # scores on held-out time
+    left_out: Mapping[str, LeftOut]
+    features_left_out: Mapping[str, str]
+    conditions: pl.DataFrame
+    actual_knm: Floats
+    held_out_knm: Floats
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """The champion's scores on held-out time, and on left-out leaders where there are several."""
+        metrics, leaders = dict(self.candidates[self.champion]), self.left_out.values()
+        if leaders:
+            metrics["turbine_mean_abs_error_pct"] = float(np.mean([one.mean_abs_error_pct for one in leaders]))
+            metrics["left_out_worst_del_error_pct"] = max((one.accumulated_del_error_pct for one in leaders), key=abs)
+        return metrics
+
+    @property
+    def beats_the_mean(self) -> bool:
+        """Whether the model tells more than the leaders' mean DEL does."""
+        logs = np.log(self.actual_knm)
+        return bool(self.candidates[self.champion]["loss"] < np.abs(logs - logs.mean()).mean())
+
+
+@dataclass(frozen=True)
+class _Pool:
+    """Some leaders' records in order of time. The arrays are logarithms, of shape (records, slopes)."""
+
+    table: pl.DataFrame  # the features, and as targets each DEL over its divisor
+    targets: list[str]
+    conditions: pl.DataFrame
+    regimes: np.ndarray
+    actual: Floats
+    physical: Floats
+    divisor: Floats
+
+    @classmethod
+    def of(cls, baseline: Baseline, leaders: Sequence[Leader]) -> "_Pool":
+        parts, tables = [], []
+        for leader in leaders:
+            sensed = leader.sensed[baseline.direction]
+            own = baseline.physics.at(leader.place, baseline.direction, sensed.records.drivers, sensed.band_low_hz)
+            divisor, features = baseline.of(leader.place, sensed.records, own)
+            parts.append((sensed.records.drivers.regimes, *np.log([sensed.dels_knm, own.dels_knm, divisor])))
+            tables.append(features)
+        conditions = [leader.sensed[baseline.direction].records.conditions for leader in leaders]
+        order = np.argsort(np.concatenate([one["time"].to_numpy() for one in conditions]), kind="stable")
+        regimes, actual, physical, divisor = (np.concatenate(part)[order] for part in zip(*parts, strict=True))
+        targets = {f"del_{m:g}": np.exp(actual - divisor)[:, at] for at, m in enumerate(baseline.physics.slopes)}
+        table, joined = (pl.concat(frames, how="diagonal_relaxed")[order] for frames in (tables, conditions))
+        return cls(table.with_columns(**targets), list(targets), joined, regimes, actual, physical, divisor)
+
+    def examples(self) -> Examples:
+        return examples_from(self.table, self.targets, ignored=seasonal(self.table.columns))
+
+
+def train_farm(
+    physics: Physics,
+    leaders: Sequence[Leader],
+    tunings: Mapping[str, Tuning],
+    columns: Sequence[str],
+    progress: Progress,
+) -> dict[str, FarmTraining]:
+    """A model for each direction of one hot spot in which the leaders have enough DELs.
+
+    `tunings` are those of all the type's positions that have one, and `columns` those of `conditions` that may be
+    features.
+    """
+    counts = {
+        one: sum(len(leader.sensed[one].records) for leader in leaders if one in leader.sensed) for one in ("FA", "SS")
+    }
+    if max(counts.values()) < FEWEST_ROWS:
+        raise CannotLearn(f"{max(counts.values())} records have a DEL and SCADA, and a load model needs {FEWEST_ROWS}")
+    physics, root = _identified(physics, leaders)
+    folds = []
+    for number in range(min(len(leaders), _MOST_FOLDS)):
+        unseen, seen = (
+            leaders[number::_MOST_FOLDS],
+            [one for at, one in enumerate(leaders) if at % _MOST_FOLDS != number],
+        )
+        if seen:
+            prior = prior_tuning([one for name, one in tunings.items() if name not in {left.name for left in unseen}])
+            blind = [replace(one, place=replace(one.place, adjustment=prior.adjustment)) for one in unseen]
+            folds.append((_identified(physics, seen)[0], seen, blind))
+    prior = prior_tuning(list(tunings.values()))
+    return {
+        direction: _direction(Baseline(physics, direction, tuple(columns)), root, leaders, folds, prior, progress)
+        for direction, count in counts.items()
+        if count >= FEWEST_ROWS
+    }
+
+
+_Fold = tuple[Physics, Sequence[Leader], Sequence[Leader]]  # the loads of some leaders, those leaders, and the others
+
+
+def _identified(physics: Physics, leaders: Sequence[Leader]) -> tuple[Physics, Floats]:
+    return identify_loads(physics, [Observed(one.place, *pair) for one in leaders for pair in one.sensed.items()])
+
+
+def _direction(
+    baseline: Baseline,
+    root: Floats,
+    leaders: Sequence[Leader],
+    folds: Sequence[_Fold],
+    prior: Tuning,
+    progress: Progress,
+) -> FarmTraining:
+    direction, slopes = baseline.direction, baseline.physics.slopes
+    leaders = [leader for leader in leaders if direction in leader.sensed]
+    pool, training = _Pool.of(baseline, leaders), None
+    try:
+        other = replace(baseline, reference=leaders[0].place)
+        if _surprise((whole := _Pool.of(other, leaders)).examples()) < _surprise(pool.examples()):
+            baseline, pool = other, whole
+        training = train(pool.examples(), progress=lambda words: progress(f"{direction}: {words}"))
+    except CannotLearn:  # physics needs no features
+        pass
+    physical = residuals_by_regime(pool.physical, pool.actual, pool.regimes, slopes)
+    held_out = {PHYSICS: pool.physical + np.array([physical[regime].median for regime in pool.regimes])}
+    rows = training.examples.rows if training else np.arange(len(pool.actual))
+    for name, predicted in training.predictions.items() if training else ():
+        held_out[name] = held_out[PHYSICS].copy()
+        held_out[name][rows] = predicted + pool.divisor[rows]
+    candidates = {name: _scores(pool.actual[:, 0], found[:, 0], slopes[0]) for name, found in held_out.items()}
+
+    abroad = _left_out(baseline, folds, training)
+    champion = training.champion if training else PHYSICS
+    losses = {name: sum(np.abs(one[name] - one[None]).sum() for one in abroad.values()) for name in (champion, PHYSICS)}
+    if (
+        candidates[champion]["loss"] >= candidates[PHYSICS]["loss"]
+        or losses[champion] > _WORSE_ELSEWHERE * losses[PHYSICS]
+    ):
+        champion = PHYSICS
+    learns = training is not None and champion != PHYSICS
+    learnt = (
+        residuals_by_regime(held_out[champion][rows], pool.actual[rows], pool.regimes[rows], slopes)
+        if learns
+        else physical
+    )
+    errors = {name: accumulated_error(one[champion], one[None], slopes[0]) for name, one in abroad.items()}
+    left_out = {
+        name: LeftOut(
+            len(one[None]),
+            100 * math.expm1(errors[name]),
+            _scores(one[None], one[champion], slopes[0])["mean_abs_error_pct"],
+        )
+        for name, one in abroad.items()
+    }
+    drivers = [leader.sensed[direction].records.drivers for leader in leaders]
+    model = FarmModel(
+        baseline,
+        root,
+        training.model if training and learns else None,
+        learnt,
+        physical,
+        (max(float(one.wind_ms.max()) for one in drivers), max(float(one.wave_height_m.max()) for one in drivers)),
+        float(np.mean([leader.sensed[direction].systematic for leader in leaders])),
+        errors,
+        prior,
+        leaders[0].place,
+    )
+    return FarmTraining(
+        model,
+        champion,
+        candidates,
+        left_out,
+        training.examples.left_out if training else {},
+        pool.conditions,
+        *np.exp([pool.actual[:, 0], held_out[champion][:, 0]]),
+    )
+
+
+def _left_out(
+    baseline: Baseline, folds: Sequence[_Fold], training: Training | None
+) -> dict[str, dict[str | None, Floats]]:
+    """For each leader that can be left out, its log DELs by physics, by the champion, and under None as they were."""
+    direction, found = baseline.direction, {}
+    for physics, seen, unseen in folds:
+        seen, fold = [one for one in seen if direction in one.sensed], replace(baseline, physics=physics)
+        if sum(len(one.sensed[direction].records) for one in seen) < FEWEST_ROWS:
+            continue
+        pool, slope = _Pool.of(fold, seen), physics.slopes[0]
+        level = accumulated_error(pool.actual[:, 0], pool.physical[:, 0], slope)
+        learnt = _learnt(pool, training) if training else None
+        for leader in (one for one in unseen if direction in one.sensed):
+            own = _Pool.of(fold, [leader])
+            logs: dict[str | None, Floats] = {None: own.actual[:, 0], PHYSICS: own.physical[:, 0] + level}
+            if training:
+                predicted = learnt(own) if learnt else logs[PHYSICS]
+                logs[training.champion] = np.where(np.isnan(predicted), logs[PHYSICS], predicted)
+            found[leader.name] = logs
+    return found
+
+
+def _learnt(pool: _Pool, training: Training) -> Callable[[_Pool], Floats] | None:
+    """The champion's learners, trained on this pool alone, as a function that gives log DELs; NaN without features."""
+    try:
+        examples = pool.examples()
+    except CannotLearn:
+        return None
+    committee = train_committee(examples.features, np.log(examples.targets[:, 0]), training.members, logarithmic=True)
+
+    def logs(other: _Pool) -> Floats:
+        present = feature_columns(other.table)
+        features = np.column_stack([present.get(name, np.full(len(other.table), np.nan)) for name in examples.names])
+        complete, found = np.isfinite(features).all(axis=1), np.full(len(features), np.nan)
+        if complete.any():
+            found[complete] = committee.predict(committee.scaling.apply(features[complete]))
+        return found + other.divisor[:, 0]
+
+    slope, rows = float(pool.targets[0].removeprefix("del_")), examples.rows
+    level = accumulated_error(pool.actual[rows, 0], logs(pool)[rows], slope)
+    return lambda other: logs(other) + level
+
+
+def _surprise(examples: Examples) -> float:
+    """How hard a target is to learn: minus a Gaussian process's log likelihood of it."""
+    scaled = Scaling.fit(examples.features).apply(examples.features)
+    rows = np.random.default_rng(0).permutation(len(scaled))[:_TRIAL_ROWS]
+    scaled, target = scaled[rows], np.log(examples.targets[rows, 0])
+    relevance, noise = gaussian_process.tune(scaled, target)
+    return gaussian_process.profile_likelihood(np.log([*relevance, noise]), scaled, target - target.mean())[0]
+
+
+def _scores(actual: Floats, predicted: Floats, slope: float) -> dict[str, float]:
+    return paper_scores(np.exp(actual), np.exp(predicted)) | {
+        "loss": float(np.abs(actual - predicted).mean()),
+        "damage_bias_pct": 100 * math.expm1(slope * accumulated_error(predicted, actual, slope)),
+    }
