@@ -1,10 +1,10 @@
-"""A figure as a PNG, for MLflow. Plotly's own export needs a browser, and its HTML weighs megabytes a figure."""
+"""A figure as a PNG, for MLflow and for print. Plotly's own export needs a browser, and its HTML weighs megabytes a figure."""
 
 import html
 import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,11 +16,17 @@ from shm_core.report.charts import GREY, PALETTE, Figure, plain
 _MARKERS = {"x": "x", "cross": "+", "diamond": "D", "square": "s", "triangle": "^"}
 
 
-def write_png(path: Path, chart: Figure) -> None:
-    """Draw the lines, points, bars, histograms and heat maps of a figure, with its straight guide lines."""
+def write_png(path: Path | BinaryIO, chart: Figure, *, printed: bool = False) -> None:
+    """Draw the lines, points, bars, histograms and heat maps of a figure, with its straight guide lines.
+
+    A `printed` one is sharper and has room found for its texts, which takes most of the time.
+    """
     traces, layout = plain(chart["data"]), plain(chart["layout"])
-    canvas = Canvas(figsize=(9, 5), dpi=90)
-    canvas.subplots_adjust(left=0.11, right=0.91, bottom=0.14, top=0.92)
+    if printed:
+        canvas = Canvas(figsize=(8.4, 3.7), dpi=150, layout="constrained")
+    else:
+        canvas = Canvas(figsize=(9, 5), dpi=90)
+        canvas.subplots_adjust(left=0.11, right=0.91, bottom=0.14, top=0.92)
     axes = {"y": canvas.add_subplot()}
     if any(trace.get("yaxis") == "y2" for trace in traces):
         axes["y2"] = axes["y"].twinx()
@@ -35,16 +41,16 @@ def write_png(path: Path, chart: Figure) -> None:
     _label(axes["y"], "x", layout.get("xaxis", {}))
     for name, target in axes.items():
         _label(target, "y", layout.get(name.replace("y", "yaxis"), {}))
-    # Texts have fixed places: finding room for them would take most of the time.
     axes["y"].set_title(chart["title"], y=1, fontsize=11, parse_math=False)
-    axes["y"].xaxis.set_label_coords(0.5, -0.09)
-    for name, target in axes.items():
-        target.yaxis.set_label_coords(-0.1 if name == "y" else 1.08, 0.5)
+    if not printed:
+        axes["y"].xaxis.set_label_coords(0.5, -0.09)
+        for name, target in axes.items():
+            target.yaxis.set_label_coords(-0.1 if name == "y" else 1.08, 0.5)
     named = [
         (handle, label) for one in axes.values() for handle, label in zip(*one.get_legend_handles_labels(), strict=True)
     ]
     if 1 < len(named) <= 12:
-        axes["y"].legend(*zip(*named, strict=True), fontsize=8, loc="upper right")
+        axes["y"].legend(*zip(*named, strict=True), fontsize=8, loc="best" if printed else "upper right")
     canvas.savefig(path, pil_kwargs={"compress_level": 3})
 
 
