@@ -8,6 +8,7 @@ import numpy as np
 from shm_core.fatigue.sectors import nacelle_headings
 from shm_core.signals.axes import resolve
 from shm_core.signals.record import Sensor
+from shm_core.site.sources import Channel
 from shm_core.site.structure import Structure
 
 _FAST_ENOUGH_HZ = 4.0  # a slower sensor would cut the band of all others to below the second mode
@@ -32,7 +33,7 @@ def choose_sensors(sensors: Sequence[Sensor], structure: Structure, yaw_deg: flo
     left_out, usable = {}, []
     for sensor in sensors:
         if not sensor.channel.validation_only and sensor.direction != "Z":
-            if reason := _unfit(sensor, structure):
+            if reason := unfit_place(sensor.channel, structure):
                 left_out[sensor.name] = reason
             else:
                 usable.append(sensor)
@@ -50,11 +51,12 @@ def choose_sensors(sensors: Sequence[Sensor], structure: Structure, yaw_deg: flo
     return Choice(groups, headings or None, left_out)
 
 
-def _unfit(sensor: Sensor, structure: Structure) -> str | None:
-    elevation, is_gauge = sensor.elevation_m, sensor.quantity != "acceleration"
+def unfit_place(channel: Channel, structure: Structure) -> str | None:
+    """Why the model can do nothing with a channel where the site file puts it, if so."""
+    elevation, is_gauge = channel.elevation_m, channel.quantity != "acceleration"
     if elevation is None:
         return "it has no `elevation_m`"
-    if sensor.direction not in ("FA", "SS") and sensor.heading_deg is None:
+    if channel.direction not in ("FA", "SS") and channel.heading_deg is None:
         return "it has no `direction` or `heading_deg`"
     if not structure.foot_m <= elevation <= structure.top_m + (0 if is_gauge else 15):
         return "it lies outside the structure"

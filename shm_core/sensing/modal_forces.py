@@ -18,7 +18,7 @@ from shm_core.sensing.smoother import Smoothed, StateSpace, smooth
 from shm_core.signals.resampling import bridged
 from shm_core.structure.beam import Beam
 from shm_core.structure.elements import Floats
-from shm_core.structure.probe import Probe
+from shm_core.structure.probe import Probe, Response
 
 PAPER_BAND_HZ = (0.12, 10.0)
 _REPORTED_ERROR = {True: 0.16, False: 1.0}  # the paper's DEL errors with and without a gauge (section 4.3)
@@ -133,7 +133,7 @@ def estimate_by_modal_forces(
 ) -> Estimate:
     """The bending moments at `elevations_m` by the paper's method, from samples of shape (samples, probes).
 
-    As in the paper, the samples are band-passed, and an accelerometer's tilt is not modelled. The method has no
+    As in the paper, the samples are band-passed and an accelerometer's tilt is not modelled. The method has no
     model error of its own, so the DEL interval is that of the errors which the paper reports.
     """
     check_samples(samples, rate_hz, len(probes), float(beam.frequencies_hz[0]))
@@ -143,6 +143,7 @@ def estimate_by_modal_forces(
     passes = scipy.signal.butter(6, band_hz, "bandpass", fs=rate_hz, output="sos")
     filled = np.array([bridged(values) for values in samples.T])
     filtered = scipy.signal.sosfiltfilt(passes, filled, padlen=min(int(3 * rate_hz / band_hz[0]), len(samples) - 1))
+    filtered = np.array([_unfiltered(*pair, rate_hz, band_hz) for pair in zip(filtered, probes, strict=True)])
     shapes = beam.shapes[:, :modes]
     rows = np.array([dataclasses.replace(probe, senses_gravity=False).rows(beam) for probe in probes]) @ shapes
     system = ModalSystem(beam.frequencies_hz[:modes], beam.structure.damping_pct / 100, rows[:, 0], rows[:, 1])
@@ -168,6 +169,14 @@ def estimate_by_modal_forces(
         },
         fitted={"amplitude": found.amplitude, "length_s": found.length_s},
     )
+
+
+def _unfiltered(values: Floats, probe: Probe, rate_hz: float, band_hz: tuple[float, float]) -> Floats:
+    """Band-passed samples, without the gain and the phase of the sensor's own filters."""
+    if probe.response == Response():
+        return values
+    gains = probe.response.at(np.fft.rfftfreq(2 * len(values), 1 / rate_hz).clip(band_hz[0] / 2, band_hz[1]))
+    return np.fft.irfft(np.fft.rfft(values, 2 * len(values)) / gains)[: len(values)]
 
 
 def _continuous(system: ModalSystem, smoothness: float, length_s: float) -> tuple[Floats, Floats, Floats]:

@@ -10,6 +10,7 @@ from shm_core.structure.elements import Floats
 from shm_core.structure.probe import Probe
 
 NORMAL_95 = 1.645  # standard deviations to either end of a 90 % interval
+DOUBTFUL_GAIN_SPREAD = 0.15  # beyond it, an estimate is not to be trusted
 _FEWEST_PERIODS = 15
 _LONGEST_LEVER = 4.0  # a gauge's mean is not carried to a moment more than this many times its own
 
@@ -48,6 +49,9 @@ class Estimate:
     interval. Nothing outside `band_hz` is in the moments, and their mean is zero unless the probe
     `mean_from` gave it.
     `doubt` says why the estimate should not be trusted, if so. `fitted` holds what the fit found, by name.
+    `levers_m` is each moment per unit of steady thrust. `systematic` and `scatter` split the standard deviation of
+    each DEL's logarithm into what is the same in every record and what is not. `readings` are what the witnesses
+    should have read, shape (witnesses, samples).
     """
 
     moments_knm: Floats
@@ -59,6 +63,10 @@ class Estimate:
     doubt: str | None = None
     loads: Mapping[str, Load] = field(default_factory=dict)
     fitted: Mapping[str, float] = field(default_factory=dict)
+    levers_m: Floats | None = None
+    systematic: Floats | None = None
+    scatter: Floats | None = None
+    readings: Floats | None = None
 
 
 def check_samples(samples: Floats, rate_hz: float, probes: int, first_hz: float) -> None:

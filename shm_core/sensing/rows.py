@@ -5,42 +5,54 @@ from typing import Any
 import numpy as np
 
 from shm_core.fatigue.hot_spots import detail_of, hot_spot_key
-from shm_core.fatigue.rows import Row, del_rows, hot_spot_rows
-from shm_core.fatigue.sectors import SECTORS_DEG
+from shm_core.fatigue.rows import DelError, Row, del_rows, hot_spot_rows
 from shm_core.sensing.choosing import Choice
-from shm_core.sensing.problem import anchor_of
-from shm_core.sensing.records import RecordEstimate, probe_of
+from shm_core.sensing.problem import Estimate, anchor_of
+from shm_core.sensing.records import RecordEstimate
+from shm_core.sensing.turning import Turn
+from shm_core.sensing.whole_band import with_slow_load
 from shm_core.site import Site
 from shm_core.site.structure import Structure
 from shm_core.structure import structure_of
 
-_DOUBTED_SENSORS = ("clipped",)
-_UNJOINED = [np.nan, np.inf] * len(SECTORS_DEG)  # a residue that is only a gap
+_UNRELIABLE_FLAGS = ("clipped",)
 
 
 def fatigue_rows(found: RecordEstimate, site: Site, planned: Choice, **labels: Any) -> tuple[list[Row], list[Row]]:
     """`fatigue` and `sector_damage` rows of the hot spots, which are the estimate's first elevations.
 
-    A record joins its neighbours in slow cycles only if its mean comes from the gauge that is `planned` to give
+    A record's mean counts for the low-frequency cycles only if it comes from the gauge that is `planned` to give
     it: a change of gauge, and so of zero, would look like a great cycle.
     """
-    record, estimates = found.record, found.estimates
+    record, estimates = found.record, whole_band(found, site)
     structure = structure_of(site, record.turbine)
     fatigue: list[Row] = []
     sectors: list[Row] = []
     if not estimates:
         return fatigue, sectors
     doubt = next(filter(None, (doubt_of(found, direction) for direction in estimates)), None)
-    joins = _has_planned_mean(found, planned, structure)
+    true_mean = _has_planned_mean(found, planned, structure)
     design = site.type_of(record.turbine)
+    first = next(iter(estimates.values()))
+    turn = Turn.of(record, found.offset_s, first.rate_hz, first.moments_knm.shape[1])
     for index, name in enumerate(design.hot_spots):
+        moments, fixed = {direction: one.moments_knm[index] for direction, one in estimates.items()}, None
+        if turn and set(moments) == {"FA", "SS"}:
+            fixed = turn.held_still(moments, _thrust_moment_knm(found, estimates["FA"], index))
         rows, by_sector = hot_spot_rows(
-            {direction: one.moments_knm[index] for direction, one in estimates.items()},
-            next(iter(estimates.values())).rate_hz,
+            moments,
+            first.rate_hz,
             detail_of(site, design, name),
             site.fatigue.slopes,
             headings_deg=found.choice.headings_deg,
             intervals={direction: tuple(one.del_factors[index]) for direction, one in estimates.items()},
+            errors={
+                direction: DelError(float(one.scatter[index]), float(one.systematic[index]))
+                for direction, one in estimates.items()
+                if one.scatter is not None and one.systematic is not None
+            },
+            true_mean=true_mean,
+            fixed_knm=fixed,
             bands_low_hz={direction: one.band_hz[0] for direction, one in estimates.items()},
             time=record.start,
             location=name,
@@ -50,18 +62,33 @@ def fatigue_rows(found: RecordEstimate, site: Site, planned: Choice, **labels: A
             **labels,
         )
         fatigue += rows
-        if not joins:
-            by_sector["residue"] = _UNJOINED
-            by_sector["band_low_hz"] = max(by_sector["band_low_hz"], 1 / record.duration_s)
         if rows and doubt is None:
             sectors.append(by_sector)
     return fatigue, sectors
 
 
+def whole_band(found: RecordEstimate, site: Site) -> dict[str, Estimate]:
+    """The estimates, with the slow load from SCADA where the sensors miss it, unless the site file leaves it out."""
+    if site.sensing.lowest_hz:
+        return found.estimates
+    design, leaders = site.type_of(found.record.turbine), found.calibration.leaders
+    return {
+        direction: with_slow_load(estimate, direction, found.record, found.offset_s, design, leaders)
+        for direction, estimate in found.estimates.items()
+    }
+
+
+def _thrust_moment_knm(found: RecordEstimate, fore_aft: Estimate, index: int) -> float:
+    """The mean thrust's moment: by SCADA, or else the gauge's mean."""
+    if found.thrust_kn is not None and fore_aft.levers_m is not None:
+        return found.thrust_kn * float(fore_aft.levers_m[index])
+    return float(np.nanmean(fore_aft.moments_knm[index]))
+
+
 def doubt_of(found: RecordEstimate, direction: str) -> str | None:
     """Why a direction's estimate should not be trusted, if so."""
     for sensor in found.choice.sensors[direction]:
-        if flags := sorted(sensor.flags.intersection(_DOUBTED_SENSORS)):
+        if flags := sorted(sensor.flags.intersection(_UNRELIABLE_FLAGS)):
             return f"{sensor.name} is {flags[0]}"
     return found.estimates[direction].doubt
 
@@ -89,7 +116,7 @@ def profile_elevations(structure: Structure) -> list[float]:
     return [float(place) for place in places[1 if structure.soil else 0 :]]
 
 
-def profile_rows(found: RecordEstimate) -> list[Row]:
+def profile_rows(found: RecordEstimate, site: Site) -> list[Row]:
     """Rows of `moment_profiles`, for every elevation of the estimate."""
     return [
         {
@@ -100,7 +127,7 @@ def profile_rows(found: RecordEstimate) -> list[Row]:
             "del_low_knm": row["del"] * low,
             "del_high_knm": row["del"] * high,
         }
-        for direction, one in found.estimates.items()
+        for direction, one in whole_band(found, site).items()
         for elevation, moment, (low, high) in zip(found.elevations_m, one.moments_knm, one.del_factors, strict=True)
         for row in del_rows(moment, one.rate_hz, [4.0])
     ]
@@ -109,7 +136,7 @@ def profile_rows(found: RecordEstimate) -> list[Row]:
 def _has_planned_mean(found: RecordEstimate, planned: Choice, structure: Structure) -> bool:
     wanted = []
     for group in planned.sensors.values():
-        anchor = anchor_of([probe_of(sensor) for sensor in group], structure)
+        anchor = anchor_of([found.calibration.probe_of(sensor) for sensor in group], structure)
         wanted.append(None if anchor is None else group[anchor].origin)
     gauges = [
         found.choice.sensors[direction][estimate.mean_from]

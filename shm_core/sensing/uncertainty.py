@@ -16,7 +16,7 @@ from shm_core.structure.elements import Floats
 from shm_core.structure.probe import Complexes
 
 CALIBRATION = 0.03  # the accuracy of a gauge (Zou et al. 2023, appendix A.6), taken for every sensor set
-_BAND_STEPS_HZ = (0.02, 0.05, 0.08, 0.12, 0.2)
+_BAND_STEPS_HZ = (0.02, 0.05)  # no higher: the waves would be left out, and in storms they do the most damage
 _CLEAR_OF_NOISE = 10.0
 _UNSEEN_SHARE = 0.05
 
@@ -92,8 +92,8 @@ def attribution_error(posterior: Posterior, band_low_hz: float) -> Floats:
     return np.abs(np.log(other / own)) / 4
 
 
-def del_factors(posterior: Posterior, load_draws: Floats, spread: Floats, band_low_hz: float) -> Floats:
-    """The factors to the ends of each DEL's 90 % interval, shape (elevations, 2).
+def del_factors(posterior: Posterior, load_draws: Floats, spread: Floats, band_low_hz: float) -> tuple[Floats, Floats]:
+    """The factors to the ends of each DEL's 90 % interval, shape (elevations, 2), and its logarithmic scatter.
 
     `load_draws`, shape (loads, lines, draws), are other load spectra that the record allows. They show how much
     load the filter may have missed or misplaced. `spread` is the logarithmic model error of each elevation.
@@ -107,7 +107,7 @@ def del_factors(posterior: Posterior, load_draws: Floats, spread: Floats, band_l
     found += ((_power(filters) * posterior.noise).sum(axis=1) @ weights)[:, None]
     low, middle, high = np.quantile(np.log(true / found) / 2, [0.05, 0.5, 0.95], axis=1)
     below, above = np.hypot(middle - low, NORMAL_95 * spread), np.hypot(high - middle, NORMAL_95 * spread)
-    return np.exp([np.minimum(middle, 0) - below, np.maximum(middle, 0) + above]).T
+    return np.exp([np.minimum(middle, 0) - below, np.maximum(middle, 0) + above]).T, (high - low) / (2 * NORMAL_95)
 
 
 def _power(values: Complexes) -> Floats:

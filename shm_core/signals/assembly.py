@@ -1,6 +1,6 @@
 """From a record's raw channels to a checked `Record`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
@@ -42,17 +42,14 @@ def assemble(
                 scada.append(sensor)
                 known = _mean_and_spread(sensor) | known
     levelled, askew = level(checked.good)
-    yaw = None
     if series := next((sensor for sensor in scada if sensor.quantity == "yaw"), None):
         known |= _mean_and_spread(series)  # the mean that the sensors are turned by
-    if "yaw_deg" in known:
-        yaw = Yaw(known["yaw_deg"], known.get("yaw_std_deg"), series)
-    sensors, turned = resolve(levelled, yaw)
+    sensors, turned = resolve(levelled, yaw_of(known, scada))
     return Record(
         turbine,
         start,
         duration_s,
-        tuple(one for one in sensors if len(one.origin) == 1 or one.coverage >= min_coverage),
+        _full_enough(sensors, min_coverage),
         checked.good,
         tuple(scada),
         known,
@@ -62,6 +59,26 @@ def assemble(
         cut.files,
         {sensor.name: sensor.coverage * duration_s for sensor in cut.sensors},
     )
+
+
+def yaw_of(conditions: Mapping[str, float], scada: Sequence[Sensor]) -> Yaw | None:
+    """A record's yaw, from its conditions and the SCADA among its signals."""
+    series = next((sensor for sensor in scada if sensor.quantity == "yaw"), None)
+    return Yaw(conditions["yaw_deg"], conditions.get("yaw_std_deg"), series) if "yaw_deg" in conditions else None
+
+
+def remounted(record: Record, channels: Sequence[Sensor], yaw_turn_deg: float, min_coverage: float) -> Record:
+    """A record with other, levelled channels, and `yaw_turn_deg` added to its yaw."""
+    conditions, scada = dict(record.conditions), record.scada
+    if yaw_turn_deg and record.yaw_deg is not None:
+        conditions["yaw_deg"] = (record.yaw_deg + yaw_turn_deg) % 360
+        scada = tuple(replace(one, values=one.values + yaw_turn_deg * (one.quantity == "yaw")) for one in scada)
+    sensors = _full_enough(resolve(channels, yaw_of(conditions, scada))[0], min_coverage)
+    return replace(record, sensors=sensors, channels=tuple(channels), scada=scada, conditions=conditions)
+
+
+def _full_enough(sensors: Sequence[Sensor], min_coverage: float) -> tuple[Sensor, ...]:
+    return tuple(one for one in sensors if len(one.origin) == 1 or one.coverage >= min_coverage)
 
 
 def _mean_and_spread(sensor: Sensor) -> dict[str, float]:

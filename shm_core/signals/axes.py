@@ -59,9 +59,9 @@ def _resolve_level(group: Sequence[Sensor], yaw: Yaw | None, to_compass: bool) -
     layout = np.column_stack([np.cos(headings), np.sin(headings)])
     gauges = group[0].quantity == "strain"
     with_axial = np.column_stack([layout, np.ones(len(group))])
-    if gauges and _solvable(with_axial):
+    if gauges and is_solvable(with_axial):
         return _two_axes(group, np.linalg.pinv(with_axial)[:2], yaw, set())
-    if _solvable(layout):
+    if is_solvable(layout):
         if yaw is None and not to_compass:
             return list(group)
         return _two_axes(group, np.linalg.pinv(layout), yaw, {"axial"} if gauges else set())
@@ -73,7 +73,8 @@ def _resolve_level(group: Sequence[Sensor], yaw: Yaw | None, to_compass: bool) -
     return [_aligned(sensor, yaw) for sensor in group]
 
 
-def _solvable(layout: Floats) -> bool:
+def is_solvable(layout: Floats) -> bool:
+    """Whether sensors with these rows tell the columns apart."""
     return len(layout) >= layout.shape[1] and np.linalg.svd(layout, compute_uv=False)[-1] > _LEAST_GAIN
 
 
@@ -88,7 +89,7 @@ def _two_axes(group: Sequence[Sensor], to_north_east: Floats, yaw: Yaw | None, f
     if yaw.series is None:
         return [fore_aft, side_side]
     # Only the motion about the mean follows the nacelle: turning a sensor's offset would make cycles of it.
-    turn = _turn_rad(yaw.series, yaw.mean_deg, fore_aft)
+    turn = turn_rad(yaw.series, yaw.mean_deg, fore_aft.offset_s + np.arange(len(fore_aft.values)) / fore_aft.rate_hz)
     means = [np.nanmean(one.values) if one.coverage else 0.0 for one in (fore_aft, side_side)]
     along, across = fore_aft.values - means[0], side_side.values - means[1]
     cos, sin = np.cos(turn), np.sin(turn)
@@ -98,12 +99,12 @@ def _two_axes(group: Sequence[Sensor], to_north_east: Floats, yaw: Yaw | None, f
     ]
 
 
-def _turn_rad(series: Sensor, mean_deg: float, onto: Sensor) -> Floats:
-    """Yaw less its mean, at another sensor's instants."""
+def turn_rad(series: Sensor, mean_deg: float, instants_s: Floats) -> Floats:
+    """Yaw less its mean, at some instants after the record's start."""
     known = np.flatnonzero(np.isfinite(series.values))
     turn = np.unwrap(np.radians(series.values[known] - mean_deg))
-    instants = onto.offset_s + np.arange(len(onto.values)) / onto.rate_hz
-    return np.interp(instants, series.offset_s + known / series.rate_hz, turn)
+    turn -= 2 * np.pi * np.round(turn.mean() / (2 * np.pi))
+    return np.interp(instants_s, series.offset_s + known / series.rate_hz, turn)
 
 
 def _combined(

@@ -63,6 +63,7 @@ def gauged_hot_spot_rows(record: Record, site: Site) -> tuple[list[Row], list[Ro
             site.fatigue.slopes,
             headings_deg=headings_deg,
             bands_low_hz={sensor.direction: sensor.channel.band_low_hz for sensor in bending},
+            true_mean=not any(sensor.channel.band_low_hz for sensor in bending),
             location=name,
             hot_spot_key=hot_spot_key(site, design, name),
             **labels,

@@ -1,12 +1,35 @@
 """Settings of virtual sensing and of the beam model's updating."""
 
+from datetime import UTC, datetime
 from typing import Literal, Self
 
-from pydantic import Field, NonNegativeFloat, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeFloat, PositiveFloat, field_validator, model_validator
 
 from shm_core.site.base import Settings
 
 SensingMethod = Literal["shaped_loads", "modal_forces"]
+
+
+class YawSweep(Settings):
+    """A time of calm in which the nacelle was turned through a whole circle, to calibrate the tower's gauges."""
+
+    turbine: str = Field(description="The turbine.")
+    start: datetime = Field(description="When the sweep began; UTC unless it has an offset.")
+    end: datetime = Field(description="When it ended.")
+    overhang_moment_knm: PositiveFloat = Field(
+        description="The weight of rotor and nacelle, times the distance of their centre upwind of the tower's axis."
+    )
+
+    @field_validator("start", "end")
+    @classmethod
+    def _in_utc(cls, time: datetime) -> datetime:
+        return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if not 0 < (self.end - self.start).total_seconds() <= 86400:
+            raise ValueError("a sweep's `end` must lie after its `start`, by a day at most")
+        return self
 
 
 class SensingSettings(Settings):
@@ -32,8 +55,22 @@ class SensingSettings(Settings):
     smoothness: float = Field(2.5, description="For `modal_forces`: the Matern kernel, 0.5, 1.5 or 2.5.")
     update_model: bool = Field(True, description="Whether measured frequencies tune the beam model.")
     update_days: int = Field(
-        7, ge=1, description="Until tracking has a baseline, the first so many days with modes tune it."
+        7,
+        ge=1,
+        description="The first so many days with signals commission the sensors, and tune the model until tracking "
+        "has a baseline.",
     )
+    check_sensors: bool = Field(
+        True, description="Whether the commissioning check runs, and virtual sensing allows for what it finds."
+    )
+    follow_scour: bool = Field(
+        True, description="Whether a lasting drop of the tracked frequencies puts scour into the model."
+    )
+    yaw_sweeps: tuple[YawSweep, ...] = Field((), description="Yaw sweeps that calibrate gauges.")
+
+    def sweeps_of(self, turbine: str) -> tuple[YawSweep, ...]:
+        """A turbine's sweeps, in order of time."""
+        return tuple(sorted((one for one in self.yaw_sweeps if one.turbine == turbine), key=lambda one: one.start))
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

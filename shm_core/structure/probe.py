@@ -59,8 +59,8 @@ class Response:
 class Probe:
     """A sensor as the model sees it: `acceleration` in m/s2, `strain` in microstrain or `bending_moment` in kNm.
 
-    It reads through its `response`, and is not listened to below `lowest_hz`. `corner_spread` is the standard
-    deviation of the logarithm of its high-pass corner.
+    It reads through its `response`, and is not listened to below `lowest_hz`. The spreads are standard
+    deviations of the logarithms of its high-pass corner, and of its gain where that is in doubt.
     """
 
     quantity: str
@@ -70,6 +70,7 @@ class Probe:
     response: Response = Response()
     inner_wall: bool = False
     corner_spread: float = 0.0
+    gain_spread: float = 0.0
 
     @classmethod
     def of(cls, channel: Channel) -> "Probe":

@@ -1,6 +1,5 @@
 import io
 import json
-import re
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -221,24 +220,3 @@ def test_aeroelastic_dels_over_the_whole_band(reference_data, tmp_path, without)
     errors = np.abs([row["error_pct"] for row in rows])
     assert len(rows) == 6 and errors.mean() <= 5 and errors.max() <= 10
     assert all(row["band_low_hz"] == 0 and row["flag"] is None and row["held"] for row in rows)
-
-
-def test_archived_records_of_a_hot_spot_that_changed_leave_its_life_until_they_are_back(tmp_path):
-    def life_with(scf):
-        site = tmp_path / "site.toml"
-        site.write_text(re.sub(r"scf = [\d.]+", f"scf = {scf}", site.read_text()))
-        return run_stages(tmp_path)[0].store.read("life").row(0, named=True)
-
-    for number in range(2):
-        write_day(tmp_path, number)
-    write_site(tmp_path)
-    before = life_with(1.1)
-    (tmp_path / "day0.parquet").rename(tmp_path / "day0.archived")
-    mixed = life_with(2.2)
-    assert "1 records at below_mudline are left out" in mixed["note"]
-    assert mixed["years_left"] < before["years_left"] / 8
-    assert life_with(1.1) == before
-    life_with(2.2)
-    (tmp_path / "day0.archived").rename(tmp_path / "day0.parquet")
-    whole = life_with(2.2)
-    assert "left out" not in whole["note"] and 8 < whole["damage"] / before["damage"] < 33

@@ -48,8 +48,10 @@ def command(
     from shm_core.sensing.scores import score_gauges, validation_gauges
     from shm_core.sensing.series import load_series, strain_series
     from shm_core.structure import structure_of
-    from tasks.beam_model import beam_models, model_on, tuning_of
+    from tasks.beam_model import beam_models, model_on, tuning_on
+    from tasks.beam_model.commissioning import calibration_of, calibrations
     from tasks.engine.context import Context
+    from tasks.gplfm import tides_on, with_tide
 
     context = Context.open(site, store, only=(turbine,) if turbine else ())
     turbine, settings = one_turbine(context.turbines), context.site
@@ -66,11 +68,16 @@ def command(
         settings = settings.model_copy(update={"sensing": settings.sensing.model_copy(update={"method": method.value})})
 
     record, problems = find_record(context, turbine, _parse(time) if time else None)
-    model = model_on(beam_models(context, turbine), record.start.date().isoformat())
+    day = record.start.date().isoformat()
+    model, tuning = model_on(beam_models(context, turbine), day), tuning_on(context, turbine, day)
+    record = with_tide(record, tides_on(context, turbine, record.start.date()))
+    calibration = calibration_of(calibrations(context, turbine)(day))
     gauged = [one.elevation_m or 0.0 for one in validation_gauges(record.sensors, structure)]
-    found = estimate_record(record, settings, [*places.values(), *gauged], tuning_of(model))
+    found = estimate_record(record, settings, [*places.values(), *gauged], tuning, calibration)
     title = f"{turbine}, {record.start:%Y-%m-%d %H:%M} UTC"
     say(f"{title}; beam model: {f'tuned, version {model.version}' if model else 'as in the site file'}.")
+    if tuning.adjustment.scour_m:
+        say(f"The model has {tuning.adjustment.scour_m:g} m of scour, by the tracked frequencies.")
     scores = list(score_gauges(found, structure))
     for line in (*problems, *_remarks(found, scores)):
         say(line)

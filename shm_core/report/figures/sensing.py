@@ -93,7 +93,9 @@ def gauge_figure(score: "Score") -> Figure:
         }
         for name, values, colour in (("gauge", score.measured, ORANGE), ("estimate", score.estimated, BLUE))
     ]
-    return figure(f"{score.gauge}: gauge and estimate", traces, x="Time in the record (s)", y="Moment (kNm)")
+    return figure(
+        f"{score.gauge}: sensor and estimate", traces, x="Time in the record (s)", y=f"Reading ({score.unit})"
+    )
 
 
 def cycle_figure(score: "Score") -> Figure:
@@ -110,7 +112,7 @@ def cycle_figure(score: "Score") -> Figure:
         f"{score.gauge}: cycle diagram",
         [trace | {"mode": "lines"} for trace in traces],
         x="Cycles of this range or more",
-        y="Range of the moment (kNm)",
+        y=f"Range ({score.unit})",
         xaxis={"type": "log"},
     )
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 
@@ -56,10 +56,12 @@ def day_records(
     day: str | date,
     recordings: Collection[str] = ("continuous",),
     remarks: Remarks | None = None,
+    starts: Collection[datetime] | None = None,
 ) -> Iterator[Record]:
     """The records of a UTC day: the continuous ones in order of time, then those of the other `recordings`.
 
     A bad file raises nothing: it is entered in `remarks`, as is each piece that is too short for a record.
+    `starts` picks some of the continuous records.
     """
     day = date.fromisoformat(day) if isinstance(day, str) else day
     remarks = Remarks() if remarks is None else remarks
@@ -97,7 +99,7 @@ def day_records(
     continuous = [feed for feed in feeds if feed.logger.source.recording == "continuous"]
     cutter = _Cutter(continuous, site.record_minutes * 60.0, site.signals.min_coverage, remarks)
     for start_ns in range(day_ns, day_ns + DAY_NS, step_ns):
-        if (raw := cutter.record(start_ns)).sensors:
+        if (starts is None or moment(start_ns) in starts) and (raw := cutter.record(start_ns)).sensors:
             yield record_of(raw, start_ns, cutter.duration_s, "continuous")
     for feed in feeds:
         if feed not in continuous:

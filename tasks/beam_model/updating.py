@@ -1,69 +1,49 @@
-"""The stage that tunes the beam model to measured frequencies, and the tuned models in use."""
+"""The stage that tunes the beam model to measured frequencies and shapes."""
 
+from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import TYPE_CHECKING, Any
 
+from shm_core.commissioning.check import tune_model
+from shm_core.commissioning.survey import evidence_of
+from shm_core.report.figures.sensing import frequency_figure
 from shm_core.site import Site
 from shm_core.store.files import fingerprint
-from shm_core.store.models import ModelName, ModelVersion
 from shm_core.store.periods import is_dated
 from shm_core.store.schemas.modes import MODES
 from shm_core.store.schemas.sensing import MODEL_MODES
 from shm_core.store.schemas.tracking import TRACKED
+from shm_core.structure import build_beam, structure_of
+from shm_core.structure.measured import persistent_modes, tracked_modes
+from shm_core.structure.tuning import BeamModel
+from tasks.beam_model.in_use import BEAM_MODEL, Tuned, model_name, model_periods, structure_settings
+from tasks.beam_model.spectra import SPECTRA, checked_days, commissioning_days, spectra_of
 from tasks.engine.context import Context
-from tasks.engine.graph import Step
-from tasks.engine.products import Models, Summary
 from tasks.engine.stage import Result, RunLog, Skipped, Stage
 
-if TYPE_CHECKING:
-    from shm_core.structure.updating import Tuning
-
-_TUNED = Summary[dict[str, str]]("structure")
-BEAM_MODEL = Models("tuned beam models", ("structure",), _TUNED)
-_FIRST = "first"
 _MEASURED = ("direction", "frequency_hz")
+_LOADER = "shm_core.structure.tuning:open_beam_model"
 
 
-def structure_settings(site: Site, turbine: str) -> object:
-    """All that a turbine's untuned beam model depends on."""
-    design = site.type_of(turbine)
-    return design.model_dump(mode="json", include={"structure", "rated_power_kw"}, exclude_defaults=True)
+@dataclass(frozen=True)
+class Measurements:
+    """The table and the days that give the frequencies, with their stamp, and the days that give the shapes."""
+
+    table: str
+    first: str
+    last: str
+    rows: str
+    shapes: dict[str, str]
 
 
-def beam_models(context: Context, turbine: str) -> list[tuple[str, ModelVersion | None]]:
-    """The tuned model in use from each day on, in order of time; the first day is empty.
-
-    There is one for each baseline. It is None where the site file's structure serves as it stands.
-    """
-    tuned = context.summaries(_TUNED, turbine) if context.site.sensing.update_model else {}
-    structure, models = fingerprint(structure_settings(context.site, turbine)), []
-    for period, start in _periods(context.site, turbine).items():
-        current = tuned.get(period, {}).get("structure") == structure
-        model = context.store.models.champion(_name(turbine, period)) if current else None
-        models.append((start.isoformat() if start else "", model))
-    return models
-
-
-def model_on(models: list[tuple[str, ModelVersion | None]], day: str) -> ModelVersion | None:
-    """Of `beam_models`, the one for a day. Until a new baseline has its own, the one before it serves."""
-    return next((model for start, model in reversed(models) if start <= day and model), None)
-
-
-def tuning_of(model: ModelVersion | None) -> "Tuning":
-    """A stored model's factors, or the site file's structure as it stands."""
-    from shm_core.structure.updating import Tuning
-
-    return Tuning.load(model.folder) if model else Tuning()
-
-
-class ModelUpdating(Stage):
+class ModelUpdating(Stage[Measurements]):
     """Tunes the model once for each baseline. Its inputs are a closed set of days, so later nights leave it be."""
 
     name = "structure"
     title = "updating of the beam model"
-    reads = (TRACKED, MODES)
+    reads = (TRACKED, MODES, *SPECTRA)
     writes = (BEAM_MODEL, MODEL_MODES)
     trains = True
+    revision = 2
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         if site.type_of(turbine).structure is None:
@@ -75,9 +55,10 @@ class ModelUpdating(Stage):
     def settings(self, context: Context, turbine: str) -> object:
         return structure_settings(context.site, turbine)
 
-    def plan(self, context: Context, turbine: str) -> dict[str, Any]:
-        site, plans = context.site, {}
-        periods, baselines = _periods(site, turbine), site.baselines_of(turbine)
+    def plan(self, context: Context, turbine: str) -> dict[str, Measurements]:
+        site, plans, stamps = context.site, {}, checked_days(context, turbine)
+        shaped = commissioning_days(site, turbine, stamps)
+        periods, baselines = model_periods(site, turbine), site.baselines_of(turbine)
         following = [*list(periods.values())[1:], None]
         for index, (period, start) in enumerate(periods.items()):
             table, days = "tracked", {}
@@ -90,29 +71,24 @@ class ModelUpdating(Stage):
                 days = days or context.stamps(table, turbine, start, last)
                 days = dict([pair for pair in days.items() if is_dated(pair[0])][: site.sensing.update_days])
             if dated := [day for day in days if is_dated(day)]:
-                plans[period] = {"table": table, "from": dated[0], "to": dated[-1], "rows": fingerprint(days)}
+                shapes = {day: stamps[day] for day in shaped.get(period, ())}
+                plans[period] = Measurements(table, dated[0], dated[-1], fingerprint(days), shapes)
         if not plans:
             raise Skipped("no modes have been found yet")
         return plans
 
-    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
-        from shm_core.report.figures.sensing import frequency_figure
-        from shm_core.structure import build_beam, structure_of
-        from shm_core.structure.measured import persistent_modes, tracked_modes
-        from shm_core.structure.tuning import BeamModel
-        from shm_core.structure.updating import update_model
-
-        structure, table, name = structure_of(context.site, turbine), inputs["table"], _name(turbine, period)
-        first, last = date.fromisoformat(inputs["from"]), date.fromisoformat(inputs["to"])
-        update = None
+    def run(self, context: Context, turbine: str, period: str, inputs: Measurements) -> Result:
+        structure, table, name = structure_of(context.site, turbine), inputs.table, model_name(turbine, period)
+        first, last = date.fromisoformat(inputs.first), date.fromisoformat(inputs.last)
+        evidence, update = evidence_of(spectra_of(context, turbine, inputs.shapes), context.site, turbine), None
         if table == "tracked":
             rows = context.store.read(table, turbine, first, last, columns=[*_MEASURED, "mode", "state"])
-            update = update_model(structure, tracked_modes(rows))
+            update = tune_model(evidence, context.site, turbine, tracked_modes(rows))
             last = last if update.matches else min(last, first + timedelta(context.site.sensing.update_days - 1))
         if update is None or not update.matches:  # as where only the second modes are tracked
             table, columns = "modes", [*_MEASURED, "time", "harmonic", "damping_pct"]
             rows = context.store.read(table, turbine, first, last, columns=columns)
-            update = update_model(structure, persistent_modes(rows))
+            update = tune_model(evidence, context.site, turbine, persistent_modes(rows))
         if not update.matches:
             context.store.models.retire(name)
             raise Skipped(
@@ -123,13 +99,13 @@ class ModelUpdating(Stage):
         # Equal factors are the same version, so that more days which change nothing redo no fatigue.
         model = context.store.models.add(
             name,
-            [settings, tuning.values],
+            [settings, tuning.values, repr(tuning.neighbours)],
             BeamModel(structure, tuning).save,
             metrics=tuning.values,
-            loader="shm_core.structure.tuning:open_beam_model",
+            loader=_LOADER,
         )
         context.store.models.promote(model)
-        labels = {"valid_from": _periods(context.site, turbine)[period], "model_version": model.version}
+        labels = {"valid_from": model_periods(context.site, turbine)[period], "model_version": model.version}
         modes = MODEL_MODES.frame([row | labels for row in update.rows(structure, table)])
         errors = {
             f"{row['direction']}{row['order']}_{kind}_error_pct": 100 * (row[f"{kind}_hz"] / row["measured_hz"] - 1)
@@ -145,16 +121,4 @@ class ModelUpdating(Stage):
             tables={"modes": modes.drop("turbine")},
             model=model,
         )
-        return Result({"model_modes": modes}, runs=[log], summary={"structure": fingerprint(settings)})
-
-
-def _periods(site: Site, turbine: str) -> dict[str, date | None]:
-    """A period for each baseline, with the day from which its model holds."""
-    return {_FIRST: None} | {f"from {one.start}": one.start for one in site.baselines_of(turbine)[1:]}
-
-
-def _name(turbine: str, period: str) -> ModelName:
-    return ("structure", turbine) if period == _FIRST else ("structure", turbine, period)
-
-
-STEP = Step("beam model", "Tunes each position's beam model to what was measured.", (ModelUpdating(),))
+        return Result({"model_modes": modes}, runs=[log], summary=Tuned(structure=fingerprint(settings)))

@@ -1,0 +1,1 @@
+"""The commissioning check: each sensor against the others, the beam model and SCADA."""
