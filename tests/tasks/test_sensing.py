@@ -105,7 +105,7 @@ def test_the_night_tunes_the_soil_and_stores_dels_with_intervals(soft_site):
 
 
 def test_the_fit_and_the_validation_gauge_are_posted_to_mlflow(soft_site):
-    letters = [json.loads(path.read_text()) for path in (outbox.folder(soft_site[0].store) / "runs").iterdir()]
+    letters = [json.loads(path.read_text()) for path in outbox.waiting(soft_site[0].store, outbox.RunLetter)]
     fit = next(letter for letter in letters if letter["experiment"] == "structure")
     assert abs(fit["metrics"]["SS1_updated_error_pct"]) < 2 < fit["metrics"]["SS1_design_error_pct"]
     scored = next(letter for letter in letters if letter["experiment"] == "virtual sensing")
@@ -149,7 +149,7 @@ def test_strain_needs_no_store_and_names_mistakes(tmp_path):
         assert refused.returncode == 2 and words in refused.stderr
 
 
-def test_a_later_night_redoes_nothing_and_a_lost_ring_breaks_the_slow_cycles(tmp_path):
+def test_a_later_night_redoes_nothing_and_a_lost_ring_gives_no_mean(tmp_path):
     write_day(tmp_path, 0)
     site = write_site(tmp_path, more="[sensing]\nupdate_days = 1")
     night(site)
@@ -157,8 +157,7 @@ def test_a_later_night_redoes_nothing_and_a_lost_ring_breaks_the_slow_cycles(tmp
     write_day(tmp_path, 2, dead=[*RING, *(f"a{z}_{h}" for z in (16, 60, 104) for h in (30, 120))])
     context, done = night(site)
     assert "structure" not in done and [one.period for one in done["sensing"]] == ["2024-03-02", "2024-03-03"]
-    whole, without_ring = virtual(context, "sector_damage")["residue"]
-    assert whole.is_finite().any() and not without_ring.is_finite().any()
+    assert virtual(context, "sector_damage")["true_mean"].to_list() == [True, False]
     assert context.store.read("sensing").row(-1, named=True)["detail"] == "no sound sensor is left"
 
 
