@@ -1,6 +1,7 @@
 """Accuracy of the damage detectors, as the tables of docs/validation/damage.md."""
 
 import tempfile
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -152,6 +153,20 @@ def sites(folder):
         yield from alarms(run_stages(DATA / name, folder / name, until="damage_alarms")[0])
 
 
+def bridge(folder):
+    """Later healthy records end six days before the labelled damage, when the second mode is already low."""
+    context = run_stages(DATA / "bridge-z24", folder / "z24", until="damage_alarms")[0]
+    day, labelled = pl.col("time").dt.date(), date(1998, 8, 7)
+    for turbine in context.site.turbines:
+        rows = context.store.read("novelty", turbine).filter(day > context.site.baselines_of(turbine)[0].end)
+        cells = []
+        for own in (rows.filter(day < labelled - timedelta(days=6)), rows.filter(day >= labelled)):
+            evaluated = own.filter(pl.col("status") != "unfamiliar")
+            cells += [f"{len(evaluated):,} of {len(own):,}", pct((evaluated["status"] == "novel").to_numpy())]
+        raised = context.store.read("alarms", turbine, stage="damage_alarms").select("kind", "raised_at").rows()
+        yield turbine, *cells, "; ".join(f"`{kind}` on {time:%Y-%m-%d}" for kind, time in raised)
+
+
 def rig_tables():
     if DATA.is_dir():
         header = (
@@ -180,6 +195,9 @@ def main():
         print_table(
             ("turbine", "records or windows judged after the baseline", "alarms"), sites(Path(folder)), "Whole sites"
         )
+        if DATA.is_dir():
+            header = ("baseline", "later healthy records evaluated", "novel", "damaged records evaluated", "novel")
+            print_table((*header, "notices"), bridge(Path(folder)), "Z24 bridge (measured)")
 
 
 if __name__ == "__main__":

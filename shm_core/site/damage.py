@@ -16,7 +16,7 @@ _Pair = tuple[PositiveFloat, PositiveFloat]
 class IndicatorLimits(Settings):
     """For each indicator, the limit of a warning and then the limit of a call for action."""
 
-    damping_loss_pct: _Pair = Field(default=(30.0, 65.0), description="The share of a mode's damping that is lost.")
+    damping_loss_pct: _Pair = Field(default=(35.0, 65.0), description="The share of a mode's damping that is lost.")
     mode_shape_pct: _Pair = Field(default=(5.0, 20.0), description="The change of a mode's shape, in % of its length.")
     imbalance_ratio: _Pair = Field(default=(2.0, 8.0), description="The vibration at 1P over the baseline's.")
     resonance_margin_pct: _Pair = Field(

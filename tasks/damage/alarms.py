@@ -8,17 +8,21 @@ import polars as pl
 from shm_core.alarms.alarm import Alarm, alarm_table
 from shm_core.alarms.benign import explained
 from shm_core.damage.persistence import Evidence
-from shm_core.damage.verdicts import SUBJECTS, WINDOW_LIMIT, DetectorDays, fleet_alarms, fleet_sight
+from shm_core.damage.suspects import names_channel
+from shm_core.damage.verdicts import FREQUENCIES, SUBJECTS, WINDOW_LIMIT, DetectorDays, fleet_alarms, fleet_sight
 from shm_core.site import Site
+from shm_core.site.sources import Source
 from shm_core.store.files import fingerprint
 from shm_core.store.periods import ALL, is_dated
 from shm_core.store.schemas.alarms import ALARMS, BENIGN_SPELLS
+from shm_core.store.schemas.conditions import CONDITIONS
 from shm_core.store.schemas.damage import DETECTOR_DAYS, FLEET_CELLS
 from shm_core.store.schemas.signals import SIGNAL_RECORDS
 from tasks.damage.baselines import DaySummary, Watch, alarm_settings, evidence_of, lacking, opened, watches
 from tasks.damage.novelty import NOVELTY_EVIDENCE, novelty_versions
 from tasks.damage.novelty_features import RECORDING_OF
 from tasks.damage.novelty_training import NOVELTY_MODELS
+from tasks.damage.retirement import passed_ends, until_retired
 from tasks.damage.signals import SIGNAL_EVIDENCE, SIGNAL_MODELS, signal_version
 from tasks.engine.context import Context
 from tasks.engine.stage import Result, Skipped, Stage
@@ -32,7 +36,7 @@ class DamageAlarms(Stage[str]):
     name, title = "damage_alarms", "alarms of novelty and deviating cells"
     reads = (
         *(NOVELTY_EVIDENCE, SIGNAL_EVIDENCE, FLEET_CELLS),
-        *(NOVELTY_MODELS, SIGNAL_MODELS, SIGNAL_RECORDS, BENIGN_SPELLS),
+        *(NOVELTY_MODELS, SIGNAL_MODELS, SIGNAL_RECORDS, BENIGN_SPELLS, CONDITIONS),
     )
     writes = (ALARMS, DETECTOR_DAYS)
     revision = 2
@@ -54,24 +58,26 @@ class DamageAlarms(Stage[str]):
             raise Skipped("no damage detector has evaluated anything yet")
         models = [version.version for _, _, version in novelty_versions(context, turbine)]
         models += [one.version for watch in watches(context.site, turbine) if (one := signal_version(context, watch))]
-        return {ALL: fingerprint([evidence, models, context.stamps(BENIGN_SPELLS.name, turbine)])}
+        spells = context.stamps(BENIGN_SPELLS.name, turbine)
+        return {ALL: fingerprint([evidence, models, spells, passed_ends(context, turbine)])}
 
     def run(self, context: Context, turbine: str, period: str, inputs: str) -> Result:
         site, persistence = context.site, context.site.damage.persistence_days
         fleet, spells = (context.store.read(table.name, turbine) for table in (FLEET_CELLS, BENIGN_SPELLS))
+        passed = passed_ends(context, turbine)
         alarms: list[Alarm] = []
         days: list[dict[str, object]] = []
         for watch in watches(site, turbine):
             cells = fleet.filter(pl.col("time").dt.date().is_between(watch.baseline.end, watch.last_day, "right"))
-            found = list(fleet_alarms(cells, persistence, site.record_minutes))
+            found = {"fleet": list(fleet_alarms(cells, persistence, site.record_minutes))}
             sights = {"fleet": fleet_sight(cells)}
             for series in _series(context, watch):
                 days += series.rows()
-                found += explained(series.alarms(watch.baseline.end, persistence), spells)
+                found[series.detector] = explained(series.alarms(watch.baseline.end, persistence), spells)
                 sights[series.detector] = series.sight()
             for detector, sight in (sights | _unlearnt(context, watch, set(sights))).items():
-                found += watch.unwatched(SUBJECTS[detector], sight, site)
-            alarms += watch.ended(found)
+                for alarm in watch.ended(found.get(detector, []) + watch.unwatched(SUBJECTS[detector], sight, site)):
+                    alarms += until_retired([alarm], _sources(site, turbine, detector, alarm.subject), passed)
         return Result(tables={ALARMS.name: alarm_table(alarms), DETECTOR_DAYS.name: DETECTOR_DAYS.frame(days)})
 
 
@@ -88,6 +94,14 @@ def _series(context: Context, watch: Watch) -> Iterator[DetectorDays]:
             evidence = _within(watch, [day[recording] for day in days.values() if recording in day])
             detector = "sensors" if recording == "continuous" else "snapshot sensors"
             yield DetectorDays("deviating_cells", detector, evidence, WINDOW_LIMIT, model.windows.layout)
+
+
+def _sources(site: Site, turbine: str, detector: str, subject: str) -> Sequence[Source]:
+    """The sources behind an alarm: those of the channels that it names, or else all that feed its detector."""
+    if detector in (FREQUENCIES, "fleet"):
+        return site.sources_of(turbine, "signals", "modes")
+    sources = site.sources_of(turbine, "signals")
+    return [one for one in sources if any(names_channel(subject, name) for name in one.channels)] or sources
 
 
 def _within(watch: Watch, summaries: Sequence[DaySummary]) -> list[Evidence]:

@@ -120,6 +120,14 @@ def test_an_inclinometer_in_a_table_is_watched_and_missed_when_it_stops(tmp_path
     assert "inclinometer at 18.5 m has tilted by 0.12 degrees towards 270" in lean.message
     assert (blind.kind, blind.subject, blind.since.date()) == ("unwatched", "the inclination", tracking_sites.day(24))
 
+    site = tmp_path / "site.toml"
+    wind, tilted = site.read_text().split("channels.tilt")
+    retired = f'[[sources]]\nkind = "scada"\npath = "{{turbine}}.parquet"\nvalid_to = {tracking_sites.day(23)}\n'
+    site.write_text(f"{wind}{retired}channels.tilt{tilted}")
+    assert [(one.kind, one.cleared_at.date()) for one in raised(run(tmp_path))] == [
+        ("inclination", tracking_sites.day(24))
+    ]
+
 
 @pytest.mark.parametrize(
     "line", ["imbalance_ratio = [0.5, 3]", "resonance_margin_pct = [5, 10]", "damping_loss_pct = [30, 100]"]

@@ -145,7 +145,6 @@ def novelty_index(title: str, rows: pl.DataFrame) -> Figure:
 
 def deviating_days(title: str, days: pl.DataFrame) -> Figure:
     """One detector's rows of `detector_days`: the share that deviates, split by the modes or sensors behind it."""
-    days = days.filter(pl.col("judged") > 0)
     days = days.with_columns(day=pl.col("time").dt.date(), pct=100 * pl.col("deviating") / pl.col("judged"))
     parts = days.filter(pl.col("names").list.len() > 0).explode("names", "shares")
     parts = parts.with_columns(part=(pl.col("pct") * pl.col("shares")).round(1))

@@ -20,7 +20,7 @@ _FEATURES = {
 
 def sections(view: TurbineView) -> list[Section]:
     """The parts of the page for which the turbine has results."""
-    days = view.read("detector_days")
+    days = view.read("detector_days").filter(pl.col("judged") > 0)
     parts = (Section("Novelty", _novelty(view, days)), Section("Deviating cells", _cells(view, days)))
     return [section for section in parts if section.blocks]
 
@@ -34,11 +34,11 @@ def _novelty(view: TurbineView, days: pl.DataFrame) -> list[Block]:
             blocks.append(
                 Text(
                     f"{percent(unfamiliar)} of the latest records of the {words} lie outside the baseline's states and "
-                    "conditions, and cannot raise an alarm. A baseline that covers more weather would mend that."
+                    "conditions, and cannot raise an alarm. A baseline that covers more weather would correct that."
                 )
             )
         if rows["index"].count():
-            caption = f"About {percent(1 - view.site.damage.level)} of healthy records lie above the threshold."
+            caption = f"At most {percent(1 - view.site.damage.level)} of the held-out baseline lay above the threshold."
             blocks.append(Chart(novelty_index(f"Novelty of the {words}, latest {_RECENT_DAYS} days", rows), caption))
         if len(own):
             blocks.append(Chart(deviating_days(f"Novel records by day: {words}", own), _days_caption(view)))
@@ -48,15 +48,22 @@ def _novelty(view: TurbineView, days: pl.DataFrame) -> list[Block]:
 def _cells(view: TurbineView, days: pl.DataFrame) -> list[Block]:
     blocks: list[Block] = []
     if len(cells := view.read("cells", _MAPPED_DAYS)):
-        caption = "Red: the sensors did not move together as in the baseline; the darkest leads. Blank: not judged."
+        caption = "Red: the sensors did not move together as in the baseline; the darkest leads. Blank: not evaluated."
         if not cells["share"].sum():
             caption = f"No sensor deviated in the last {_MAPPED_DAYS} days. {caption}"
         blocks.append(Chart(sensor_cell_map(cells), caption, wide=True))
     for detector in ("sensors", "snapshot sensors"):
         if len(own := days.filter(detector=detector)):
             blocks.append(Chart(deviating_days(f"Deviating windows by day: {detector}", own), _days_caption(view)))
-    if len(fleet := view.read("fleet_cells", 365)):
-        caption = "Blue: the mode is lower than the other turbines lead to expect. Red: higher."
+    if len(fleet := view.read("fleet_cells", 365).drop_nulls("residual")):
+        caption = "Blue: the mode is lower than the fleet leads to expect. Red: higher. "
+        if by_ddc := len(fleet.filter(expected_from="ddc")) / len(fleet):
+            caption += (
+                f"DDC predicted {percent(by_ddc)} of these cells from turbines that moved with this one in the "
+                "baseline; any others take the fleet's median."
+            )
+        else:
+            caption += "No turbine moved with this one in the baseline, so the fleet's median is what is expected."
         blocks.append(Chart(fleet_cell_map(fleet), caption))
     return blocks
 

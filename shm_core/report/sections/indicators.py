@@ -68,7 +68,8 @@ def _shown(limits: IndicatorLimits) -> dict[IndicatorKind, _Shown]:
             "Rotor imbalance at 1P",
             "mm",
             "Vibration at 1P / healthy",
-            "An unbalanced mass shows side-side. A blade's pitch also shows fore-aft.",
+            "An unbalanced mass shows side-side, and a blade's pitch fore-aft. Single days in high waves scatter. "
+            "The table gives it as an eccentricity: the imbalance over the vibrating mass.",
             limits.imbalance_ratio[0],
             "accelerometer signals of a running turbine, and its rotor speed",
             lambda change: f"{max(math.sqrt(1 + change), limits.imbalance_ratio[0]):.1f} times",
