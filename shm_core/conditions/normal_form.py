@@ -6,6 +6,7 @@ values. Null is an empty cell, and NaN a code for 'no value'.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +14,11 @@ import polars as pl
 
 from shm_core.conditions import plausibility
 from shm_core.conditions.columns import Feed, feeds_of
+from shm_core.conditions.events import entries
 from shm_core.conditions.modes import mode_names, mode_rows
 from shm_core.conditions.statistics import SPREADS
 from shm_core.conditions.timing import intervals
+from shm_core.conditions.wind import from_components
 from shm_core.errors import InputError
 from shm_core.names import nearest_hint
 from shm_core.readers import Block, Note, read
@@ -52,8 +55,11 @@ class _Reading:
     def __init__(self, path: Path, source: Source, site: Site, turbine: str) -> None:
         self.path, self.source, self.site, self.turbine = path, source, site, turbine
         self.feeds = feeds_of(source)
-        self.names = mode_names(source) if source.kind == "modes" else list(source.channels)
-        self.spread_over = list(site.turbines) if source.has_turbine_columns and not turbine else [turbine]
+        self.names = _columns(source)
+        self.present = site.known_names  # a file may know a turbine by a former name
+        self.spread_over = [turbine]
+        if source.has_turbine_columns:
+            self.spread_over = [name for name, now in self.present.items() if turbine in (EVERY_TURBINE, now)]
         self.notes: list[tuple[str, Note]] = []
         self.strangers: set[str] = set()
         self.found: set[tuple[str, str]] = set()
@@ -64,6 +70,8 @@ class _Reading:
         wanted = [_filled(name, turbine) for turbine in self.spread_over for name in self.names]
         if source.name_column and source.value_column:
             wanted = [source.name_column, source.value_column]
+            if any(feed.channel.components for feed in self.feeds):
+                raise InputError(self.path, "`components` need a column each", "Export u and v side by side.")
         recording = read(self.path, source, columns=list(dict.fromkeys(wanted)), partial=True)
         for note in recording.notes:
             if note.flag == "truncated":
@@ -82,7 +90,8 @@ class _Reading:
         self._note_missing({note.channel: note.detail for note in recording.notes})
         empty = pl.DataFrame(schema={"turbine": pl.String, "time": TIME, "step_us": pl.Int64})
         rows = pl.concat([empty, *parts], how="diagonal").sort("turbine", "time", maintain_order=True)
-        return NormalForm(rows, list(dict.fromkeys(self.notes)), sorted(self.strangers))
+        notes = [(self.present.get(turbine, turbine), note) for turbine, note in self.notes]
+        return NormalForm(rows, list(dict.fromkeys(notes)), sorted(self.strangers))
 
     def _by_turbine(self, block: Block) -> Iterator[tuple[str, pl.DataFrame]]:
         if block.time is None:
@@ -95,8 +104,9 @@ class _Reading:
         if ids.null_count():
             detail = f"{ids.null_count()} rows name no turbine, and were left out"
             self.notes.append((self.turbine, Note("no_turbine", detail)))
-        known = {name: named_turbine(name, self.site.turbines) for name in ids.drop_nulls().unique()}
+        known = {name: named_turbine(name, self.present) for name in ids.drop_nulls().unique()}
         self.strangers |= {name for name, turbine in known.items() if turbine is None}
+        known = {name: self.present[turbine] for name, turbine in known.items() if turbine is not None}
         owners = ids.replace_strict(known, default=None, return_dtype=pl.String)
         for (turbine,), part in rows.with_columns(owners.alias("\0turbine")).group_by("\0turbine"):
             if turbine is not None and self.source.turbine in (None, turbine):
@@ -129,13 +139,18 @@ class _Reading:
         return numbers
 
     def _normal(self, turbine: str, frame: pl.DataFrame, units: dict[str, str]) -> pl.DataFrame:
-        time_us = frame[_TIME].to_numpy() + round(self.source.clock_offset_s * 1e6)
-        start_us, step_us = intervals(time_us, self.source, self.site.record_minutes)
+        offset_us, owner = round(self.source.clock_offset_s * 1e6), self.present.get(turbine, turbine)
+        start_us, step_us = intervals(frame[_TIME].to_numpy() + offset_us, self.source, self.site.record_minutes)
         keys = pl.DataFrame({"time": pl.Series(start_us).cast(TIME), "step_us": step_us})
-        keys = keys.with_columns(turbine=pl.lit(turbine, pl.String))
+        keys = keys.with_columns(turbine=pl.lit(owner, pl.String))
         if self.source.kind == "modes":
             return mode_rows(keys, frame, self.source, self.path, units)
-        design = self.site.type_of(turbine) if turbine else TurbineType.model_validate({})
+        if log := self.source.events:
+            if log.end_column in frame.columns:
+                frame = frame.with_columns(frame[log.end_column] + timedelta(microseconds=offset_us))
+            return entries(keys, frame, log, self.path)
+        design = self.site.type_of(owner) if owner else TurbineType.model_validate({})
+        frame, units = self._with_vectors(turbine, frame, units)
         raw, standard, stated = {}, {}, {}
         for feed in self.feeds:
             if feed.name in frame.columns:
@@ -168,6 +183,23 @@ class _Reading:
             if feed.key in standard and (feed.stem, feed.rank, stated[feed.key]) not in refused
         )
 
+    def _with_vectors(
+        self, turbine: str, frame: pl.DataFrame, units: dict[str, str]
+    ) -> tuple[pl.DataFrame, dict[str, str]]:
+        """Add the speeds and directions that are given by their components."""
+        for feed in self.feeds:
+            if feed.channel.components and set(feed.channel.components) <= set(frame.columns):
+                parts = [frame[name].cast(pl.Float64, strict=False).to_numpy() for name in feed.channel.components]
+                codes = feed.channel.missing_codes
+                east, north = (
+                    np.where(plausibility.is_code(part, feed.quantity, codes), np.nan, part) for part in parts
+                )
+                values = from_components(east, north)[feed.quantity.is_angle]
+                frame = frame.with_columns(pl.Series(feed.name, values, nan_to_null=True))
+                unit = "deg" if feed.quantity.is_angle else units.get(_filled(feed.channel.components[0], turbine), "")
+                units = units | {_filled(feed.name, turbine): unit}
+        return frame, units
+
     def _unit(self, turbine: str, feed: Feed, in_file: str | None) -> str | None:
         if doubt := plausibility.unit_doubt(feed.channel, in_file):
             self._note(turbine, doubt[0], feed, doubt[1])
@@ -194,6 +226,13 @@ class _Reading:
                     )
                     owner = turbine if column != name or self.source.name_column else self.turbine
                     self.notes.append((owner, Note("missing_channel", detail, column)))
+
+
+def _columns(source: Source) -> list[str]:
+    """The columns to read, with `{turbine}` left in their names."""
+    if source.events or source.kind == "modes":
+        return source.events.columns if source.events else mode_names(source)
+    return list(dict.fromkeys(part for name, one in source.channels.items() for part in one.components or (name,)))
 
 
 def _filled(name: str, turbine: str) -> str:

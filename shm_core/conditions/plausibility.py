@@ -1,5 +1,6 @@
 """What a SCADA or weather value can be: codes for 'no value', limits, frozen sensors, wrong units."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -11,7 +12,7 @@ from shm_core.site.sources import Channel
 
 HOUR_US = 3_600_000_000
 
-_CODES = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -999999.0, -32768.0, 99999.0, 999999.0)
+_CODES = (-999.0, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -999999.0, -32768.0, -7999.0, -6999.0, 99999.0, 999999.0)
 _NINES = (99.0, 99.9, 99.99, 999.0, 999.9, 9999.0, 9999.9)
 # In the standard unit, and wider than anything on record.
 _LIMITS = {
@@ -124,7 +125,14 @@ def unit_doubt(channel: Channel, in_file: str | None) -> tuple[str, str] | None:
             "unit_conflict",
             f"the file says {own}, and the site file {channel.unit}, which is used. Check `unit`",
         )
+    if channel.unit and in_file and not own and abs(channel.scale) == 1 and _is_other_unit(in_file):
+        return "unit_conflict", f"the file says {in_file}, which is no unit of {quantity.name}. Check `scale`"
     return None
+
+
+def _is_other_unit(unit: str) -> bool:
+    """Whether a file's unit is that of raw readings, of an energy, or of a multiple such as `0.1 m/s`."""
+    return bool(re.fullmatch(r"(?i)m?v|volts?|ma|counts?|lsb|bits|[km]?wh|k?var?|(0[.,]0*1|10+|1e-?\d) ?\D.*", unit))
 
 
 def likely_unit(

@@ -63,6 +63,7 @@ def operating_state(conditions: pl.DataFrame, design: TurbineType) -> pl.Series:
     pitched = pitch_deg > CUT_IN_PITCH_DEG
     starting = (stopped & turning) | (producing & (share < STARTING_POWER_SHARE) & (wind_ms < STARTING_WIND_MS))
     held_back = (pitch_deg > CURTAILED_PITCH_DEG) & (share < CURTAILED_POWER_SHARE)
+    is_limited = _values(conditions, "curtailment_share") >= 0.5
     rules = {
         "missing_scada": no_power & np.isnan(rpm) & np.isnan(pitch_deg),
         "parked": stopped & (pitch_deg > PARKED_PITCH_DEG) & ~(rpm >= parked_rpm),
@@ -73,7 +74,7 @@ def operating_state(conditions: pl.DataFrame, design: TurbineType) -> pl.Series:
         "other": ~producing | (rpm < parked_rpm),
         "rated_power": share > FULL_LOAD_SHARE,
         "high_wind": (wind_ms > HIGH_WIND_MS) & (share <= FULL_LOAD_SHARE),
-        "curtailed": held_back,
+        "curtailed": held_back | is_limited,
         "below_lowest_rpm": slow,
         "rated_rpm": rpm >= (1 - SPEED_TOLERANCE) * rated_rpm,
         "lowest_rpm": rpm <= (1 + SPEED_TOLERANCE) * lowest_rpm,

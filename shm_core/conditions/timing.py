@@ -15,15 +15,20 @@ def intervals(time_us: Integers, source: Source, record_minutes: int) -> tuple[I
     """The start and the length, in microseconds, of the interval that each of the ascending stamps labels.
 
     The length is the median step between stamps. A day that is regular at another step has its own, as when a
-    logger was set anew.
+    logger was set anew, and so has a shorter stretch of steps that are no longer than a record. An entry of an event
+    log has no length.
     """
     record_us = record_minutes * MINUTE_US
+    if source.events:
+        return time_us, np.zeros(len(time_us), np.int64)
     if source.interval_minutes:
         step_us = np.full(len(time_us), max(round(source.interval_minutes * MINUTE_US), 1))
     else:
         step_us = _steps(time_us, record_us, trust_few=source.kind == "meteo")
         if source.kind == "modes":
             step_us = np.maximum(step_us, record_us)
+        else:
+            step_us = _by_stretch(time_us, step_us, record_us, labels_end=source.time_label == "end")
     return (time_us - step_us if source.time_label == "end" else time_us), step_us
 
 
@@ -47,6 +52,23 @@ def _steps(time_us: Integers, record_us: int, *, trust_few: bool) -> Integers:
         if (median := _median(own)) and np.mean(own[own > 0] == median) > 0.8:
             step_us[first:end] = median
     return step_us
+
+
+def _by_stretch(time_us: Integers, step_us: Integers, record_us: int, *, labels_end: bool) -> Integers:
+    """The steps, where the cadence changes within a day. A row beside a gap keeps the cadence of its own side."""
+    is_first = np.diff(time_us, prepend=time_us[:1] - 1) > 0
+    steps, usual = _rounded(np.diff(time_us[is_first])), step_us[is_first][1:]
+    starts = np.flatnonzero(np.diff(steps, prepend=-1))
+    counts, own = np.diff(starts, append=len(steps)), steps[starts]
+    # Lost rows make a few longer steps too, but seldom steps of just one record.
+    enough = counts >= np.where(own == record_us, _FEWEST_STEPS_OF_A_FILE, _FEWEST_STEPS_OF_A_DAY)
+    regular = np.repeat((own == usual[starts]) | (enough & (own <= record_us) & (own >= 1_000_000)), counts)
+    if not (regular & (steps != usual)).any():
+        return step_us
+    order = slice(None, None, -1 if labels_end else 1)  # so that each row has the step that follows it
+    steps, regular = steps[order], regular[order]
+    nearest = np.maximum.accumulate(np.where(regular, np.arange(len(steps)), regular.argmax()))
+    return np.append(steps[nearest], steps[nearest[-1]])[order][np.cumsum(is_first) - 1]
 
 
 def _rounded(steps_us: Integers) -> Integers:

@@ -7,7 +7,7 @@ import polars as pl
 
 from shm_core.readers.clock import Clock, read_clock, start_of
 from shm_core.readers.names import matches
-from shm_core.readers.numbers import decimal_mark, to_numbers
+from shm_core.readers.numbers import MISSING, decimal_mark, to_numbers
 from shm_core.readers.recording import Block
 from shm_core.readers.request import Request, Table
 from shm_core.readers.sampling import even_times, rate_of, refine
@@ -120,11 +120,15 @@ def _turbine_column(table: Table, request: Request) -> str | None:
 
 
 def _values(table: Table, names: list[str], ids: str | None, request: Request) -> pl.DataFrame:
-    texts = (table.frame[name] for name in names if name != ids and table.frame[name].dtype == pl.String)
+    written = request.as_written(names)
+    ends = matches(request.log.end_column, names) if request.log and request.log.end_column else []
+    texts = (table.frame[name] for name in names if name not in written and table.frame[name].dtype == pl.String)
     mark = table.decimal or decimal_mark(texts)
     columns = []
     for column in (table.frame[name] for name in names):
-        if column.name == ids:
+        if column.name in ends:
+            column = _as_times(column, table, request, table.frame[ids].cast(pl.String) if ids else None)
+        elif column.name in written and column.dtype != pl.Duration:
             column = _as_ids(column)
         elif column.dtype in (pl.String, pl.Categorical, pl.Enum):
             column = to_numbers(column.cast(pl.String), request, table.place, mark)
@@ -132,6 +136,19 @@ def _values(table: Table, names: list[str], ids: str | None, request: Request) -
             column = column.cast(pl.Float64)
         columns.append(_finite(column, request) if column.dtype.is_float() else column)
     return pl.DataFrame(columns)
+
+
+def _as_times(column: pl.Series, table: Table, request: Request, ids: pl.Series | None) -> pl.Series:
+    """A second column of times, in UTC. Many of its cells may be empty, or hold a dash."""
+    if column.dtype == pl.String:
+        column = column.set(column.str.strip_chars().str.to_lowercase().is_in(MISSING).fill_null(False), None)
+    times, given = np.full(len(column), NO_TIME), column.is_not_null()
+    if given.any():
+        clock = read_clock(column.filter(given), table, request, None if ids is None else ids.filter(given))
+        if not clock.absolute or (clock.times == NO_TIME).all():
+            raise request.error(f"the column '{column.name}' holds no dates", "Name the right one in `end_column`.")
+        times[given.to_numpy()] = clock.times
+    return pl.Series(column.name, times.view("datetime64[ns]")).dt.replace_time_zone("UTC")
 
 
 def _as_ids(column: pl.Series) -> pl.Series:
@@ -181,7 +198,7 @@ def _in_order(
     if backward:
         order = np.argsort(times, kind="stable")
         frame, times = frame[order] if frame.width else frame, times[order]
-    elif not (request.options.turbine_column or request.options.series_column) and not _copies(frame, times):
+    elif not (request.as_written(frame.columns) or request.options.series_column) and not _copies(frame, times):
         refined = refine(times, request.options.rate_hz)
         if refined:
             return frame, *refined

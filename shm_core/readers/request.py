@@ -12,6 +12,7 @@ from shm_core.errors import InputError
 from shm_core.readers import limits
 from shm_core.readers.names import DATE_PARTS, clock_part, is_time_name, matches, plain
 from shm_core.readers.recording import Note
+from shm_core.site.events import EventLog
 from shm_core.site.reading import ReadOptions
 from shm_core.site.sources import Source
 
@@ -83,6 +84,16 @@ class Request:
             keep.update(matches(column, names))
         keep.update(name for name in names if is_time_name(name) or plain(name) in DATE_PARTS or clock_part(name))
         return [name for name in names if name in keep]
+
+    @property
+    def log(self) -> EventLog | None:
+        """The columns of an event log, if the file is one."""
+        return self.options.events if isinstance(self.options, Source) else None
+
+    def as_written(self, names: Sequence[str]) -> list[str]:
+        """Those of `names` that hold ids, codes or messages, and stay text even where they look like numbers."""
+        asked = [self.options.turbine_column, *(self.log.columns if self.log else ())]
+        return [name for column in filter(None, asked) for name in matches(column, names)]
 
     def is_calibrated(self, name: str) -> bool:
         """Whether the site file gives a channel a scale of its own."""

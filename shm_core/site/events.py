@@ -27,6 +27,12 @@ class EventLog(Settings):
         "Events that are not listed are classed by their words.",
     )
 
+    @property
+    def columns(self) -> list[str]:
+        """The columns that are named."""
+        texts = self.code_column, self.message_column, self.category_column
+        return [name for name in (*texts, self.end_column, self.duration_column, self.switch_column) if name]
+
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if not (self.code_column or self.message_column or self.category_column):

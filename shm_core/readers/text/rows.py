@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from shm_core.readers import limits
-from shm_core.readers.names import is_time_name, matches
+from shm_core.readers.names import is_time_name
 from shm_core.readers.numbers import decimal_mark, to_numbers
 from shm_core.readers.request import Request, Table
 from shm_core.readers.stamps import iso_stamps
@@ -63,7 +63,7 @@ class _Parser:
         cells = {name: [row[place] for row in rows[:30]] for place, name in enumerate(self.names)}
         dated = [name for name in self.names if any(kind(cell) == "time" for cell in cells[name][:3])]
         self.kept = set(request.select(self.names, dated) or self.names[:1])
-        ids = matches(request.options.turbine_column, self.names) if request.options.turbine_column else []
+        ids = request.as_written(self.names)
         others = [cell for name in self.names if name not in (*dated, *ids) for cell in cells[name]]
         self.decimal = request.options.decimal or decimal_mark([pl.Series(others, dtype=pl.String)])
         plain = re.compile(rf" *[+-]?\d*[{self.decimal or '.'}]?\d+([eE][+-]?\d+)? *|(?i:nan?|n/a|null)|")

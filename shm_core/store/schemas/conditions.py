@@ -7,7 +7,9 @@ from shm_core.store.table import TIME, Table
 CONDITIONS = Table(
     "conditions",
     "Operating and weather conditions of each record. Further quantities and statistics that the site gives "
-    "have columns too, with the statistic before the unit: `wind_speed_std_ms`.",
+    "have columns too, with the statistic before the unit: `wind_speed_std_ms`. A site with an event log "
+    "has `stop_share`, `curtailment_share`, `icing_share` and `maintenance_share`. Where turbines and a station both "
+    "measure the wind, the station's is `station_wind_speed_ms`.",
     {
         "time": (TIME, "The record's start."),
         "state": (pl.String, "The operating state, such as `parked`, `rated_power` or `missing_scada`."),
