@@ -25,6 +25,7 @@ _USUAL_MODE_OVER_1P = 1.35  # of the rated speed, where no mode is tracked
 _NEAREST_TO_MODE = 0.1  # closer to it, the response depends on the damping
 _LINE_SCATTER = 0.4  # of the line's power from record to record
 _BACKGROUND_ERROR = 0.3  # the share by which a curved spectrum, such as the waves' peak, can mislead for days
+_NEGLIGIBLE = 0.02  # of the level: twice a line this faint is still no fault
 _HIDDEN = "the rotor's speed was unknown, unsteady or too near the first mode, or the highest sensor was missing"
 
 
@@ -60,7 +61,8 @@ class Imbalance:
                 power = max(float(np.median(own["power"])), 0.0)
                 power, std, background = own.select(**_means(power)).row(0)
                 # A line that the background hides is taken to be as large as could have been missed.
-                lines[str(direction)] = Line(sensor, mode_hz, max(power, _BACKGROUND_ERROR * background, std), std)
+                power = max(power, _BACKGROUND_ERROR * background, std, float(np.median(own["negligible"])))
+                lines[str(direction)] = Line(sensor, mode_hz, power, std)
         return cls(lines)
 
     def days(self, records: Records) -> pl.DataFrame:
@@ -139,13 +141,17 @@ def _first_modes(records: Records, direction: str) -> pl.DataFrame:
 
 
 def _powers(rows: pl.DataFrame) -> pl.DataFrame:
-    """Each record's `power` of the line and of its `background`, both as a squared eccentricity in mm."""
+    """Each record's `power` of the line, of its `background` and of a `negligible` line, as a squared eccentricity in mm."""
     speed = pl.col("rotor_speed_rpm") * math.pi / 30
     ratio = pl.col("rotor_speed_rpm") / 60 / pl.col("mode_hz")
     to_mm2 = 2 * (1e3 * (1 - ratio**2) / (ratio * speed) ** 2) ** 2
     background = pl.col("one_p_background_ms2") ** 2 * to_mm2
     rows = rows.filter((ratio - 1).abs() >= _NEAREST_TO_MODE)
-    return rows.with_columns(power=pl.col("one_p_ms2") ** 2 * to_mm2 - background, background=background)
+    return rows.with_columns(
+        power=pl.col("one_p_ms2") ** 2 * to_mm2 - background,
+        background=background,
+        negligible=(_NEGLIGIBLE * pl.col("level_ms2")) ** 2 * to_mm2,
+    )
 
 
 def _means(healthy_power: float) -> dict[str, pl.Expr]:
