@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 from shm_core.oma.comb import find_comb, lowest_blade_pass_hz
-from shm_core.oma.envelopes import is_tone, locked_blade_pass
+from shm_core.oma.envelopes import is_pure_tone, is_tone, locked_blade_pass
 from shm_core.oma.mode import Mode
 from shm_core.oma.spectrum import Spectrum
 
@@ -39,7 +39,8 @@ class Rotor:
 def flag_harmonics(spectra: Mapping[Mode, Spectrum], rotor: Rotor, highest_hz: float) -> list[Mode]:
     """All peaks of a record with their flags set. `spectra` gives the spectrum that each was found in."""
     measured, std_rpm = _known(rotor.speed_rpm), _known(rotor.speed_std_rpm)
-    tones = [peak for peak, spectrum in spectra.items() if is_tone(peak, spectrum)]
+    pure = [peak for peak, spectrum in spectra.items() if measured != 0 and is_pure_tone(peak, spectrum)]
+    tones = [peak for peak, spectrum in spectra.items() if peak in pure or is_tone(peak, spectrum)]
     if measured is None:
         speed_rpm, spread = _speed_from_peaks(spectra, rotor, highest_hz) or (0.0, 0.0)
     elif measured >= _SLOWEST_RPM:
@@ -52,7 +53,7 @@ def flag_harmonics(spectra: Mapping[Mode, Spectrum], rotor: Rotor, highest_hz: f
         order = _order(peak, speed_rpm, spread) if speed_rpm else None
         for held in held_rpm:  # a rotor that rests at an end of its range for a while draws narrow lines there
             order = order or _order(peak, held, 0.0)
-        harmonic = order is not None or (measured is None and peak in tones)
+        harmonic = order is not None or peak in (tones if measured is None else pure)
         flagged.append(replace(peak, harmonic=harmonic, harmonic_order=order))
     return flagged
 

@@ -24,11 +24,11 @@ def identify_modes(
     method: Method = "ssi",
     rotor: Rotor | None = None,
 ) -> tuple[Mode, ...]:
-    """The modes in `samples` (samples, channels) or (samples,), by rising frequency. NaN marks a gap.
+    """The modes in `samples` (samples, channels) or (samples,), by rising frequency. NaN or a mask is a gap.
 
     All channels are analysed together. A record of under 500 samples gives no modes.
     """
-    channels = np.ascontiguousarray(np.atleast_2d(np.asarray(samples, dtype=np.float64).T))
+    channels = np.ascontiguousarray(np.atleast_2d(np.ma.filled(np.ma.asarray(samples, np.float64), np.nan).T))
     if channels.ndim != 2 or not 0 < len(channels) <= max(channels.shape[1], 1):
         raise ValueError(f"samples must have the shape (samples, channels), not {np.shape(samples)}")
     if not 0 < rate_hz < np.inf:

@@ -15,11 +15,13 @@ from shm_core.site.sources import Channel
 _DIRECTIONS = {"fa": "FA", "foreaft": "FA", "ss": "SS", "sideside": "SS", "z": "Z"}
 
 
-def sensors_of(traces: Sequence[Trace], *, choose: bool) -> tuple[list[Sensor], list[Finding], datetime | None]:
+def sensors_of(
+    traces: Sequence[Trace], *, choose: bool, skip: Sequence[str] = ()
+) -> tuple[list[Sensor], list[Finding], datetime | None]:
     """The channels that pass the signal checks, what the checks found, and the time of the first sample.
 
     To `choose` is to take only the accelerometers, if names or units show any. FA or SS as a word of a name gives
-    the direction.
+    the direction. `skip` names checks to leave out.
     """
     if choose:
         traces = [trace for trace in traces if _is_acceleration(trace)] or traces
@@ -28,7 +30,7 @@ def sensors_of(traces: Sequence[Trace], *, choose: bool) -> tuple[list[Sensor], 
     findings: list[Finding] = []
     for base in dict.fromkeys(_time_base(trace) for trace in traces):
         rate_hz, _, own_start = base
-        good, found = check_channels({t.name: t.values for t in traces if _time_base(t) == base}, rate_hz)
+        good, found = check_channels({t.name: t.values for t in traces if _time_base(t) == base}, rate_hz, skip)
         offset_s = 0.0 if own_start is None or start is None else (own_start - start) / np.timedelta64(1, "s")
         channel = Channel.model_construct(quantity="acceleration")
         sensors += [

@@ -55,16 +55,21 @@ def check_sensors(sensors: Sequence[Sensor], *, min_coverage: float, units_known
     )
 
 
-def check_channels(channels: Mapping[str, ArrayLike], rate_hz: float) -> tuple[dict[str, Floats], tuple[Finding, ...]]:
+def check_channels(
+    channels: Mapping[str, ArrayLike], rate_hz: float, skip: Sequence[str] = ()
+) -> tuple[dict[str, Floats], tuple[Finding, ...]]:
     """Check channels of one kind and of any unit, each of shape (samples,), that have no site file.
 
-    Returns those that passed, with spikes interpolated and frozen stretches as NaN, and what was found.
+    Returns those that passed, with spikes interpolated and frozen stretches as NaN, and what was found. `skip`
+    names checks to leave out.
     """
     sensors = []
     for name, samples in channels.items():
-        values = np.asarray(samples, np.float64)
+        values = np.ma.filled(np.ma.asarray(samples, np.float64), np.nan)
         values = np.where(np.isfinite(values), values, np.nan)
-        sensors.append(Sensor(name, values, rate_hz, Channel.model_construct(quantity="acceleration")))
+        sensors.append(
+            Sensor(name, values, rate_hz, Channel.model_construct(quantity="acceleration", skip_checks=tuple(skip)))
+        )
     checked = check_sensors(sensors, min_coverage=0.1, units_known=False)
     return {sensor.name: sensor.values for sensor in checked.good}, checked.findings
 

@@ -13,6 +13,7 @@ _JUMP = 6.0  # a jump exceeds that roughness so many times
 _SPIKE_SAMPLES = 3
 _MOST_SPIKES = 0.01  # shares of the samples beyond which a channel is left out
 _MOST_CLIPPED = 0.002
+_LEAST_SWING = 0.35  # of a jump; a mode with 30 % of damping swings so far, and a high-pass filter less
 _SAME_LEVEL = 1e-6  # of the range
 
 
@@ -175,9 +176,21 @@ def _step(values: Floats, jumps: np.ndarray, rate_hz: float) -> int | None:
             if min(len(before), len(after)) > _SPIKE_SAMPLES:
                 shift = (np.median(after) - np.median(before)) * np.sign(sizes[index])
                 least = max(spread(before), spread(after)) if span == reach else 6 * spread(values)
-                if shift > max(0.5 * abs(sizes[index]), least):
+                is_level = shift > max(0.5 * abs(sizes[index]), least)
+                if is_level and not _rings(
+                    values[place : place + reach], np.median(before), sizes[index], jumps - place
+                ):
                     return place
     return None
+
+
+def _rings(after: Floats, level: float, size: float, jumps: np.ndarray) -> bool:
+    """Whether the signal swings on from a jump to well beyond its earlier `level`, with no further jump on the way.
+
+    A structure does so after a blow. An amplifier that leaps to another level stays, leaps back or creeps back.
+    """
+    beyond = np.flatnonzero((after - level) / size < -_LEAST_SWING)
+    return bool(len(beyond)) and not ((jumps > _SPIKE_SAMPLES) & (jumps < beyond[0])).any()
 
 
 def _clipped(values: Floats, lowest: float, highest: float) -> int:

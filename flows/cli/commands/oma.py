@@ -15,6 +15,16 @@ class MethodChoice(enum.StrEnum):
     SSI = "ssi"
 
 
+class CheckChoice(enum.StrEnum):
+    FLAT = "flat"
+    CLIPPED = "clipped"
+    SPIKES = "spikes"
+    STEP = "step"
+    NOISY = "noisy"
+    NO_SIGNAL = "no_signal"
+    WRONG_RATE = "wrong_rate"
+
+
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A signal file in any format that windshm reads.")],
     rate_hz: RateOption = None,
@@ -30,6 +40,10 @@ def command(
     speed_rpm: Annotated[
         float | None,
         typer.Option("--rpm", help="The mean rotor speed; 0 for no rotor.  [default: from the spectrum]"),
+    ] = None,
+    skip: Annotated[
+        list[CheckChoice] | None,
+        typer.Option("--skip-check", case_sensitive=False, help="A signal check to leave out; may be repeated."),
     ] = None,
     plot: PlotOption = None,
 ) -> None:
@@ -52,9 +66,11 @@ def command(
         raise SiteError("--band takes two frequencies in Hz, the lower first.")
 
     traces = read_channels(file, rate_hz=rate_hz, channels=list(dict.fromkeys(channels or ())))
-    sensors, findings, start = sensors_of(traces, choose=not channels)
+    sensors, findings, start = sensors_of(traces, choose=not channels, skip=[check.value for check in skip or ()])
     for finding in findings:
         left_out = " It is left out." if finding.left_out else ""
+        if finding.left_out and finding.flag in list(CheckChoice):
+            left_out += f" `--skip-check {finding.flag}` keeps it."
         say(f"warning: {finding.channel}: {finding.flag}: {finding.detail}{left_out}")
     if not sensors:
         raise InputError(file, "no channel is fit for modal analysis", "See the warnings above.")

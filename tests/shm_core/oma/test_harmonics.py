@@ -69,3 +69,27 @@ def test_a_damped_mode_on_a_high_order_is_no_harmonic(rotor):
     third = identify_modes(running(0, 12, {3: 1, 6: 0.5}, 0.01), 10, rotor=rotor)[-1]
     assert third.frequency_hz == pytest.approx(18 * 12 / 60, rel=0.01)
     assert not third.harmonic
+
+
+@pytest.mark.parametrize("method", ["lscf", "ssi"])
+@pytest.mark.parametrize("rotor", [None, Rotor(12.0, 0.1), Rotor(1.0)])
+def test_a_steady_tone_on_the_flank_of_a_mode_is_no_mode(method, rotor):
+    for seed in range(5):
+        motion = ambient_record([(0.3, 1.0, (1,))], seed)[:, 0]
+        tone = 1.3 * motion.std() * np.sin(2 * np.pi * 0.331 * np.arange(len(motion)) / 10)
+        found = identify_modes(motion + tone, 10, method=method, rotor=rotor)
+        assert [(round(peak.frequency_hz, 2), peak.harmonic) for peak in found] == [(0.3, False), (0.33, True)]
+
+
+def test_a_lightly_damped_mode_is_no_pure_tone():
+    found = [identify_modes(ambient_record([(0.25, 0.3, (1,))], seed), 10, rotor=Rotor(1.0)) for seed in range(20)]
+    assert [peak.harmonic for peaks in found for peak in peaks] == [False] * 20
+
+
+def test_masked_samples_are_a_gap():
+    samples = ambient_record(TOWER, 0)
+    samples[2000:2300] = 1e6
+    masked, gappy = np.ma.masked_equal(samples, 1e6), np.where(samples == 1e6, np.nan, samples)
+    assert [one.frequency_hz for one in identify_modes(masked, 10)] == [
+        one.frequency_hz for one in identify_modes(gappy, 10)
+    ]
