@@ -16,12 +16,20 @@ from tasks import life
 from tasks.engine.stage import Result, Stage
 from tests.support import run_stages
 
+GAUGES = """
+[[sources]]
+kind = "signals"
+path = "signals/*.parquet"
+[sources.channels]
+north = { quantity = "bending_moment", unit = "kNm", elevation_m = -17.5, heading_deg = 0 }
+east = { quantity = "bending_moment", unit = "kNm", elevation_m = -17.5, heading_deg = 90 }
+"""
 START = datetime(2024, 1, 30, tzinfo=UTC)
 HOUR = timedelta(hours=1)
 WELD = 'sn_curve = "DNV-2016-D-air"'
 
 
-def site_text(more="", weld=WELD, design="", minutes=60, elevation_m=0, turbine="T"):
+def site_text(more="", weld=WELD, design="", minutes=60, elevation_m=0, turbine="T", sources=""):
     return f"""
 name = "life"
 record_minutes = {minutes}
@@ -34,6 +42,7 @@ top_mass_kg = 480000
 weld = {{ elevation_m = {elevation_m}, {weld} }}
 [turbines]
 '{turbine}' = {{ type = "x"{more} }}
+{sources}
 """
 
 

@@ -80,14 +80,19 @@ def _summary(evidence: Evidence) -> list[Block]:
         for one in spots
     ]
     columns = ["Turbine", "Hot spot", "Life used", "Design fatigue factor", "Years left (90 % range)"]
-    columns += ["Remaining design life (years)", "Annual reliability index", "Below its target", "Data coverage"]
+    columns += [
+        "Remaining design life (years)",
+        "Annual reliability index",
+        f"Index below {evidence.site.fatigue.reliability.target_index:g}",
+        "Data coverage",
+    ]
     blocks: list[Block] = [Text(evidence.site.description)] if evidence.site.description else []
     blocks += [
         Text(
-            f"The data ends on {max(one.life['time'] for one in spots):%Y-%m-%d}. The shortest life is that of "
-            f"{first.name} on {first.view.turbine}: {percent(first.life['life_used'])} of it is used, and the years "
-            f"left are {years_range(first.life)}, with the {shown.factor_words(first.life)}. Each hot spot has limits "
-            "of its own, which stand under its results."
+            f"The data ends at {max(one.life['time'] for one in spots):%Y-%m-%d %H:%M} UTC. The shortest life is that "
+            f"of {first.name} on {first.view.turbine}: {percent(first.life['life_used'])} of it is used, and the "
+            f"years left are {years_range(first.life)}, with the {shown.factor_words(first.life)}. Each hot spot has "
+            "limits of its own, which stand under its results."
         ),
         Grid("Results", columns, rows),
     ]
@@ -161,7 +166,7 @@ def _coverage(turbine: TurbineEvidence, one: HotSpotView) -> list[Block]:
     period = pl.col("month").dt.to_string("%Y-%m" if len(months) <= _MOST_MONTHS else "%Y")
     hours = months.group_by(period).sum().sort("month").with_columns(pl.exclude("month").round(1))
     records = turbine.records.filter(location=one.name).drop("location")
-    wind = life["station_wind_factor"]
+    wind, thrust = life["station_wind_factor"], life["thrust_factor"]
     climate = (
         f"{life['climate_years']:.1f} years"
         if life["climate_years"] >= 1
@@ -173,6 +178,11 @@ def _coverage(turbine: TurbineEvidence, one: HotSpotView) -> list[Block]:
             f"{percent(life['covered_share'])} of that time has a result. The long-term climate rests on {climate} of "
             "SCADA and weather."
             + (f" The wind of the weather source is multiplied by {wind:.2f} to match the turbine's." if wind else "")
+            + (
+                f" The mean thrust from SCADA is calibrated on gauges, by a factor of {thrust:.2f} at 12 m/s."
+                if thrust
+                else " No gauge calibrates the mean thrust from SCADA."
+            )
         ),
         Grid(
             "Data coverage in hours",
@@ -194,6 +204,8 @@ def _inputs(turbine: TurbineEvidence) -> list[Block]:
     blocks += [
         Grid("Position, type and structure", ["Key", "Value"], settings.rows()),
         Grid("Channels", ["Source", "Channel", "Quantity", "Further keys"], channels.rows()),
+        Grid("Models in use", ["Model", "Version", "Fitted values and scores"], turbine.models.rows()),
+        Grid("Data that the site file leaves out", ["Start", "End", "Channels", "Reason"], turbine.exclusions.rows()),
         Grid("Open alarms", ["Kind", "Subject", "Raised", "Message"], turbine.open_alarms.rows()),
     ]
     return [block for block in blocks if not isinstance(block, Grid) or block.rows]

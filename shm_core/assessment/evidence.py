@@ -12,7 +12,7 @@ from pathlib import Path
 import polars as pl
 
 from shm_core import __version__
-from shm_core.fatigue.hot_spots import life_settings, weld_of
+from shm_core.fatigue.hot_spots import SITE_KEYS, life_settings, weld_of
 from shm_core.report.hot_spots import HotSpotView, hot_spots_of
 from shm_core.report.view import TurbineView
 from shm_core.site import Site
@@ -20,9 +20,9 @@ from shm_core.site.sn_curves import source_of
 from shm_core.store import Store
 from shm_core.store.acknowledgements import alarms_with_notes
 from shm_core.store.files import fingerprint
+from shm_core.structure.tuning import Tuning
 
 _LIBRARIES = ("numpy", "scipy", "numba", "polars", "scikit-learn", "torch")
-_SETTINGS = ("record_minutes", "baseline", "exclusions", "signals", "conditions", "sensing", "loads", "fatigue")
 OUTDATED = "the site file has changed since its life was computed; run `shm run` first"
 
 
@@ -112,7 +112,10 @@ class TurbineEvidence:
         rows = [
             (
                 source.kind,
-                source.label,
+                source.label
+                + "".join(
+                    f", {word} {day}" for word, day in (("from", source.valid_from), ("to", source.valid_to)) if day
+                ),
                 name,
                 one.quantity,
                 _text(one.model_dump(exclude_defaults=True, exclude={"quantity"})),
@@ -123,6 +126,30 @@ class TurbineEvidence:
         return pl.DataFrame(
             rows, schema=dict.fromkeys(("kind", "source", "channel", "quantity", "keys"), pl.String), orient="row"
         )
+
+    @property
+    def models(self) -> pl.DataFrame:
+        """The tuned beam models, each depth of scour that they have followed, and the type's load models."""
+        rows: list[tuple[str, int | None, str | None]] = [
+            (" ".join(["Beam model", *model.name[2:]]), model.version, _text(model.opened(Tuning.load).values))
+            for model in self.view.store.models.champions("structure", self.name)
+        ]
+        changes = self.view.read("structure_changes").select("valid_from", "scour_m")
+        rows += [("Scour in the beam model", None, f"{depth_m:g} m from {day}") for day, depth_m in changes.iter_rows()]
+        rows += [
+            (" ".join(["Load model", *one.name[2:]]).strip(), one.version, _text(one.metrics))
+            for one in self.view.load_models()
+        ]
+        return pl.DataFrame(rows, schema={"model": pl.String, "version": pl.Int64, "values": pl.String}, orient="row")
+
+    @property
+    def exclusions(self) -> pl.DataFrame:
+        """The data that the site file leaves out."""
+        rows = [
+            (str(one.start), str(one.end), ", ".join(one.channels) or "all", one.reason)
+            for one in self.view.site.exclusions_of(self.name)
+        ]
+        return pl.DataFrame(rows, schema=dict.fromkeys(("start", "end", "channels", "reason"), pl.String), orient="row")
 
     @cached_property
     def open_alarms(self) -> pl.DataFrame:
@@ -151,7 +178,7 @@ class Evidence:
     @property
     def settings(self) -> pl.DataFrame:
         """Every setting of the site that bears on fatigue, defaults included."""
-        return _keys(self.site.model_dump(mode="json", include=set(_SETTINGS)))
+        return _keys(self.site.model_dump(mode="json", include=set(SITE_KEYS)))
 
 
 def gather(site: Site, site_file: Path, store: Store, turbines: Sequence[str]) -> Evidence:

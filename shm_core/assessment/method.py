@@ -9,7 +9,8 @@ METHOD = (
     "each with its opposite. The counts are kept as histograms with twenty ranges a decade. An estimate from SCADA "
     "gives damage-equivalent loads only, and its ranges are taken as Weibull-distributed with those loads.",
     "Low-frequency fatigue cycles are counted by joining the unclosed cycles of consecutive records. Where no gauge "
-    "gives the mean load, it is the moment of the rotor's mean thrust, estimated from SCADA's wind and power.",
+    "gives the mean load, it is the moment of the rotor's mean thrust, estimated from SCADA's wind and power, and "
+    "calibrated on the gauges of the fleet leaders where there are any.",
     "Records are classed by load range, wind speed and significant wave height. Time without a result takes the cycles "
     "of its class, turned to the rotor's heading. A class without a result takes those of its neighbours, scaled to "
     "its wind and waves. Time without any data, and the years to come, take the long-term mix of classes from all "

@@ -28,6 +28,7 @@ _PLAIN, _BOLD = "DejaVuSans", "DejaVuSans-Bold"
 _EAST_ASIAN = {"STSong-Light": "gb2312", "HeiseiKakuGo-W5": "shift_jis", "HYGothic-Medium": "euc_kr"}
 _MARGIN = 18 * mm
 _WIDTH = A4[0] - 2 * _MARGIN - 12
+_CHAPTER_ROOM = 150 * mm  # with less left of a page, a chapter starts on the next
 _PADDING, _CELL_SIZE = 3.5, 7.0
 _INK, _FAINT, _RULE, _SHADE = (colors.HexColor(code) for code in ("#1F2933", "#5B6570", "#C5CBD3", "#EEF2F6"))
 
@@ -37,7 +38,7 @@ def _style(size: float, font: str = _PLAIN, **more: object) -> ParagraphStyle:
 
 
 _TITLE, _BODY = _style(18, _BOLD, spaceAfter=4), _style(8.5, spaceAfter=5)
-_CHAPTER, _SECTION = _style(14, _BOLD, spaceBefore=6, spaceAfter=6), _style(11, _BOLD, spaceBefore=8, spaceAfter=5)
+_CHAPTER, _SECTION = _style(14, _BOLD, spaceBefore=12, spaceAfter=6), _style(11, _BOLD, spaceBefore=8, spaceAfter=5)
 _TABLE_TITLE, _CAPTION = _style(8.5, _BOLD, spaceBefore=3, spaceAfter=3), _style(7.5, textColor=_FAINT, spaceAfter=6)
 
 
@@ -51,11 +52,11 @@ class _Document(platypus.SimpleDocTemplate):
 
 
 def write_pdf(path: Path, title: str, subtitle: str, chapters: Iterable[tuple[str, Sequence[Section]]]) -> None:
-    """Write chapters of sections, each from a new page. All texts are plain."""
+    """Write chapters of sections. All texts are plain."""
     _register_fonts()
     story: list[platypus.Flowable] = [_paragraph(title, _TITLE), _paragraph(subtitle, _style(11, spaceAfter=8))]
     for number, (name, sections) in enumerate(chapters, 1):
-        story += [platypus.PageBreak()] * (number > 1) + [_heading(f"{number}  {name}", _CHAPTER, 0)]
+        story += [platypus.CondPageBreak(_CHAPTER_ROOM), _heading(f"{number}  {name}", _CHAPTER, 0)]
         for section in sections:
             if section.title:
                 story += [platypus.CondPageBreak(45 * mm), _heading(section.title, _SECTION, 1)]
@@ -91,7 +92,7 @@ def _flowables(block: Block) -> Iterator[platypus.Flowable]:
         yield _table(block)
     elif isinstance(block, Chart):
         picture = io.BytesIO()
-        write_png(picture, block.figure)
+        write_png(picture, block.figure, printed=True)
         image = platypus.Image(picture, _WIDTH, _WIDTH, kind="proportional")
         yield platypus.KeepTogether([image, _paragraph(block.caption, _CAPTION)])
 
@@ -141,6 +142,7 @@ def _heading(words: str, style: ParagraphStyle, level: int) -> platypus.Paragrap
 
 def _paragraph(words: str, style: ParagraphStyle) -> platypus.Paragraph:
     marked = re.sub(r"[^ -~\n]", lambda found: _drawable(found[0]), escape(unicodedata.normalize("NFC", words)))
+    marked = re.sub(r"(?<=\d) %", "&nbsp;%", marked)
     return platypus.Paragraph(marked, style)
 
 

@@ -42,6 +42,8 @@ def write_workbook(path: Path, evidence: Evidence) -> None:
         "Records": of_all(lambda one: one.records),
         "Turbines": of_all(lambda one: one.settings),
         "Channels": of_all(lambda one: one.channels),
+        "Models": of_all(lambda one: one.models),
+        "Exclusions": of_all(lambda one: one.exclusions),
         "Open alarms": of_all(lambda one: one.open_alarms),
         "Settings": evidence.settings,
         "Versions": pl.DataFrame({"what": list(evidence.versions), "version": list(evidence.versions.values())}),
@@ -75,7 +77,8 @@ def _write_sheet(book: xlsxwriter.Workbook, name: str, rows: pl.DataFrame) -> No
     sheet.freeze_panes(1, 0)
     for at, column in enumerate(rows.iter_columns()):
         sheet.write_string(0, at, column.name, bold)
-        write, look, width = sheet.write, {}, 12
+        look: dict[str, object] = {}
+        write, width = sheet.write, 12
         if column.dtype == pl.String:
             write, width = sheet.write_string, max(map(len, column.drop_nulls()), default=0)
             look = {"text_wrap": True} if name == "Read me" else {}

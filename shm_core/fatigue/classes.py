@@ -33,10 +33,10 @@ def heading_class(heading_deg: pl.Expr) -> pl.Expr:
 
 
 def typical_conditions(classes: np.ndarray) -> pl.DataFrame:
-    """Rows like those of `conditions`, for the middle of each class."""
+    """Rows like those of `conditions`, for the middle of each class. Unknown weather is a moderate wind."""
     rows = {
         "load_range": pl.Series([*STATES, None]).gather(STATE[classes]),
-        "wind_speed_ms": WIND_MS[classes],
+        "wind_speed_ms": np.where(IS_KNOWN[1:, classes].any(axis=0), WIND_MS[classes], 11.0),
         "wave_height_m": WAVE_M[classes],
     }
     return pl.DataFrame(rows, nan_to_null=True)

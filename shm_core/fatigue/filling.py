@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from shm_core.fatigue.classes import CLASSES, HEADINGS, STATE, WAVE_M, WIND_MS, distances
-from shm_core.fatigue.climate import DAY_S, Climate
+from shm_core.fatigue.climate import Climate
 from shm_core.fatigue.histograms import BINS, add_stored
 from shm_core.fatigue.rainflow import Floats
 from shm_core.fatigue.records import as_array
@@ -131,7 +131,7 @@ class ClassRates:
 
     def unseen_share(self, time: Floats) -> float:
         """The share of that time's damage that is done in classes without a result."""
-        damage = self._mean_damage(time)
+        damage = self.mean_damage(time)
         return float(damage[self._distance > 0].sum() / damage.sum()) if damage.sum() > 0 else 0.0
 
     def spread(self, time: Floats) -> float:
@@ -140,7 +140,7 @@ class ClassRates:
         It has three parts: the scatter about the class rates between blocks of days, classes seen on so few days
         that they show none, and classes not seen at all.
         """
-        by_class, cycles = self._mean_damage(time), self._cycles
+        by_class, cycles = self.mean_damage(time), self._cycles
         if by_class.sum() <= 0:
             return 0.0
         weights = self._lending.T @ time.sum(axis=1)
@@ -151,21 +151,8 @@ class ClassRates:
         unseen = by_class @ np.minimum(_SPREAD_PER_STEP * (self._distance + (self._distance > 0)), 1.0)
         return math.sqrt(blocks @ blocks + sparse @ sparse + unseen**2) / float(by_class.sum())
 
-    def change_since(self, day: int) -> tuple[float, float] | None:
-        """The damage before a day and from it on, over what the class rates give; None without a day of each.
-
-        Sensors alone are heard where they have that much, as an estimate from SCADA may not know of a change.
-        """
-        cycles = self._cycles
-        for heard in (cycles.is_sensed, np.ones(len(cycles.month), bool)):
-            sides = [heard[:, None] & side for side in (cycles.days < day, cycles.days >= day)]
-            expected = [(self._rates[self._row, None] * cycles.day_seconds)[side].sum() for side in sides]
-            if min(cycles.day_seconds[side].sum() for side in sides) >= DAY_S / 2 and min(expected) > 0:
-                before, after = (cycles.day_damage[side].sum() / one for side, one in zip(sides, expected, strict=True))
-                return float(before), float(after)
-        return None
-
-    def _mean_damage(self, time: Floats) -> Floats:
+    def mean_damage(self, time: Floats) -> Floats:
+        """The damage of that time by the reference detail, as a mean of the sectors, for each class."""
         return np.asarray(time.sum(axis=1) * (self._lending @ (self._rates * self._seconds)))
 
     def _factor(self, weights: Floats) -> Floats:

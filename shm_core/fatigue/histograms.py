@@ -103,7 +103,7 @@ def weibull_histograms(dels_knm: Floats, slopes: Sequence[float], n_eq: Floats |
     one they also come at 0.3 Hz. The DEL of the slope nearest to 4 is kept exactly.
     """
     m, dels = np.asarray(slopes, float), dels_knm.reshape(-1, len(slopes))
-    is_loaded = (dels > 0).all(axis=1)
+    is_loaded = np.asarray((dels > 0).all(axis=1))
     log_sums = m * np.log(np.where(is_loaded[:, None], dels, 1.0))
     nearest = np.argsort(np.abs(m - 4), kind="stable")[:3]
     variance = np.full(len(dels), _RAYLEIGH_VARIANCE)

@@ -19,6 +19,7 @@ from shm_core.site.model import TurbineType
 from shm_core.site.sn_curves import BUILT_IN_CURVES, SnCurve
 from shm_core.store.files import fingerprint
 
+SITE_KEYS = ("record_minutes", "baseline", "signals", "conditions", "sensing", "loads", "fatigue")
 _FIRST_CURVES = [f"DNV-2016-{detail}-{medium}" for detail in ("D", "C1", "E") for medium in ("seawater-cp", "air")]
 
 
@@ -69,16 +70,14 @@ def weld_of(site: Site, design: TurbineType, name: str) -> Weld:
 
 
 def life_settings(site: Site, turbine: str) -> dict[str, object]:
-    """All of the site file that the stored life depends on directly."""
+    """All of the site file that bears on a turbine's life. An assessment states it, and so checks it is still so."""
     design = site.type_of(turbine)
+    shared = [getattr(site, key) for key in SITE_KEYS]
     return {
         "welds": {name: weld_of(site, design, name) for name in design.hot_spots},
-        "hot_spots": design.hot_spots,
-        "structure": design.structure,
-        "commissioned": site.turbines[turbine].commissioned,
-        "design_life_years": design.design_life_years,
-        "alarm_life_used": site.fatigue.alarm_life_used,
-        "reliability": site.fatigue.reliability,
+        "site": fingerprint(
+            [design, site.turbines[turbine], site.sources_of(turbine), site.exclusions_of(turbine), shared]
+        ),
     }
 
 

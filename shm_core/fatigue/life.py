@@ -1,9 +1,9 @@
 """A hot spot's life: its damage so far, the years left, its reliability, and what uses it up."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from functools import cached_property
 
 import numpy as np
@@ -27,7 +27,6 @@ from shm_core.fatigue.sectors import SECTORS_DEG
 from shm_core.site.fatigue import HotSpot, ReliabilitySettings
 from shm_core.site.model import TurbineType
 
-LoadCases = Mapping[str, Callable[[pl.DataFrame], Floats]]
 DAYS_FOR_A_PROJECTION = 30  # of results; with fewer, the years left are only indicative and no alarm is raised
 RELIABILITY_YEARS = 100  # ahead
 MORE_IDLING = 0.05  # of the year
@@ -46,6 +45,19 @@ class Sums:
     class_cycles: pl.DataFrame
     month_cycles: pl.DataFrame
     month_residues: pl.DataFrame
+
+
+@dataclass(frozen=True)
+class Scour:
+    """The depth of scour from each of some days on, and further depths to try.
+
+    `dels` gives the hot spot's DELs by physics, for rows of `conditions` and a depth.
+    """
+
+    days: Sequence[date]
+    depths_m: Sequence[float]
+    deeper_m: Sequence[float]
+    dels: Callable[[pl.DataFrame, float], Floats]
 
 
 @dataclass(frozen=True)
@@ -68,8 +80,8 @@ class Life:
     Damage so far is that of the most damaged sector, and the rate that of the sector in which it is highest.
     """
 
-    def __init__(self, sums: Sums, days: ConditionDays, weld: Weld, span: Span) -> None:
-        self.sums, self.weld, self.span, self._days = sums, weld, span, days
+    def __init__(self, sums: Sums, days: ConditionDays, weld: Weld, span: Span, scour: Scour | None = None) -> None:
+        self.sums, self.weld, self.span, self._days, self._scour = sums, weld, span, days, scour
         self._phases = range(len(weld.details))
         is_across = pl.col("source") == LOW_FREQUENCY
         self._class_rows = sums.class_cycles.filter(~is_across), sums.class_cycles.filter(is_across)
@@ -77,14 +89,19 @@ class Life:
         self.projection = Projection(days, (within, across), weld, span)
         self._within, self._slow = (as_array(sums.damage_sums[name], _SECTORS) for name in ("damage", "slow"))
         self._per_cycle = np.array([damage_per_cycle(detail) for detail in weld.details])
+        if scour and scour.days:
+            counted = self._counted_spectra[: len(SOURCES)].sum(axis=(0, 1, 2))
+            scales = self._load_ratios([0.0, *scour.depths_m])
+            ratios = np.array([counted @ damage_per_cycle(weld.reference, scale) for scale in scales])
+            self.projection.follow(scour.days, np.maximum(ratios, 1e-300))
 
         # Cycles across months belong to no class. They are shared out by time, and go on at the rate that they had.
         chained_s = np.bincount(across.phase, across.seconds.sum(axis=1), len(weld.details))
         joined = across_months(sums.month_residues) / max(chained_s.sum(), 1.0)
         self._joined, self._joined_per_year = chained_s[:, None, None] * joined, YEAR_S * joined
         self.counted = (self._within + self._slow).sum(axis=0) + self._damage_of(self._joined)
-        self.filled = self.projection.filled(WITHIN), self.projection.filled(ACROSS)
-        self.by_sector = self.counted + sum(self.filled)
+        self.filled = np.array([self.projection.filled(WITHIN), self.projection.filled(ACROSS)])
+        self.by_sector = self.counted + self.filled.sum(axis=0)
         self.sector = int(self.by_sector.argmax())
         self.phase = weld.phase_on(span.until.date())
         self.rates = np.array([self._per_year(phase) for phase in self._phases])
@@ -99,7 +116,7 @@ class Life:
             return Range(0.0, 0.0, 0.0)
         scatter = self._within[:, self.sector] * sums["scatter"].fill_null(0.0).to_numpy()
         random = Z_90 * float(np.linalg.norm(scatter) / (self._within[:, self.sector].sum() or 1))
-        share, factor = sum(self.filled)[self.sector] / total, _factor(self.projection.filled_spread)
+        share, factor = self.filled[:, self.sector].sum() / total, _factor(self.projection.filled_spread)
         down, up = (
             math.hypot(error, random, math.log(1 + share * (end - 1)))
             for error, end in zip(self._systematic, (1 / factor, factor), strict=True)
@@ -124,9 +141,7 @@ class Life:
             return float(left / rates[0]) if rates[0] > 0 else None
         return float(protected + (left - rates[0] * protected) / rates[-1]) * (left > 0) if rates[-1] > 0 else None
 
-    def tables(
-        self, settings: ReliabilitySettings, design: TurbineType, spot: HotSpot, larger_loads: LoadCases
-    ) -> dict[str, pl.DataFrame]:
+    def tables(self, settings: ReliabilitySettings, design: TurbineType, spot: HotSpot) -> dict[str, pl.DataFrame]:
         """This hot spot's rows of every table of life, by the table's name."""
         reliability, initial = self.reliability(settings), self.weld.initial_damage
         below = reliability.filter(pl.col("annual_index") < settings.target_index)["year"]
@@ -147,7 +162,7 @@ class Life:
             "reliability": reliability,
             "damage_by_sector": self.sector_rows(),
             "damage_by_class": self.class_rows(),
-            "what_if": self.what_if(larger_loads),
+            "what_if": self.what_if(),
         }
 
     def _row(self) -> dict[str, object]:
@@ -191,18 +206,7 @@ class Life:
     @cached_property
     def spectra(self) -> Floats:
         """The histograms behind every figure, shape (`PARTS`, phases, sectors, bins)."""
-        spectra, rows, projection = (
-            np.zeros((len(PARTS), len(self._phases), _SECTORS, BINS)),
-            self.sums.month_cycles,
-            self.projection,
-        )
-        at = (
-            rows["source"].replace_strict(PARTS, range(len(PARTS))).to_numpy(),
-            rows["phase"].to_numpy(),
-            SECTORS_DEG.searchsorted(rows["sector_deg"].to_numpy()),
-            np.rint((np.log(rows["range_knm"].to_numpy()) - LOG_FIRST) / STEP).astype(int),
-        )
-        np.add.at(spectra, at, rows["cycles"].to_numpy())
+        spectra, projection = self._counted_spectra.copy(), self.projection
         spectra[PARTS.index(LOW_FREQUENCY)] += self._joined
         spectra[-1] = self._joined_per_year
         for part, rates in enumerate(projection.rates):
@@ -259,22 +263,21 @@ class Life:
             (pl.col("counted_h") > 0) | (pl.col("hours_per_year") > 1e-6)
         )
 
-    def what_if(self, larger_loads: LoadCases) -> pl.DataFrame:
-        """Rows of `what_if`: more idling, and each case that gives a factor on the DEL for rows of `conditions`."""
+    def what_if(self) -> pl.DataFrame:
+        """Rows of `what_if`: more idling, and a deeper scour hole."""
         cases, year = {"As now": self.rates.max(axis=1)}, self.projection.climate.year
         runs = year * (classes.STATE > 0)[:, None]
         if self.projection.climate.uses[0] and runs.sum() > MORE_IDLING * YEAR_S:
             moved = runs * MORE_IDLING * YEAR_S / runs.sum()
             idler = [self._per_year(phase, year - moved + idling(moved)).max() for phase in self._phases]
             cases[f"Idling for a further {100 * MORE_IDLING:g} % of the year"] = np.array(idler)
-        damage = self.projection.rates[WITHIN].damage_by_class(year, self.phase, self.rate_sector)
-        if len(heavy := np.flatnonzero(damage > 1e-3 * damage.sum())):
-            for case, factors_of in larger_loads.items():
-                scale = (
-                    float(np.average(factors_of(classes.typical_conditions(heavy)) ** 4, weights=damage[heavy])) ** 0.25
-                )
+        if self._scour and self._scour.deeper_m:
+            now_m, deeper_m = [0.0, *self._scour.depths_m][-1], self._scour.deeper_m
+            scales = self._load_ratios([now_m, *(now_m + more_m for more_m in deeper_m)])[1:]
+            for more_m, scale in zip(deeper_m, scales, strict=True):
                 per_cycle = np.array([damage_per_cycle(detail, scale) for detail in self.weld.details])
-                cases[case] = np.einsum("psb,pb->ps", self.spectra[-1], per_cycle).max(axis=1)
+                rates = np.einsum("psb,pb->ps", self.spectra[-1], per_cycle).max(axis=1)
+                cases[f"A scour hole {more_m:g} m deeper"] = rates
         rows = [(case, rates[self.phase], self.years_left(self.damage.value, rates)) for case, rates in cases.items()]
         schema = {"case": pl.String, "damage_per_year": pl.Float64, "years_left": pl.Float64}
         return pl.DataFrame(rows, schema=schema, orient="row")
@@ -297,7 +300,7 @@ class Life:
             if gap.is_earlier
         )
         counted = np.bincount(day, own).cumsum()
-        grown = counted + (sum(self.filled)[self.sector] - earlier) * gaps / (gaps[-1] or 1)
+        grown = counted + (self.filled[:, self.sector].sum() - earlier) * gaps / (gaps[-1] or 1)
         joined = (self.counted[self.sector] - counted[-1]) * counted / (counted[-1] or 1)
         damage = self.weld.initial_damage + earlier + grown + joined
         return pl.DataFrame({"time": dates, "damage": damage, "damage_counted": counted + joined})
@@ -320,9 +323,29 @@ class Life:
                 yield end, 0.0
                 continue
             within, across = (one.where(one.month < end.timestamp() / DAY_S) for one in self.projection.cycles)
-            span = replace(self.span, until=end, changed=None)
+            span = replace(self.span, until=end)
             then = Projection(self._days.before(end), (within, across), self.weld, span)
             yield end, factor * (initial + float((damage + then.filled(WITHIN) + then.filled(ACROSS)).max()))
+
+    @cached_property
+    def _counted_spectra(self) -> Floats:
+        spectra, rows = np.zeros((len(PARTS), len(self._phases), _SECTORS, BINS)), self.sums.month_cycles
+        at = (
+            rows["source"].replace_strict(PARTS, range(len(PARTS))).to_numpy(),
+            rows["phase"].to_numpy(),
+            SECTORS_DEG.searchsorted(rows["sector_deg"].to_numpy()),
+            np.rint((np.log(rows["range_knm"].to_numpy()) - LOG_FIRST) / STEP).astype(int),
+        )
+        np.add.at(spectra, at, rows["cycles"].to_numpy())
+        return spectra
+
+    def _load_ratios(self, depths_m: Sequence[float]) -> Floats:
+        """The long-term DEL with each depth of scour, over that with the first."""
+        assert self._scour is not None
+        damage = self.projection.rates[WITHIN].mean_damage(self.projection.climate.year)
+        heavy = np.flatnonzero(damage >= 1e-3 * damage.max())
+        dels = np.array([self._scour.dels(classes.typical_conditions(heavy), depth_m) for depth_m in depths_m])
+        return np.asarray(np.average((dels / dels[0]) ** 4, axis=1, weights=damage[heavy] + 1e-300) ** 0.25)
 
     @property
     def _protected_until(self) -> float:

@@ -35,13 +35,10 @@ def limits_of(sums: pl.DataFrame, projection: Projection, enough_days: float) ->
             else f"{without_scada_s / DAY_S:.1f} days"
         )
         limits.append(f"SCADA is missing for {amount}; the range allows that the turbine idled throughout.")
-    if changed := projection.span.changed:
-        growth = projection.future_factor / projection.earlier_factor
+    if (growth := projection.future_factor / projection.earlier_factor) != 1:
         limits.append(
-            f"The structure changed on {changed}. In like conditions damage has since grown {growth:.2f} times as "
-            "fast, and the years left follow that."
-            if growth != 1
-            else f"The structure changed on {changed}, and too little is known to tell what that does to the rate."
+            f"The beam model has followed a scour hole, with which damage grows {growth:.2f} times as fast; the "
+            "years left are those of the scoured structure."
         )
     for seconds, words in (
         (covered_s - float(sums["oriented_s"].sum()), "Yaw is unknown for {}; the worst sector is taken there."),

@@ -92,7 +92,13 @@ def chain_of(records: pl.DataFrame, ranges_knm: Floats, follows: NDArray[np.bool
     has_thrust = np.isfinite(thrust[:, 0])
     has_own = np.bincount(own.record[np.isfinite(values)], minlength=count) > 0
     has_own &= is_oriented | ~(has_north & has_thrust)  # a residue without north cannot lie on a thrust with it
-    means = _means(records, Points(values, own.record, own.sector))
+    lowest, highest = _extremes(Points(values, own.record, own.sector), count)
+    means = _means(records["means_knm"], (lowest + highest) / 2)
+    before, after = _neighbours(thrust, follows)
+    # A start or a stop spans its neighbours' levels, wherever its own mean lies.
+    ranges = np.where(has_own[:, None], highest - lowest, ranges_knm)
+    is_step = (np.abs(after - before) > ranges / 2) & (np.abs(after - before) < 1.2 * ranges)
+    middles = np.where(is_step, (before + after) / 2, thrust)
 
     kinds = records.select(pl.format("{} {} {} {}", "source", "oriented", "true_mean", "one_way")).to_series()
     is_true = records["true_mean"].fill_null(False).to_numpy() & has_own
@@ -104,8 +110,11 @@ def chain_of(records: pl.DataFrame, ranges_knm: Floats, follows: NDArray[np.bool
     unanchored = np.where(is_true[:, None], 0.0, -means)
     shifts = np.where(anchors[:, None] > 0, offsets[run] / np.maximum(anchors, 1)[:, None], unanchored)
 
+    is_alone = is_step & (np.bincount(run)[run] == 1)[:, None]
+    shifts = np.where(is_alone, middles - (lowest + highest) / 2, shifts)
+
     kept, made = has_own[own.record], np.flatnonzero(has_thrust & ~has_own)
-    typical = _typical_residues(np.where(has_thrust[:, None], thrust, np.nan), ranges_knm, follows)[made]
+    typical = middles[made, :, None] + np.where(before > after, ranges, -ranges)[made, :, None] * _TYPICAL_RESIDUE
     points = Points(
         np.concatenate([(values + shifts[own.record, own.sector])[kept], typical.ravel()]),
         np.concatenate([own.record[kept], np.repeat(made, _SECTORS * len(_TYPICAL_RESIDUE))]),
@@ -121,28 +130,29 @@ def chain_of(records: pl.DataFrame, ranges_knm: Floats, follows: NDArray[np.bool
     return Chain(points, kinds, stretch, is_alike & is_true)
 
 
-def _means(records: pl.DataFrame, residues: Points) -> Floats:
+def _extremes(residues: Points, records: int) -> Floats:
+    """The lowest and highest point of each record and sector; NaN where there is none."""
+    ends = np.full((2, records * _SECTORS), np.nan)
+    if len(residues.values):
+        piece = residues.record * _SECTORS + residues.sector
+        starts = np.flatnonzero(np.diff(piece, prepend=-1))
+        ends[:, piece[starts]] = [extreme.reduceat(residues.values, starts) for extreme in (np.fmin, np.fmax)]
+    return ends.reshape(2, records, _SECTORS)
+
+
+def _means(stored: pl.Series, middles: Floats) -> Floats:
     """Each record's mean by sector: as stored, or else the middle of its residue."""
-    ends = np.full((2, len(records), _SECTORS), np.nan)
-    stored = records["means_knm"]
-    lacks = stored.is_null().to_numpy()[residues.record]
-    for extreme, end in zip((np.fmin, np.fmax), ends, strict=True):
-        extreme.at(end, (residues.record[lacks], residues.sector[lacks]), residues.values[lacks])
-    means = np.nan_to_num(ends.mean(axis=0))
+    means = np.nan_to_num(middles)
     if stored.count():
         north_east = stored.drop_nulls().explode().to_numpy().reshape(-1, 2)
         means[stored.is_not_null().to_numpy()] = north_east @ cosines(np.array([0.0, 90.0]))
     return means
 
 
-def _typical_residues(levels: Floats, ranges: Floats, follows: NDArray[np.bool_]) -> Floats:
-    """Shape (records, sectors, points). A start or stop lies between its neighbours' levels, not about its mean."""
+def _neighbours(levels: Floats, follows: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    """The levels of the records before and after; a record's own where there is none."""
     before = np.where(follows[:, None], np.roll(levels, 1, axis=0), levels)
-    after = np.where(np.roll(follows, -1)[:, None], np.roll(levels, -1, axis=0), levels)
-    low, high = np.fmin(levels, np.fmin(before, after)), np.fmax(levels, np.fmax(before, after))
-    middle = np.where(high - low < ranges, np.clip(levels, high - ranges / 2, low + ranges / 2), levels)
-    falling = np.where(before > after, 1.0, -1.0)
-    return np.asarray(middle[..., None] + (falling * ranges)[..., None] * _TYPICAL_RESIDUE)
+    return before, np.where(np.roll(follows, -1)[:, None], np.roll(levels, -1, axis=0), levels)
 
 
 def join(points: Points, stretch: Integers, group: Integers, groups: int) -> tuple[Floats, tuple[Floats, ...]]:

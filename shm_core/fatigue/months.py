@@ -152,8 +152,8 @@ def _count_within(
         own, group = np.unique(kind[at], return_inverse=True)
         sums[own] += _add_up(counts, group, len(own))
     errors = records.select(
-        low=pl.col("low") * pl.col("del_down") ** slope,
-        high=pl.col("high") * pl.col("del_up") ** slope,
+        low=pl.col("low") * pl.col("del_down") ** pl.Series(slope),
+        high=pl.col("high") * pl.col("del_up") ** pl.Series(slope),
         scatter=pl.col("del_scatter") * slope,
         worst=worst,
     )

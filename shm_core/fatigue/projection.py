@@ -1,6 +1,7 @@
 """One hot spot's damage up to some time, and in a long-term year, with the ranges of both."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
 from functools import cached_property
@@ -27,15 +28,11 @@ _EARLIER_IDLING = 0.1  # the share of the years before the first record that the
 
 @dataclass(frozen=True)
 class Span:
-    """Service began at `since`, the records at `first`, and both end at `until`.
-
-    `changed` is the latest day from which the structure is another.
-    """
+    """Service began at `since`, the records at `first`, and both end at `until`."""
 
     since: datetime
     first: datetime
     until: datetime
-    changed: date | None = None
 
 
 @dataclass(frozen=True)
@@ -60,8 +57,18 @@ class Projection:
         self.cycles, self.weld, self.span = cycles, weld, span
         self.climate = Climate(days, cycles[WITHIN].time)
         self.rates = tuple(ClassRates(one, self.climate, grows=part == WITHIN) for part, one in enumerate(cycles))
-        change = span.changed and self.rates[WITHIN].change_since((span.changed - date(1970, 1, 1)).days)
-        self.earlier_factor, self.future_factor = change or (1.0, 1.0)
+        self.earlier_factor = self.future_factor = 1.0
+
+    def follow(self, days: Sequence[date], damage_ratios: Floats) -> None:
+        """Allow for a structure that changed on some days, so that the class rates are a mix of its states.
+
+        `damage_ratios` says what like conditions do before the first of those days, and from each on.
+        """
+        cycles = self.cycles[WITHIN]
+        state = np.searchsorted(np.array(days, "datetime64[D]").astype(int), cycles.days, side="right")
+        if cycles.day_damage.any():
+            mean = np.average(1 / damage_ratios[state], weights=cycles.day_damage)
+            self.earlier_factor, self.future_factor = float(mean * damage_ratios[0]), float(mean * damage_ratios[-1])
 
     @cached_property
     def gaps(self) -> list[Gap]:

@@ -27,7 +27,9 @@ class Cycles:
 
 
 def count_cycles(signal: ArrayLike) -> Cycles:
-    """Count the cycles of a signal of shape (samples,). No cycle spans a sample that is not finite."""
+    """Count the cycles of a signal of shape (samples,). No cycle spans a sample that is masked or not finite."""
+    if isinstance(signal, np.ma.MaskedArray):
+        signal = signal.astype(np.float64).filled(np.nan)
     samples = np.ascontiguousarray(signal, dtype=np.float64)
     if samples.ndim != 1:
         raise ValueError(f"the signal must have one dimension, not the shape {samples.shape}")
@@ -40,7 +42,7 @@ def join_residues(residues: Iterable[Floats]) -> Cycles:
 
     These cycles and the records' full cycles are together the cycles of the uncut signal.
     """
-    return count_cycles(np.concatenate([np.empty(0), *residues]))
+    return count_cycles(np.ma.concatenate([np.empty(0), *residues]))
 
 
 def equivalent_load(cycles: Cycles, *, slope: float, equivalent_cycles: float) -> float:

@@ -18,7 +18,7 @@ _PARTS = {
     "virtual": "Virtual sensing",
     "scada": "SCADA estimate",
     "slow": "Low-frequency cycles",
-    "filled": "Filled in",
+    "filled": "Gaps and earlier years",
     "initial": "Initial",
 }
 
@@ -71,7 +71,7 @@ def headline(one: HotSpotView) -> dict[str, str]:
     }
     if life["reliability_index"] is not None:
         facts["Annual reliability index"] = f"{life['reliability_index']:.1f}"
-        facts[f"Below {life['reliability_target']:g}"] = reliability_words(life)
+        facts[f"Index below {life['reliability_target']:g}"] = reliability_words(life)
     if life["design_damage_so_far"]:
         facts["Damage against design"] = percent(life["damage"] / life["design_damage_so_far"])
     return facts
@@ -83,7 +83,7 @@ def outlook(one: HotSpotView) -> list[Block]:
         return []
     return [
         Chart(
-            figures.projection(one.life, one.spot and one.spot.protection_ends),
+            figures.projection(one.life, one.spot.protection_ends if one.spot else None),
             f"At {one.name}, with the {factor_words(one.life)}, if climate and operation stay as they have been.",
         ),
         Chart(

@@ -97,12 +97,12 @@ def source_of(name: str) -> str:
         return (
             "EN 1993-1-9:2005, section 7.1. The constants follow from the detail category, with slopes 3 and 5, the "
             "knee at 5e6 cycles and the cut-off at 1e8, as Altair's HyperLife manual states them. Not confirmed: the "
-            "size effect (t / 25 mm)^0.2 of transverse butt welds. The standard itself was not at hand."
+            "size effect (t / 25 mm)^0.2 of transverse butt welds. None was checked against the standard itself."
         )
     if name.startswith("DNV-2016"):
         return (
             "DNV-RP-C203, April 2016, tables 2-1, 2-2 and 2-4, from public transcriptions that agree with each "
-            "other. The standard itself was not at hand."
+            "other. None was checked against the standard itself."
         )
     source = (
         "DNV-RP-C203, October 2024, tables 2-1, 2-2 and 2-4, as NREL's pCrunch transcribes them. Not confirmed: the "
@@ -113,4 +113,4 @@ def source_of(name: str) -> str:
             " Nor is log a2: its branches meet at 1e7 cycles where the transcription states 5e6, so it is probably "
             "the value of 2016, which gives the shorter life."
         )
-    return source + " The standard itself was not at hand."
+    return source + " None was checked against the standard itself."

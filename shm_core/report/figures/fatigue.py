@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from shm_core.fatigue import Cycles
-from shm_core.report.charts import BLUE, GREY, ORANGE, PALETTE, VERMILION, Figure, figure, text, thin
+from shm_core.report.charts import BLUE, GREY, ORANGE, PALETTE, SKY, VERMILION, Figure, figure, text, thin
 
 
 def cycle_diagram(name: str, cycles: Cycles, unit: str | None = None) -> Figure:
@@ -71,7 +71,7 @@ def projection(life: Mapping[str, Any], protection_ends: date | None = None) -> 
 
     def ahead(end: str, name: str, dash: str, **more: object) -> dict[str, object]:
         used = scale * (life[f"damage{end}"] + growth * life[f"damage_per_year{end}"])
-        return _line([now, bend, last], used, name, BLUE, dash) | more
+        return _line([now, bend, last], used, name, SKY if end else BLUE, dash) | more
 
     highest = scale * (life["damage_high"] + growth[-1] * life["damage_per_year_high"])
     top = min(max(highest, 1e-9), max(150, 120 * life["life_used"]))

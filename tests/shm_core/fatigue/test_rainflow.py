@@ -86,3 +86,8 @@ def test_a_details_stress_takes_the_scf_and_the_thickness():
     assert thick.section_modulus_m3 == pytest.approx(np.pi * 2.97**3 * 0.06 / 3, rel=1e-3)
     assert thick.mpa_per_knm * thick.section_modulus_m3 == pytest.approx(1.3e-3 * (60 / 25) ** 0.2)
     assert thin.mpa_per_knm * thin.section_modulus_m3 == pytest.approx(1.3e-3)
+
+
+def test_a_masked_sample_is_a_gap():
+    masked = count_cycles(np.ma.array([0, 1, 99, -1, 0], mask=[0, 0, 1, 0, 0]))
+    assert (masked.ranges.tolist(), masked.gaps) == ([1, 1], 1)
