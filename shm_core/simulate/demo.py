@@ -21,18 +21,22 @@ from shm_core.simulate import fleet
 from shm_core.simulate.environment import RECORDS_PER_DAY, simulate_weather
 from shm_core.simulate.history import MODES, simulate_modes
 from shm_core.simulate.operation import Plant
-from shm_core.simulate.story import DEMO, FAILING_CHANNEL, SMALL, START, Story, day_of
+from shm_core.simulate.story import DEMO, FAILING_CHANNEL, SMALL, START, Position, Story, day_of
+from shm_core.site.model import Turbine
 from shm_core.store.files import fingerprint
 from shm_core.structure import Adjustment, microstrain_per_knm
 
 __all__ = ["DEMO", "SMALL", "Story", "write_demo"]
 
 _MARKER = ".windshm-demo"
-_FOLDERS = ("scada", "weather", "modes", "signals")
+_FOLDERS = ("scada", "weather", "modes", "signals", "positions")
 _STRESS_RELIEF = 0.5  # a cone-shaped hole lies between a narrow one and a lowered bed
 _NOISE = {"acceleration": 3e-4, "strain": 0.3}
-# Quantity, unit, elevation and heading.
-_SENSORS = {
+_PLACE = ("latitude_deg", "longitude_deg", "water_depth_m", "pile_embedded_m", "pile_diameter_m", "pile_wall_m")
+_WELD = {"depth_m": 4, "design_fatigue_factor": 3, "initial_damage": 0.02, "design_damage": 0.3}
+_Sensor = tuple[str, str, int, int | str]  # quantity, unit, elevation, and a heading or a direction of the nacelle
+_NACELLE: dict[str, _Sensor] = {f"nacelle_{one.lower()}": ("acceleration", "m/s2", 104, one) for one in ("FA", "SS")}
+_SENSORS: dict[str, _Sensor] = {
     f"acc_{level}_{axis}": ("acceleration", "m/s2", elevation_m, heading_deg)
     for level, elevation_m in (("top", 102), ("mid", 62), ("low", 19))
     for axis, heading_deg in (("north", 0), ("east", 90))
@@ -87,17 +91,26 @@ def write_demo(folder: str | PathLike[str], story: Story = DEMO) -> Path:
 def _write_inputs(folder: Path, story: Story) -> None:
     weather = simulate_weather(START, story.days, story.seed)
     _write_csv(weather, _BUOY_TAGS, folder / "weather" / "buoy.csv")
-    plant_with = functools.cache(lambda scour_m: fleet.plant(Adjustment(scour_m=scour_m, stress_relief=_STRESS_RELIEF)))
+    _write_positions(folder, story)
     step = RECORDS_PER_DAY // story.records_a_day
     for number, turbine in enumerate(story.turbines):
         seed = 100 * story.seed + number
         conditions = fleet.turbine_conditions(weather, seed)
         _write_csv(conditions, _SCADA_TAGS, folder / "scada" / f"{turbine}.csv")
-        plants = [plant_with(story.scour_on(turbine, day)) for day in range(story.days)]
-        recorded = range(step // 2, len(conditions), step) if turbine in story.instrumented else range(0)
+        sensors = (
+            _SENSORS if turbine in story.instrumented else _NACELLE if turbine in story.with_nacelle_sensor else {}
+        )
+        if not sensors and turbine not in story.with_modes:
+            continue
+        depths_m = [story.scour_on(turbine, day) for day in range(story.days)]
+        by_depth = {depth_m: _plant(story.placed.get(turbine), depth_m) for depth_m in set(depths_m)}
+        plants = [by_depth[depth_m] for depth_m in depths_m]
+        recorded = (
+            range(step // 2, len(conditions), step if sensors is _SENSORS else RECORDS_PER_DAY) if sensors else ()
+        )
         for row in recorded:
             day, record = row // RECORDS_PER_DAY, conditions.row(row, named=True)
-            samples = _signals(plants[day], record, [seed, row], failed=story.has_failed(turbine, day))
+            samples = _signals(plants[day], sensors, record, [seed, row], failed=story.has_failed(turbine, day))
             name = f"{turbine}_{record['time']:%Y%m%d_%H%M%S}.parquet"
             _write(samples.write_parquet, folder / "signals" / turbine / name)
         if turbine in story.with_modes:
@@ -105,17 +118,32 @@ def _write_inputs(folder: Path, story: Story) -> None:
             _write(modes.sort("time", maintain_order=True).write_parquet, folder / "modes" / f"{turbine}.parquet")
 
 
-def _signals(plant: Plant, record: Mapping[str, Any], seed: list[int], *, failed: bool) -> pl.DataFrame:
-    """One record as the tower's sensors read it."""
+def _plant(position: Position | None, scour_m: float) -> Plant:
+    adjustment = Adjustment(soil=position.soil if position else 1.0, scour_m=scour_m, stress_relief=_STRESS_RELIEF)
+    return fleet.plant(adjustment, position=position and Turbine(**{key: getattr(position, key) for key in _PLACE}))
+
+
+def _write_positions(folder: Path, story: Story) -> None:
+    if story.placed:
+        table = pl.DataFrame([asdict(one) for one in story.placed.values()])
+        _write(table.select("turbine", *_PLACE).write_csv, folder / "positions" / "foundations.csv")
+        welds = table.select("turbine", pl.lit("below_mudline").alias("hot_spot"), "scf", **_WELD)
+        _write(welds.write_csv, folder / "positions" / "welds.csv")
+
+
+def _signals(
+    plant: Plant, sensors: Mapping[str, _Sensor], record: Mapping[str, Any], seed: list[int], *, failed: bool
+) -> pl.DataFrame:
+    """One record as the sensors read it."""
     response, rng = plant.respond(record, seed), np.random.default_rng([*seed, 1])
     acceleration, moment = functools.cache(response.acceleration), functools.cache(response.moment)
     offsets = (np.arange(plant.samples) * 1e6 / plant.rate_hz).astype("timedelta64[us]")
     start = np.datetime64(record["time"].replace(tzinfo=None), "us")
     columns = [pl.Series("time", start + offsets).dt.replace_time_zone("UTC")]
-    for name, (quantity, _, elevation_m, heading_deg) in _SENSORS.items():
+    for name, (quantity, _, elevation_m, axis) in sensors.items():
         values = rng.normal(0, _NOISE[quantity], plant.samples)
         for direction, pointing_deg in nacelle_headings(record["yaw_deg"]).items():
-            share = np.cos(np.radians(heading_deg - pointing_deg))
+            share = float(axis == direction) if isinstance(axis, str) else np.cos(np.radians(axis - pointing_deg))
             if quantity == "strain":
                 values += share * moment(direction, elevation_m) * microstrain_per_knm(plant.structure, elevation_m)
             elif not (failed and name == FAILING_CHANNEL):
@@ -158,4 +186,5 @@ def _site_text(story: Story) -> str:
         baseline_end=day_of(story.baseline_days - 1),
         design=fleet.design_text(),
         sensors=_SENSORS,
+        nacelle=_NACELLE,
     )

@@ -12,7 +12,7 @@ from shm_core.fatigue.damage import Detail
 from shm_core.simulate.environment import simulate_scada
 from shm_core.simulate.operation import Plant
 from shm_core.site.fatigue import FatigueSettings
-from shm_core.site.model import TurbineType
+from shm_core.site.model import Turbine, TurbineType
 from shm_core.site.quantities import QUANTITIES
 from shm_core.structure import Adjustment
 
@@ -29,9 +29,9 @@ def design() -> TurbineType:
     return TurbineType(**tomllib.loads(design_text())["turbine_types"]["mw8"])
 
 
-def plant(adjustment: Adjustment | None = None, rate_hz: float = 10.0) -> Plant:
-    """A turbine of that type."""
-    structure = design().structure
+def plant(adjustment: Adjustment | None = None, rate_hz: float = 10.0, position: Turbine | None = None) -> Plant:
+    """A turbine of that type, on the type's foundation or on that of a position."""
+    structure = (position or Turbine()).design(design()).structure
     assert structure is not None
     return Plant(structure, adjustment=adjustment, rate_hz=rate_hz)
 

@@ -17,7 +17,9 @@ def test_the_site_file_tells_the_story(tmp_path):
     site = load_site(write_demo(tmp_path, replace(DEMO, days=1)))
     assert site.description == DEMO.description
     assert all(words in site.description for words in ("simulated", "T01: 1.5 m of scour", "T02: the accelerometer"))
-    assert [len(site.sources_of(name, "signals", "modes")) for name in site.turbines] == [2, 2, 1, 1, 0, 0]
+    assert [len(site.sources_of(name, "signals", "modes")) for name in site.turbines] == [2, 2, 1, 2, 0, 0]
+    assert [site.type_of(name).structure.bed_m for name in site.turbines] == [-28, -24, -21, -30, -37, -17]
+    assert site.type_of("T05").hot_spots["below_mudline"].elevation_m == -41
 
 
 def test_a_folder_of_other_files_is_refused_and_its_own_keeps_changes(tmp_path):
