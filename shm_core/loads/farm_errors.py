@@ -52,7 +52,7 @@ def residuals_by_regime(
     for regime in REGIMES:
         rows = np.flatnonzero(regimes == regime)
         own, share = of(rows) if len(rows) else pooled, len(rows) / (len(rows) + _POOLED_RECORDS)
-        median, summing = (share * own[at] + (1 - share) * pooled[at] for at in (0, 1))
+        median, summing = share * np.array(own[:2]) + (1 - share) * np.array(pooled[:2])
         scatter = max(math.sqrt(share * own[2] ** 2 + (1 - share) * (1.5 * pooled[2]) ** 2), 1e-3)
         level = scatter / math.sqrt(sharing_records(slopes[0] * predicted[rows, 0]) + 1)
         found[regime] = Residuals(median.tolist(), summing.tolist(), scatter, level)

@@ -30,6 +30,7 @@ STORM, NO_LEADER = "storm", "no_leader"
 _BEYOND = 1.1  # times the leaders' strongest wind or highest sea
 _UNLEARNT = 0.06  # the error of log DEL that physics alone adds, beside half of its scatter on the leaders
 _OTHER_HOT_SPOT = 0.06
+_LONE_SENSOR = 0.12  # one level of sensors cannot tell a running rotor's thrust from its moment
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,6 @@ class FarmModel:
             physics_error(self.physics, self.root, place, soil_spread, direction, drivers, found.mean[:, 0]) ** 2
             + weather_error(drivers, physical.wave_share) ** 2
             + transfer_error(self.left_out) ** 2
-            + self.leader_error**2
             + self.borrowed * _OTHER_HOT_SPOT**2
         )
         factor = np.ones(len(records))
@@ -165,28 +165,31 @@ class FarmModel:
             found,
             median=found.median * factor[:, None],
             mean=found.mean * factor[:, None],
-            systematic=np.hypot(found.systematic, carried),
+            systematic=np.sqrt(found.systematic**2 + carried**2 + self.leader_error**2),
         )
 
     def _corrected(self, place: Place, records: Records, carried: Floats, own: Sensed) -> tuple[Floats, Floats]:
         """The factor on each DEL and its new error, from the two estimates weighed by their errors.
 
-        Sensors that miss the slow load correct only the part that they see.
+        The leaders' own error is not weighed, since virtual sensing has it at every turbine alike. Sensors that miss the slow load correct only the part that they see.
         """
         slope, direction = self.physics.slopes[0], self.baseline.direction
         expected = self.expected(place, own.records, own.band_low_hz)
         logs = np.log(expected.mean[:, 0])
         apart = -accumulated_error(logs, np.log(own.dels_knm[:, 0]), slope)
-        variance = own.systematic**2 + np.mean(expected.scatter**2) / sharing_records(slope * logs)
+        stands = own.records.drivers.regimes[0] == STANDSTILL
+        error = own.systematic if own.is_leader or stands else max(own.systematic, _LONE_SENSOR)
+        variance = error**2 + np.mean(expected.scatter**2) / sharing_records(slope * logs)
         seen = np.ones(len(records))
         if band_low_hz := float(np.median(own.band_low_hz)):
             part, whole = (self.physics.at(place, direction, records.drivers, one) for one in (band_low_hz, 0.0))
             seen = (part.dels_knm[:, 0] / whole.dels_knm[:, 0]) ** 2
         seen = np.where(records.drivers.regimes == START_OR_STOP, seen / 2, seen)
         weight = carried**2 / (carried**2 + variance)
-        # The leaders' DELs and its own come by the same method, whose error no weighing removes.
-        left = np.maximum(carried * np.sqrt(1 - weight * seen**2), min(own.systematic, self.leader_error))
-        if abs(apart) > 2 * math.sqrt(np.mean(carried**2) + variance):  # one of the two is wrong, and either may be
+        left = carried * np.sqrt(1 - weight * seen**2)
+        if abs(apart) > 2 * math.sqrt(
+            np.mean(carried**2) + variance + self.leader_error**2
+        ):  # one of the two is wrong, and either may be
             left = np.hypot(left, np.maximum(weight, 1 - weight) * seen * apart / NORMAL_END)
         return np.sqrt(1 + seen * np.expm1(2 * weight * apart)), left
 

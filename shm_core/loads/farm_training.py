@@ -22,6 +22,7 @@ from shm_core.loads.response import Place
 from shm_core.loads.scores import paper_scores
 from shm_core.loads.soil_prior import prior_tuning
 from shm_core.loads.training import Progress, Training, train
+from shm_core.structure.beam import DIRECTIONS
 from shm_core.structure.tuning import Tuning
 
 PHYSICS = "physics"
@@ -100,6 +101,24 @@ class _Pool:
         return examples_from(self.table, self.targets, ignored=seasonal(self.table.columns))
 
 
+@dataclass(frozen=True)
+class _Fold:
+    """The loads that the `seen` leaders show, and the others on the beams that they would have without sensors."""
+
+    physics: Physics
+    seen: Sequence[Leader]
+    unseen: Sequence[Leader]
+
+
+@dataclass(frozen=True)
+class _Trial:
+    """A left-out leader's log DELs: as they were, by physics, and with the champion's learners."""
+
+    actual: Floats
+    physical: Floats
+    learnt: Floats
+
+
 def train_farm(
     physics: Physics,
     leaders: Sequence[Leader],
@@ -112,31 +131,28 @@ def train_farm(
     `tunings` are those of all the type's positions that have one, and `columns` those of `conditions` that may be
     features.
     """
-    counts = {
-        one: sum(len(leader.sensed[one].records) for leader in leaders if one in leader.sensed) for one in ("FA", "SS")
-    }
+    counts = {direction: _count(leaders, direction) for direction in DIRECTIONS}
     if max(counts.values()) < FEWEST_ROWS:
         raise CannotLearn(f"{max(counts.values())} records have a DEL and SCADA, and a load model needs {FEWEST_ROWS}")
-    physics, root = _identified(physics, leaders)
+    progress("finding the type's loads")
+    fitted, root = _identified(physics, leaders)
     folds = []
     for number in range(min(len(leaders), _MOST_FOLDS)):
-        unseen, seen = (
-            leaders[number::_MOST_FOLDS],
-            [one for at, one in enumerate(leaders) if at % _MOST_FOLDS != number],
-        )
-        if seen:
-            prior = prior_tuning([one for name, one in tunings.items() if name not in {left.name for left in unseen}])
-            blind = [replace(one, place=replace(one.place, adjustment=prior.adjustment)) for one in unseen]
-            folds.append((_identified(physics, seen)[0], seen, blind))
+        unseen = {one.name: one for one in leaders[number::_MOST_FOLDS]}
+        if seen := [one for one in leaders if one.name not in unseen]:
+            others = prior_tuning([one for name, one in tunings.items() if name not in unseen]).adjustment
+            blind = [replace(one, place=replace(one.place, adjustment=others)) for one in unseen.values()]
+            folds.append(_Fold(_identified(physics, seen)[0], seen, blind))
     prior = prior_tuning(list(tunings.values()))
     return {
-        direction: _direction(Baseline(physics, direction, tuple(columns)), root, leaders, folds, prior, progress)
+        direction: _direction(Baseline(fitted, direction, tuple(columns)), root, leaders, folds, prior, progress)
         for direction, count in counts.items()
         if count >= FEWEST_ROWS
     }
 
 
-_Fold = tuple[Physics, Sequence[Leader], Sequence[Leader]]  # the loads of some leaders, those leaders, and the others
+def _count(leaders: Sequence[Leader], direction: str) -> int:
+    return sum(len(one.sensed[direction].records) for one in leaders if direction in one.sensed)
 
 
 def _identified(physics: Physics, leaders: Sequence[Leader]) -> tuple[Physics, Floats]:
@@ -151,16 +167,10 @@ def _direction(
     prior: Tuning,
     progress: Progress,
 ) -> FarmTraining:
+    """Physics is the champion unless a learner beats it on held-out time, and is not clearly worse on other leaders."""
     direction, slopes = baseline.direction, baseline.physics.slopes
     leaders = [leader for leader in leaders if direction in leader.sensed]
-    pool, training = _Pool.of(baseline, leaders), None
-    try:
-        other = replace(baseline, reference=leaders[0].place)
-        if _surprise((whole := _Pool.of(other, leaders)).examples()) < _surprise(pool.examples()):
-            baseline, pool = other, whole
-        training = train(pool.examples(), progress=lambda words: progress(f"{direction}: {words}"))
-    except CannotLearn:  # physics needs no features
-        pass
+    baseline, pool, training = _learners(baseline, leaders, lambda words: progress(f"{direction}: {words}"))
     physical = residuals_by_regime(pool.physical, pool.actual, pool.regimes, slopes)
     held_out = {PHYSICS: pool.physical + np.array([physical[regime].median for regime in pool.regimes])}
     rows = training.examples.rows if training else np.arange(len(pool.actual))
@@ -168,83 +178,81 @@ def _direction(
         held_out[name] = held_out[PHYSICS].copy()
         held_out[name][rows] = predicted + pool.divisor[rows]
     candidates = {name: _scores(pool.actual[:, 0], found[:, 0], slopes[0]) for name, found in held_out.items()}
-
-    abroad = _left_out(baseline, folds, training)
-    champion = training.champion if training else PHYSICS
-    losses = {name: sum(np.abs(one[name] - one[None]).sum() for one in abroad.values()) for name in (champion, PHYSICS)}
-    if (
-        candidates[champion]["loss"] >= candidates[PHYSICS]["loss"]
-        or losses[champion] > _WORSE_ELSEWHERE * losses[PHYSICS]
-    ):
-        champion = PHYSICS
-    learns = training is not None and champion != PHYSICS
-    learnt = (
-        residuals_by_regime(held_out[champion][rows], pool.actual[rows], pool.regimes[rows], slopes)
-        if learns
-        else physical
-    )
-    errors = {name: accumulated_error(one[champion], one[None], slopes[0]) for name, one in abroad.items()}
+    if training and candidates[training.champion]["loss"] >= candidates[PHYSICS]["loss"]:
+        training = None
+    trials = {name: one for fold in folds for name, one in _trials(baseline, fold, training).items()}
+    with_learner = sum(np.abs(one.learnt - one.actual).sum() for one in trials.values())
+    if with_learner > _WORSE_ELSEWHERE * sum(np.abs(one.physical - one.actual).sum() for one in trials.values()):
+        training, trials = None, {name: replace(one, learnt=one.physical) for name, one in trials.items()}
+    champion, learnt = training.champion if training else PHYSICS, physical
+    if training:
+        learnt = residuals_by_regime(held_out[champion][rows], pool.actual[rows], pool.regimes[rows], slopes)
+    errors = {name: accumulated_error(one.learnt, one.actual, slopes[0]) for name, one in trials.items()}
     left_out = {
         name: LeftOut(
-            len(one[None]),
+            len(one.actual),
             100 * math.expm1(errors[name]),
-            _scores(one[None], one[champion], slopes[0])["mean_abs_error_pct"],
+            float(100 * np.abs(np.expm1(one.learnt - one.actual)).mean()),
         )
-        for name, one in abroad.items()
+        for name, one in trials.items()
     }
     drivers = [leader.sensed[direction].records.drivers for leader in leaders]
     model = FarmModel(
-        baseline,
-        root,
-        training.model if training and learns else None,
-        learnt,
-        physical,
-        (max(float(one.wind_ms.max()) for one in drivers), max(float(one.wave_height_m.max()) for one in drivers)),
-        float(np.mean([leader.sensed[direction].systematic for leader in leaders])),
-        errors,
-        prior,
-        leaders[0].place,
+        baseline=baseline,
+        root=root,
+        learner=training.model if training else None,
+        learnt=learnt,
+        physical=physical,
+        strongest=(
+            max(float(one.wind_ms.max()) for one in drivers),
+            max(float(one.wave_height_m.max()) for one in drivers),
+        ),
+        leader_error=float(np.mean([leader.sensed[direction].systematic for leader in leaders])),
+        left_out=errors,
+        prior=prior,
+        first_leader=leaders[0].place,
     )
-    return FarmTraining(
-        model,
-        champion,
-        candidates,
-        left_out,
-        training.examples.left_out if training else {},
-        pool.conditions,
-        *np.exp([pool.actual[:, 0], held_out[champion][:, 0]]),
-    )
+    unused = training.examples.left_out if training else {}
+    actual_knm, held_out_knm = np.exp([pool.actual[:, 0], held_out[champion][:, 0]])
+    return FarmTraining(model, champion, candidates, left_out, unused, pool.conditions, actual_knm, held_out_knm)
 
 
-def _left_out(
-    baseline: Baseline, folds: Sequence[_Fold], training: Training | None
-) -> dict[str, dict[str | None, Floats]]:
-    """For each leader that can be left out, its log DELs by physics, by the champion, and under None as they were."""
-    direction, found = baseline.direction, {}
-    for physics, seen, unseen in folds:
-        seen, fold = [one for one in seen if direction in one.sensed], replace(baseline, physics=physics)
-        if sum(len(one.sensed[direction].records) for one in seen) < FEWEST_ROWS:
-            continue
-        pool, slope = _Pool.of(fold, seen), physics.slopes[0]
-        level = accumulated_error(pool.actual[:, 0], pool.physical[:, 0], slope)
-        learnt = _learnt(pool, training) if training else None
-        for leader in (one for one in unseen if direction in one.sensed):
-            own = _Pool.of(fold, [leader])
-            logs: dict[str | None, Floats] = {None: own.actual[:, 0], PHYSICS: own.physical[:, 0] + level}
-            if training:
-                predicted = learnt(own) if learnt else logs[PHYSICS]
-                logs[training.champion] = np.where(np.isnan(predicted), logs[PHYSICS], predicted)
-            found[leader.name] = logs
-    return found
+def _learners(
+    baseline: Baseline, leaders: Sequence[Leader], progress: Progress
+) -> tuple[Baseline, _Pool, Training | None]:
+    """The learners' contest, on whichever of the two targets is easier to learn. Physics alone needs no features."""
+    pool, other = _Pool.of(baseline, leaders), replace(baseline, reference=leaders[0].place)
+    try:
+        if _surprise((whole := _Pool.of(other, leaders)).examples()) < _surprise(pool.examples()):
+            baseline, pool = other, whole
+        return baseline, pool, train(pool.examples(), progress=progress)
+    except CannotLearn:
+        return baseline, pool, None
 
 
-def _learnt(pool: _Pool, training: Training) -> Callable[[_Pool], Floats] | None:
-    """The champion's learners, trained on this pool alone, as a function that gives log DELs; NaN without features."""
+def _trials(baseline: Baseline, fold: _Fold, training: Training | None) -> dict[str, _Trial]:
+    """The fold's unseen leaders, by physics and learners that come from the seen ones alone."""
+    direction, slope, baseline = baseline.direction, fold.physics.slopes[0], replace(baseline, physics=fold.physics)
+    if _count(fold.seen, direction) < FEWEST_ROWS:
+        return {}
+    pool = _Pool.of(baseline, [one for one in fold.seen if direction in one.sensed])
+    level = accumulated_error(pool.actual[:, 0], pool.physical[:, 0], slope)
+    predict, trials = _retrained(pool, training.members, slope) if training else None, {}
+    for leader in (one for one in fold.unseen if direction in one.sensed):
+        own = _Pool.of(baseline, [leader])
+        physical = own.physical[:, 0] + level
+        learnt = predict(own) if predict else physical
+        trials[leader.name] = _Trial(own.actual[:, 0], physical, np.where(np.isnan(learnt), physical, learnt))
+    return trials
+
+
+def _retrained(pool: _Pool, members: Sequence[str], slope: float) -> Callable[[_Pool], Floats] | None:
+    """These learners, trained on this pool alone, as a function that gives log DELs; NaN without features."""
     try:
         examples = pool.examples()
     except CannotLearn:
         return None
-    committee = train_committee(examples.features, np.log(examples.targets[:, 0]), training.members, logarithmic=True)
+    committee = train_committee(examples.features, np.log(examples.targets[:, 0]), members, logarithmic=True)
 
     def logs(other: _Pool) -> Floats:
         present = feature_columns(other.table)
@@ -254,8 +262,7 @@ def _learnt(pool: _Pool, training: Training) -> Callable[[_Pool], Floats] | None
             found[complete] = committee.predict(committee.scaling.apply(features[complete]))
         return found + other.divisor[:, 0]
 
-    slope, rows = float(pool.targets[0].removeprefix("del_")), examples.rows
-    level = accumulated_error(pool.actual[rows, 0], logs(pool)[rows], slope)
+    level = accumulated_error(pool.actual[examples.rows, 0], logs(pool)[examples.rows], slope)
     return lambda other: logs(other) + level
 
 

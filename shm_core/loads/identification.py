@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
@@ -83,7 +83,7 @@ def identify_loads(physics: Physics, observed: Sequence[Observed]) -> tuple[Phys
         parts = [share * one.weights * 2 * np.arcsinh(one.errors(trial) / one.scatter / 2) for one, share in terms]
         return np.concatenate([*(part.ravel() for part in parts), scaled])
 
-    scaled = np.log(np.divide(*(list(vars(one).values()) for one in (physics.loads, TypeLoads())))) / spreads
+    scaled = np.log(np.divide(astuple(physics.loads), astuple(TypeLoads()))) / spreads
     fit = least_squares(misfits, scaled, bounds=(-5, 5), ftol=2e-3, max_nfev=15)
     variances, axes = np.linalg.eigh(np.linalg.inv(fit.jac.T @ fit.jac))
     return moved(fit.x), spreads[:, None] * axes * np.sqrt(variances)

@@ -79,7 +79,6 @@ class Physical:
 
     dels_knm: Floats  # (records, slopes), at one cycle a second
     wave_share: Floats  # of the variance
-    slow_share: Floats
     acceleration_ms2: Floats  # the standard deviation at the tower top
 
 
@@ -111,16 +110,14 @@ class Physics:
         if direction == "FA" and len(rows := np.flatnonzero(drivers.starts + drivers.stops)):
             powers[rows] += self._transients(response, drivers.take(rows), powers[rows] ** (1 / slopes), band[rows])
         whole = parts.sum(axis=0)
-        return Physical(powers ** (1 / slopes), *(parts[:2, :, 0] / whole[:, 0]), np.sqrt(whole[:, -1]))
+        return Physical(powers ** (1 / slopes), parts[0, :, 0] / whole[:, 0], np.sqrt(whole[:, -1]))
 
     def windowed(self, place: Place, direction: str, drivers: Drivers, window: np.ndarray) -> Floats:
         """The moment's power in one window of a stored spectrum for each record, which has no start or stop."""
-        response, power = self._response(place, direction), np.zeros(len(window))
+        response, power = self._response(place, direction, by_window=True), np.zeros(len(window))
         for runs in (True, False):
             if len(rows := np.flatnonzero((drivers.running > 0.5) == runs)):
-                found = self._integrals(
-                    response, direction, drivers.take(rows), len(BANDS_HZ) + window[rows], runs=runs
-                )
+                found = self._integrals(response, direction, drivers.take(rows), window[rows], runs=runs)
                 power[rows] = found.sum(axis=0)[:, 0]
         return power
 
@@ -142,8 +139,8 @@ class Physics:
         in_step = 2 * np.sqrt(fore_aft * side) / (fore_aft + side)
         return np.asarray(of_sea * in_step * np.sqrt(found[0].wave_share * found[1].wave_share))
 
-    def _response(self, place: Place, direction: str) -> Response:
-        return response_of(place, direction, self.slopes, self.climate.rotor_diameter_m)
+    def _response(self, place: Place, direction: str, *, by_window: bool = False) -> Response:
+        return response_of(place, direction, self.slopes, self.climate, by_window=by_window)
 
     def _integrals(self, response: Response, direction: str, now: Drivers, band: np.ndarray, *, runs: bool) -> Floats:
         """Of the sea, of slow gusts and of all else: shape (3, records, outputs)."""

@@ -44,12 +44,12 @@ class Sensed:
     band_low_hz: Floats
     spectra: Floats  # (records, windows); NaN where none was stored
     systematic: float  # the standard deviation of log DEL that its sensors and its beam model leave
+    is_leader: bool
 
     def take(self, rows: np.ndarray) -> "Sensed":
         """Some of its records, by number."""
-        return Sensed(
-            self.records.take(rows), self.dels_knm[rows], self.band_low_hz[rows], self.spectra[rows], self.systematic
-        )
+        arrays = self.dels_knm[rows], self.band_low_hz[rows], self.spectra[rows]
+        return Sensed(self.records.take(rows), *arrays, self.systematic, self.is_leader)
 
 
 def place_of(site: Site, turbine: str, hot_spot: str, tuning: Tuning) -> Place:

@@ -14,6 +14,7 @@ from scipy import special
 
 from shm_core.conditions.thrust import Floats
 from shm_core.fatigue.spectra import windows
+from shm_core.loads.drivers import Climate
 from shm_core.site.quantities import GRAVITY_MS2
 from shm_core.site.structure import Structure
 from shm_core.structure import Adjustment, Beam, build_beam
@@ -21,7 +22,7 @@ from shm_core.structure.elements import WATER_DENSITY_KG_M3
 
 BANDS_HZ = np.array([0.0, 0.02, 0.05, 0.08, 0.12, 0.2])  # lower edges of the DELs that can be compared
 _DAMPINGS = np.geomspace(0.002, 0.3, 21)
-_WINDS_MS, _SPEEDS_RPM, _PERIODS_S = np.geomspace(1, 60, 16), np.geomspace(2, 40, 240), np.geomspace(1.5, 25, 72)
+_WINDS_MS, _PERIODS_S = np.geomspace(1, 60, 16), np.geomspace(1.5, 25, 72)
 _LOWEST_HZ, _HIGHEST_HZ = 1 / 900, 4.0
 _MODES = 8
 _KAIMAL_LENGTH_M = 340.2  # of IEC 61400-1
@@ -47,9 +48,7 @@ class Table:
     logs: Floats
 
     def at(self, driver: Floats, damping: Floats, band: np.ndarray) -> Floats:
-        """The integrals of each record, shape (records, outputs). `band` indexes `BANDS_HZ`, and after those the
-        windows of a stored spectrum, which hold for the first output.
-        """
+        """The integrals of each record, shape (records, outputs). `band` is an index."""
         (row, down), (column, across) = _cell(self.drivers, driver), _cell(_DAMPINGS, damping)
         lower = self.logs[band, row, column] * (1 - across) + self.logs[band, row, column + 1] * across
         upper = self.logs[band, row + 1, column] * (1 - across) + self.logs[band, row + 1, column + 1] * across
@@ -69,10 +68,13 @@ class Response:
     damping_per_kns_m: float  # what a dashpot at the hub adds to it
 
 
-@functools.lru_cache(maxsize=8)
-def response_of(place: Place, direction: str, slopes: tuple[float, ...], rotor_diameter_m: float) -> Response:
-    """The tables of a place in `FA` or `SS`."""
-    structure = place.structure
+@functools.lru_cache(maxsize=32)
+def response_of(
+    place: Place, direction: str, slopes: tuple[float, ...], climate: Climate, *, by_window: bool
+) -> Response:
+    """The tables of a place in `FA` or `SS`. Their bands are `BANDS_HZ`, or the windows of a stored spectrum."""
+    structure, (lowest_rpm, rated_rpm) = place.structure, climate.rotor_speed_rpm
+    speeds_rpm = np.geomspace(0.8 * lowest_rpm, 1.1 * rated_rpm, 64)
     beam = build_beam(structure, direction, place.adjustment, modes=_MODES, element_m=2.0)
     lines_hz = _lines_hz(beam)
     omega, natural = 2 * np.pi * lines_hz, 2 * np.pi * beam.frequencies_hz
@@ -86,7 +88,7 @@ def response_of(place: Place, direction: str, slopes: tuple[float, ...], rotor_d
     rows = np.array([beam.moment(place.elevation_m), beam.displacement(structure.top_m), beam.tilt(structure.top_m)])
     static, modal = beam.deflection(rows.T).T, rows @ beam.shapes
     passed = lines_hz**12 / (lines_hz**12 + BANDS_HZ[:, None] ** 12)
-    weights = np.gradient(lines_hz) * np.concatenate([passed**2, windows(lines_hz) / lines_hz ** (2 / slopes[0])])
+    weights = np.gradient(lines_hz) * (windows(lines_hz) / lines_hz ** (2 / slopes[0]) if by_window else passed**2)
 
     def gains(load: np.ndarray) -> Floats:
         """For nodal loads (freedoms, lines), what multiplies their spectrum: (lines, dampings, outputs)."""
@@ -103,24 +105,24 @@ def response_of(place: Place, direction: str, slopes: tuple[float, ...], rotor_d
     waves = gains(_wave_forces(beam, omega))
     time_s = _KAIMAL_LENGTH_M / _WINDS_MS[:, None]
     kaimal = 4 * time_s / (1 + 6 * lines_hz * time_s) ** (5 / 3)
-    felt = kaimal / (1 + (lines_hz * rotor_diameter_m / _WINDS_MS[:, None]) ** (4 / 3))  # small eddies cancel
+    felt = kaimal / (1 + (lines_hz * climate.rotor_diameter_m / _WINDS_MS[:, None]) ** (4 / 3))  # small eddies cancel
     slow = 1 / (1 + (lines_hz / _CONTROL_HZ) ** 2)
     tables = {
         "slow_force": table(_WINDS_MS, felt * slow, force),
         "fast_force": table(_WINDS_MS, felt * (1 - slow), force),
         "slow_moment": table(_WINDS_MS, felt * slow, moment),
         "eddy_moment": table(_WINDS_MS, kaimal / (1 + lines_hz**2), moment),
-        "imbalance": table(_SPEEDS_RPM, _line(lines_hz, _SPEEDS_RPM / 60, 0.07), force),
+        "imbalance": table(speeds_rpm, _line(lines_hz, speeds_rpm / 60, 0.07), force),
         "broad_sea": table(_PERIODS_S, _jonswap(lines_hz, 1.0), waves),
         "peaked_sea": table(_PERIODS_S, _jonswap(lines_hz, 5.0), waves),
     }
     for group, orders in ORDERS.items():
         for kind, width in _LINE_WIDTHS.items():
             lines = np.sum(
-                [(group / one) ** 4 * _line(lines_hz, one * _SPEEDS_RPM / 60, width) for one in orders], axis=0
+                [(group / one) ** 4 * _line(lines_hz, one * speeds_rpm / 60, width) for one in orders], axis=0
             )
-            tables[f"{kind}_{group}p_force"] = table(_SPEEDS_RPM, lines, force)
-            tables[f"{kind}_{group}p_moment"] = table(_SPEEDS_RPM, lines, moment)
+            tables[f"{kind}_{group}p_force"] = table(speeds_rpm, lines, force)
+            tables[f"{kind}_{group}p_moment"] = table(speeds_rpm, lines, moment)
     return Response(tables, abs(float(1e3 * static[0] @ hub)), own, float(1e3 * per_dashpot[0]))
 
 

@@ -100,7 +100,7 @@ def training_set(
 
 
 def sensed_from(
-    fatigue: pl.DataFrame, records: Records, slopes: Sequence[float], record_seconds: float
+    fatigue: pl.DataFrame, records: Records, slopes: Sequence[float], record_seconds: float, *, is_leader: bool
 ) -> Sensed | None:
     """One turbine's trusted `fatigue` rows of one hot spot and direction, beside its records; None if none pair up."""
     names = [f"del_{m:g}" for m in slopes]
@@ -109,7 +109,8 @@ def sensed_from(
     if (rows := known.join(dels, on="time").sort("time")).is_empty():
         return None
     by_interval = (pl.col("del_high") / pl.col("del_low")).log() / (2 * NORMAL_END)
-    systematic = rows.select(pl.coalesce("del_systematic", by_interval, _GAUGE_ERROR).median()).item()
+    damage = pl.col(names[0]) ** slopes[0]
+    systematic = rows.select(pl.coalesce("del_systematic", by_interval, _GAUGE_ERROR).dot(damage) / damage.sum()).item()
     spectra = np.full((len(rows), len(CENTRES_HZ)), np.nan)
     if SPECTRUM in rows.columns and len(stored := rows[SPECTRUM].drop_nulls()):
         spectra[rows[SPECTRUM].is_not_null().to_numpy()] = stored.list.to_array(len(CENTRES_HZ)).to_numpy()
@@ -119,6 +120,7 @@ def sensed_from(
         rows["band_low_hz"].to_numpy(),
         spectra,
         systematic,
+        is_leader,
     )
 
 

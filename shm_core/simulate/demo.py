@@ -36,7 +36,7 @@ _PLACE = ("latitude_deg", "longitude_deg", "water_depth_m", "pile_embedded_m", "
 _WELD = {"depth_m": 4, "design_fatigue_factor": 3, "initial_damage": 0.02, "design_damage": 0.3}
 _Sensor = tuple[str, str, int, int | str]  # quantity, unit, elevation, and a heading or a direction of the nacelle
 _NACELLE: dict[str, _Sensor] = {f"nacelle_{one.lower()}": ("acceleration", "m/s2", 104, one) for one in ("FA", "SS")}
-_SENSORS: dict[str, _Sensor] = {
+_SENSORS: Mapping[str, _Sensor] = {
     f"acc_{level}_{axis}": ("acceleration", "m/s2", elevation_m, heading_deg)
     for level, elevation_m in (("top", 102), ("mid", 62), ("low", 19))
     for axis, heading_deg in (("north", 0), ("east", 90))
@@ -120,7 +120,8 @@ def _write_inputs(folder: Path, story: Story) -> None:
 
 def _plant(position: Position | None, scour_m: float) -> Plant:
     adjustment = Adjustment(soil=position.soil if position else 1.0, scour_m=scour_m, stress_relief=_STRESS_RELIEF)
-    return fleet.plant(adjustment, position=position and Turbine(**{key: getattr(position, key) for key in _PLACE}))
+    own = Turbine(**{key: getattr(position, key) for key in _PLACE}) if position else None
+    return fleet.plant(adjustment, position=own)
 
 
 def _write_positions(folder: Path, story: Story) -> None:

@@ -186,6 +186,8 @@ class Site(Settings):
             self._check_position(name)
         for name in self.alarms.by_turbine:
             _refer(name, self.turbines, "alarms.by_turbine", "[turbines]")
+        for sweep in self.sensing.yaw_sweeps:
+            _refer(sweep.turbine, self.turbines, "sensing.yaw_sweeps", "[turbines]")
         _check_former_names({name: one.formerly for name, one in self.turbines.items()}, "turbines")
         for number, exclusion in enumerate(self.exclusions, 1):
             self._check_exclusion(exclusion, f"exclusions[{number}]")

@@ -118,7 +118,7 @@ class Structure(Settings):
     @classmethod
     def _as_springs(cls, soil: tuple[SoilSpring, ...], info: ValidationInfo) -> tuple[SoilSpring, ...]:
         """The springs from the foot upwards, in whichever form the soil is given."""
-        curves, moduli, sections = (info.data.get(key) for key in ("py_curves", "shear_modulus", "sections"))
+        curves, moduli, sections = (info.data.get(key, ()) for key in ("py_curves", "shear_modulus", "sections"))
         if not sections or not (curves or moduli):
             return _upwards(soil)
         if (mudline_m := info.data.get("mudline_m")) is None:

@@ -1,18 +1,20 @@
 """Fatigue from SCADA alone, for every record that has no measured or virtual DEL."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from shm_core.fatigue.hot_spots import detail_of, hot_spot_keys
 from shm_core.loads import open_load_model
-from shm_core.loads.card import Card
+from shm_core.loads.card import Card, is_fleet_leader
 from shm_core.loads.farm_files import is_farm_model, open_farm_model
 from shm_core.loads.farm_model import FarmModel
 from shm_core.loads.farm_rows import hot_spot_rows
 from shm_core.loads.layout import neighbours_of
-from shm_core.loads.position import Records, place_of
+from shm_core.loads.physics import Physics
+from shm_core.loads.position import Records, Sensed, place_of
 from shm_core.loads.tables import SOURCE, fatigue_rows, sensed_from
 from shm_core.site import Site
 from shm_core.store.files import fingerprint
@@ -20,8 +22,16 @@ from shm_core.store.models import ModelVersion
 from shm_core.store.periods import bounds, by_month
 from shm_core.store.schemas.conditions import CONDITIONS
 from shm_core.store.schemas.fatigue import FATIGUE
-from shm_core.structure.tuning import Tuning
-from tasks.beam_model import BEAM_MODEL, beam_models, model_on, structure_settings, tuning_of
+from tasks.beam_model import (
+    BEAM_MODEL,
+    FOLLOWED,
+    beam_models,
+    model_on,
+    scour_on,
+    scour_steps,
+    structure_settings,
+    tuning_on,
+)
 from tasks.dels.inputs import LOAD_MODELS, SENSED, models_in_use, sensed_rows, sensed_stamps
 from tasks.dels.training import LoadTraining
 from tasks.engine.context import Context
@@ -32,9 +42,12 @@ _OWN_MONTHS = 3  # of a turbine's own DELs correct its estimates
 
 @dataclass(frozen=True)
 class Month:
-    """`own_months` are those whose measured or virtual DELs correct this one. `stamp` changes with any input."""
+    """`own_months` are those whose measured or virtual DELs correct this one, and `beam_days` the days on which its
+    beam model changes, from the first. `stamp` changes with any input.
+    """
 
     own_months: tuple[str, ...]
+    beam_days: tuple[str, ...]
     stamp: str
 
 
@@ -43,7 +56,7 @@ class Loads(Stage[Month]):
 
     name = "loads"
     title = "loads from SCADA"
-    reads = (SENSED, CONDITIONS, LOAD_MODELS, BEAM_MODEL)
+    reads = (SENSED, CONDITIONS, LOAD_MODELS, BEAM_MODEL, FOLLOWED)
     writes = (FATIGUE,)
     revision = 2
 
@@ -68,27 +81,26 @@ class Loads(Stage[Month]):
         return [models, position, neighbours_of(site, turbine), site.loads.locations]
 
     def plan(self, context: Context, turbine: str) -> Mapping[str, Month]:
-        sensed, beams = by_month(sensed_stamps(context, turbine)), beam_models(context, turbine)
-        days, plans = context.stamps("conditions", turbine), {}
-        months, last_days = by_month(days), {day[:7]: day for day in days}
+        sensed, plans = by_month(sensed_stamps(context, turbine)), {}
+        months = by_month(context.stamps("conditions", turbine))
+        beams, steps = beam_models(context, turbine), scour_steps(context, turbine)
+        changes = sorted({day for day, _ in (*beams, *steps)})
         for month in months:
             own = [one for one in sorted(sensed) if one <= month][-_OWN_MONTHS:] or sorted(sensed)[:1]
-            beam = model_on(beams, last_days.get(month, ""))
-            inputs = [
-                months[month],
-                [(sensed[one], months.get(one)) for one in own],
-                beam and [beam.name, beam.version],
+            starts = dict.fromkeys([f"{month}-01", *(day for day in changes if day.startswith(month))])
+            models = [
+                (beam := model_on(beams, day)) and [beam.name, beam.version, scour_on(steps, day)] for day in starts
             ]
-            plans[month] = Month(tuple(own), fingerprint(inputs))
+            inputs = [months[month], [(sensed[one], months.get(one)) for one in own], models]
+            plans[month] = Month(tuple(own), tuple(starts), fingerprint(inputs))
         return plans
 
     def run(self, context: Context, turbine: str, period: str, inputs: Month) -> Result:
         site, seconds = context.site, 60.0 * context.site.record_minutes
         conditions = context.store.read("conditions", turbine, *bounds(period))
         sensed, versions = sensed_rows(context, turbine, *bounds(period)), models_in_use(context, turbine)
-        frames = self._carried(
-            context, turbine, inputs, conditions, [one for one in versions if is_farm_model(one.folder)]
-        )
+        carrying = [one for one in versions if is_farm_model(one.folder)]
+        frames = list(_carried(context, turbine, inputs, conditions, carrying))
         for version in versions:
             if not is_farm_model(version.folder) and _is_like(site, turbine, version):
                 card = version.opened(Card.read)
@@ -108,55 +120,67 @@ class Loads(Stage[Month]):
         counts = {"records": rows["time"].n_unique(), "flagged": rows.drop_nulls("flag")["time"].n_unique()}
         return Result({"fatigue": rows}, counts)
 
-    def _carried(
-        self, context: Context, turbine: str, inputs: Month, conditions: pl.DataFrame, versions: Sequence[ModelVersion]
-    ) -> list[pl.DataFrame]:
-        """The rows of each of the position's hot spots, through its own beam."""
-        site, design = context.site, context.site.type_of(turbine)
-        if not versions or design.structure is None:
-            return []
-        spans = [bounds(month) for month in inputs.own_months]
-        own_rows = [sensed_rows(context, turbine, *span) for span in spans]
-        own_conditions = [context.store.read("conditions", turbine, *span) for span in spans]
-        beam = model_on(beam_models(context, turbine), str(conditions["time"].dt.date().max()))
-        frames = []
-        for location in design.hot_spots:
-            if site.loads.locations and location not in site.loads.locations:
-                continue
-            chosen = _models_at(versions, location, design.hot_spots[location].elevation_m)
-            first = next(iter(chosen.values()))[1]
-            tuning: Tuning = tuning_of(beam) if beam else first.prior
-            physics, own = first.physics, {}
-            if spans:
-                earlier = Records.of(site, turbine, pl.concat(own_conditions, how="diagonal_relaxed"), physics.climate)
-                for direction in chosen:
-                    at = pl.concat(own_rows).filter(location=location, direction=direction)
-                    own[direction] = sensed_from(at, earlier, physics.slopes, physics.record_s)
-            found = hot_spot_rows(
-                {direction: model for direction, (_, model) in chosen.items()},
-                place_of(site, turbine, location, tuning),
-                tuning.soil_spread,
-                Records.of(site, turbine, conditions, physics.climate),
-                own,
-                detail_of(site, design, location),
+
+def _carried(
+    context: Context, turbine: str, month: Month, conditions: pl.DataFrame, versions: Sequence[ModelVersion]
+) -> Iterator[pl.DataFrame]:
+    """The rows of each of the position's hot spots, through its own beam."""
+    site, design = context.site, context.site.type_of(turbine)
+    if not versions or design.structure is None:
+        return
+    beams, own = beam_models(context, turbine), _own_dels(context, turbine, month)
+    parts = np.searchsorted(month.beam_days, conditions["time"].dt.strftime("%Y-%m-%d").to_list(), side="right") - 1
+    for location, spot in design.hot_spots.items():
+        if site.loads.locations and location not in site.loads.locations:
+            continue
+        models, numbers = _models_at(versions, location, spot.elevation_m)
+        first = next(iter(models.values()))
+        records, detail = (
+            Records.of(site, turbine, conditions, first.physics.climate),
+            detail_of(site, design, location),
+        )
+        sensed = {direction: own(location, direction, first.physics) for direction in models}
+        for part in np.unique(parts):
+            day = month.beam_days[part]
+            tuning = tuning_on(context, turbine, day) if model_on(beams, day) else first.prior
+            place, within = place_of(site, turbine, location, tuning), records.take(np.flatnonzero(parts == part))
+            yield hot_spot_rows(models, place, tuning.soil_spread, within, sensed, detail).with_columns(
+                location=pl.lit(location), model_version=pl.col("direction").replace_strict(numbers)
             )
-            numbers = {direction: number for direction, (number, _) in chosen.items()}
-            frames.append(
-                found.with_columns(location=pl.lit(location), model_version=pl.col("direction").replace_strict(numbers))
-            )
-        return frames
 
 
-def _models_at(versions: Sequence[ModelVersion], location: str, elevation_m: float) -> dict[str, tuple[int, FarmModel]]:
-    """By direction, the version and model of a hot spot. One that no leader has takes the physics of the nearest."""
+def _own_dels(context: Context, turbine: str, month: Month) -> Callable[[str, str, Physics], Sensed | None]:
+    """Reads the turbine's own DELs once, and gives those of a hot spot and direction."""
+    if not (spans := [bounds(one) for one in month.own_months]):
+        return lambda *_: None
+    fatigue = pl.concat(sensed_rows(context, turbine, *span) for span in spans)
+    conditions = pl.concat((context.store.read("conditions", turbine, *span) for span in spans), how="diagonal_relaxed")
+
+    def at(location: str, direction: str, physics: Physics) -> Sensed | None:
+        records = Records.of(context.site, turbine, conditions, physics.climate)
+        rows, is_leader = fatigue.filter(location=location, direction=direction), is_fleet_leader(context.site, turbine)
+        return sensed_from(rows, records, physics.slopes, physics.record_s, is_leader=is_leader)
+
+    return at
+
+
+def _models_at(
+    versions: Sequence[ModelVersion], location: str, elevation_m: float
+) -> tuple[dict[str, FarmModel], dict[str, int]]:
+    """By direction, the models of a hot spot and their versions.
+
+    One that no leader has takes the physics of the nearest.
+    """
 
     def distance_m(version: ModelVersion) -> float:
         there_m = version.opened(open_farm_model).first_leader.elevation_m
         return -1.0 if version.name[2] == location else abs(there_m - elevation_m)
 
     nearest = min(versions, key=distance_m).name[2]
-    models = [(one, one.opened(open_farm_model)) for one in versions if one.name[2] == nearest]
-    return {one.name[3]: (one.version, model if nearest == location else model.elsewhere()) for one, model in models}
+    chosen = {one.name[3]: one for one in versions if one.name[2] == nearest}
+    models = {direction: one.opened(open_farm_model) for direction, one in chosen.items()}
+    models = models if nearest == location else {direction: one.elsewhere() for direction, one in models.items()}
+    return models, {direction: one.version for direction, one in chosen.items()}
 
 
 def _is_like(site: Site, turbine: str, version: ModelVersion) -> bool:

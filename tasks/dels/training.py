@@ -254,11 +254,11 @@ def _leaders(
     for name in names:
         conditions = evidence.conditions.filter(turbine=name)
         records, rows = Records.of(site, name, conditions, physics.climate), evidence.fatigue.filter(turbine=name)
-        sensed = {
-            direction: own
-            for direction in DIRECTIONS
-            if (own := sensed_from(rows.filter(direction=direction), records, physics.slopes, physics.record_s))
-        }
+        is_leader, sensed = is_fleet_leader(site, name), {}
+        for direction in DIRECTIONS:
+            at = rows.filter(direction=direction)
+            if own := sensed_from(at, records, physics.slopes, physics.record_s, is_leader=is_leader):
+                sensed[direction] = own
         if sensed:
             found.append(Leader(name, place_of(site, name, location, tunings.get(name, prior)), sensed))
     leaders = [one for one in found if is_fleet_leader(site, one.name)]
