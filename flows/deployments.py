@@ -80,7 +80,7 @@ def catch_up(context: Context, nightly_id: UUID) -> datetime | None:
         )
         if any(_is_whole(run.parameters) for run in client.read_flow_runs(flow_run_filter=ended)):
             return None
-        client.create_flow_run_from_deployment(nightly_id, tags=["catch-up"])
+        client.create_flow_run_from_deployment(nightly_id, tags=[nightly.CATCH_UP])
     return due
 
 

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 
 from flows.runtime.progress import Progress
-from flows.runtime.workers import Workers, show_failure
+from flows.runtime.workers import Workers, do_here, show_failure
 from tasks.engine import planning
 from tasks.engine.batch import Batch
 from tasks.engine.context import Context
@@ -26,13 +26,18 @@ def fan_out(context: Context, stage: Stage, workers: Workers, night: Night) -> d
         night.planned(stage, plan)
         if plan.units:
             plans.append(plan)
-    if plans:
+    if plans and stage.in_flow:
+        batch = Batch(context, stage, [unit for plan in plans for unit in plan.units])
+        planning.settle(context, stage, outcomes := do_here(batch))
+        night.finished(stage, outcomes)
+        shown |= {outcome.turbine for outcome in outcomes if outcome.faults}
+    elif plans:
         with Progress(stage.title, sum(len(plan.units) for plan in plans)) as progress:
-            for batch, outcomes in workers.run(_batches(context, stage, plans, workers.count)):
+            for ended, outcomes in workers.run(_batches(context, stage, plans, workers.count)):
                 planning.settle(context, stage, outcomes)
                 night.finished(stage, outcomes)
                 progress.advance(len(outcomes))
-                if batch and len(batch.turbines) < 2:
+                if ended and len(ended.turbines) < 2:
                     shown |= {outcome.turbine for outcome in outcomes if outcome.faults}
         night.seconds[stage.name] = time.perf_counter() - started
     statuses = (status_of(context, stage, turbine) for turbine in planning.owners(context, stage))

@@ -2,17 +2,18 @@
 
 import os
 import traceback
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Unpack
 from zoneinfo import ZoneInfo
 
-from prefect import State, get_client, get_run_logger, runtime
+from prefect import State, get_run_logger, runtime
 from prefect.artifacts import create_markdown_artifact
-from prefect.client.schemas.filters import FlowRunFilter
-from prefect.states import Completed, Crashed, Failed
+from prefect.states import Completed, Failed
 
+from flows import history
 from flows.runtime.prefect_internals import is_made_up
 from flows.runtime.progress import on_the_terminal, tell
 from flows.steps import run_graph
@@ -21,19 +22,20 @@ from shm_core.errors import ShmError
 from shm_core.names import key_of
 from shm_core.site import load_site
 from shm_core.store.periods import ALL
-from tasks.engine import lock
+from tasks.engine import changes, lock
 from tasks.engine.context import Context, Request
 from tasks.engine.graph import Graph
 from tasks.engine.night import Night
 from tasks.engine.planning import describe
 from tasks.engine.secrets import redact
 from tasks.engine.status import open_faults
-from tasks.publishing import notifications, registry, runs
+from tasks.publishing import heartbeat, notifications, registry, runs
 from tasks.publishing.connection import connect
+from tasks.publishing.retention import remove_old_pictures
 from tasks.report import report_file
-from tasks.report.metrics import LATEST
+from tasks.report.metrics import LATEST, life_used_pct
 
-_MOST_FAULTS_TOLD = 30
+_MOST_FAULTS_TOLD, _MOST_REVISIONS_TOLD = 30, 10
 
 
 def run_name() -> str:
@@ -54,8 +56,10 @@ def run_name() -> str:
     return " ".join([*words, *(turbines if len(turbines) < 4 else [f"{len(turbines)} turbines"])])
 
 
-def run_night(site: str, store: str | None, graph: Graph, **asked: Unpack[Request]) -> State:
-    """Run a graph, and give the flow's final state."""
+def run_night(
+    site: str, store: str | None, graph: Graph, *, is_scheduled: bool = False, **asked: Unpack[Request]
+) -> State:
+    """Run a graph, and give the flow's final state. A scheduled night holds the data against the clock."""
     try:
         context = replace(Context.open(site, store, **asked), run=str(runtime.flow_run.id))
         context.store.create()
@@ -68,8 +72,11 @@ def run_night(site: str, store: str | None, graph: Graph, **asked: Unpack[Reques
         with lock.holding(context.store, str(context.run), tell) as interrupted:
             if interrupted:
                 _close_interrupted(interrupted)
+            if is_scheduled:
+                context.note_scheduled_night(datetime.now(UTC))
+            before = _latest_results(context)
             _run_steps(context, graph, night)
-            _wind_up(context, night)
+            _wind_up(replace(context), night, before)
     except OSError as error:
         night.faults.append(describe(error))
         notifications.announce_refusal(site, store, night.faults[-1])
@@ -91,21 +98,30 @@ def _run_steps(context: Context, graph: Graph, night: Night) -> None:
     night.faults += open_faults(context, graph.stages)
 
 
-def _wind_up(context: Context, night: Night) -> None:
-    notifications.announce(context, night, links(context, {}))
+def _latest_results(context: Context) -> dict[str, dict[str, float]]:
     latest = {turbine: context.summaries(LATEST, turbine).get(ALL) for turbine in context.turbines}
-    results = {turbine: one["values"] for turbine, one in latest.items() if one}
+    return {turbine: one["values"] for turbine, one in latest.items() if one}
+
+
+def _wind_up(context: Context, night: Night, before: Mapping[str, Mapping[str, float]]) -> None:
+    results = _latest_results(context)
+    night.revisions = changes.sentences(night.changes, life_used_pct(before), life_used_pct(results))
+    changes.keep(context.store, night.name, night.revisions)
+    notifications.announce(context, night, links(context, {}))
     night.post(context, "\n\n".join(f"[{name}]({address})" for name, address in links(context, {}).items()), results)
     logged = {}
     try:
-        logged = runs.deliver(connect(context.store), context)
+        logged = runs.deliver(client := connect(context.store), context)
+        remove_old_pictures(client, context)
     except Exception as error:
         where = os.environ.get("MLFLOW_TRACKING_URI", "in the store")
         reason = redact(f"MLflow ({where}) could not be written: {' '.join(str(error).split())}")[:300]
         night.remarks.append(f"{reason}. No table depends on it, and what MLflow missed is kept for the next run.")
+    heartbeat.beat(context, night)
     with suppress(Exception):  # the night's work stands, even if the Prefect server has gone
         markdown = summary_markdown(context, night, links(context, logged))
         create_markdown_artifact(markdown, key=f"summary-{key_of(context.site.name)}", description="Summary")
+        history.remove_old_runs(context)
 
 
 def _close_interrupted(run: str) -> None:
@@ -113,14 +129,15 @@ def _close_interrupted(run: str) -> None:
         "The run before this one was cut short. What it stored is kept, and the rest is done now.",
         warning=True,
     )
-    with suppress(Exception), get_client(sync_client=True) as client:  # it may have run on another server
-        steps = client.read_flow_runs(flow_run_filter=FlowRunFilter(parent_flow_run_id={"any_": [run]}))
-        for one in (*steps, client.read_flow_run(run)):
-            if not one.state.is_final():
-                client.set_flow_run_state(one.id, Crashed(message="Its process ended before the run did."), force=True)
+    with suppress(Exception):  # it may have run on another server
+        history.close_interrupted(run)
 
 
 def _final_state(context: Context, night: Night) -> State:
+    for revision in night.revisions[:_MOST_REVISIONS_TOLD]:
+        tell(f"note: {revision}")
+    if (more := len(night.revisions) - _MOST_REVISIONS_TOLD) > 0:
+        tell(f"note: past results of {more} more turbines have changed; {changes.log_file(context.store)} has them.")
     for remark in night.remarks:
         tell(f"warning: {remark}", warning=True)
     for fault in night.faults[:_MOST_FAULTS_TOLD]:

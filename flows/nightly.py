@@ -2,10 +2,12 @@
 
 from datetime import date
 
-from prefect import State, flow
+from prefect import State, flow, runtime
 
 from flows.night import run_name, run_night
 from flows.pipeline import PIPELINE, REPORT
+
+CATCH_UP = "catch-up"  # the tag of a run that stands in for missed nights
 
 
 @flow(name="nightly", flow_run_name=run_name)
@@ -16,6 +18,7 @@ def nightly(
     first_day: date | None = None,
     last_day: date | None = None,
     force: bool = False,
+    scheduled: bool = False,
 ) -> State:
     """Do all that is new or changed, train any model whose baseline is in, and write the report.
 
@@ -26,8 +29,19 @@ def nightly(
         first_day: Only from this day (UTC).
         last_day: Only up to and including this day (UTC).
         force: Redo the chosen turbines and days, even if nothing has changed.
+        scheduled: Count a feed that has stopped as a gap, as the runs of the schedule do by themselves.
     """
-    return run_night(site, store, PIPELINE, only=tuple(turbines), first_day=first_day, last_day=last_day, force=force)
+    is_scheduled = scheduled or not {"auto-scheduled", CATCH_UP}.isdisjoint(runtime.flow_run.tags)
+    return run_night(
+        site,
+        store,
+        PIPELINE,
+        is_scheduled=is_scheduled,
+        only=tuple(turbines),
+        first_day=first_day,
+        last_day=last_day,
+        force=force,
+    )
 
 
 @flow(name="backfill", flow_run_name=run_name)
@@ -49,7 +63,15 @@ def backfill(
         turbines: Only these turbines. Leave it empty for all.
         force: Redo those days, even if nothing has changed.
     """
-    return run_night(site, store, PIPELINE, only=tuple(turbines), first_day=first_day, last_day=last_day, force=force)
+    return run_night(
+        site,
+        store,
+        PIPELINE,
+        only=tuple(turbines),
+        first_day=first_day,
+        last_day=last_day,
+        force=force,
+    )
 
 
 @flow(name="train", flow_run_name=run_name)

@@ -7,10 +7,11 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field, replace
 
-from prefect import State, allow_failure, flow, get_run_logger
+from prefect import State, flow, get_run_logger
 from prefect.states import Completed, Failed
 
 from flows.fan_out import fan_out
+from flows.runtime.prefect_internals import as_edge
 from flows.runtime.workers import Workers
 from shm_core.names import some
 from tasks.engine.context import Context
@@ -59,7 +60,7 @@ class _Run:
             return self._do(step)
 
         def call() -> State:
-            state = subflow(wait_for=[allow_failure(one) for one in before], return_state=True)
+            state = subflow(wait_for=[as_edge(one) for one in before], return_state=True)
             if not is_known.is_set():
                 raise RuntimeError(f"Prefect did not start the step {step.name}: {state.message}")
             return state
@@ -80,10 +81,10 @@ class _Run:
         except Exception as error:
             get_run_logger().error("%s", redact(traceback.format_exc()))
             self.errors.append(error)
-            return Failed(message="The run stopped early.", data=step.name)
+            return Failed(message="The run stopped early.")
         if failing:
             turbines = [name for name in failing if name != FLEET]
             whose = f"Failed for {some(turbines)}. " if turbines else ""
-            return Failed(message=f"{whose}{next(iter(failing.values()))[0]}"[:2000], data=step.name)
+            return Failed(message=f"{whose}{next(iter(failing.values()))[0]}"[:2000])
         done = sum(self.night.computed[stage.title] for stage in step.stages)
-        return Completed(message=f"Brought {done} results up to date." if done else "Nothing was new.", data=step.name)
+        return Completed(message=f"Brought {done} results up to date." if done else "Nothing was new.")

@@ -43,7 +43,11 @@ def summary_markdown(context: Context, night: Night, addresses: Mapping[str, str
         lines.append(f"| turbine | severity | finding |\n| --- | --- | --- |\n{rows}")
     if overview.unwatched:
         lines.append(f"Not watched for changes: {_literal(some(overview.unwatched))}.")
-    for title, messages in (("Failed", night.faults), ("Warnings", night.remarks)):
+    for title, messages in (
+        ("Failed", night.faults),
+        ("Warnings", night.remarks),
+        ("Changed past results", night.revisions),
+    ):
         if messages:
             lines += [f"## {title}", "\n".join(f"- {_literal(message)}" for message in messages[:_MOST_LINES])]
     rows = "\n".join(f"| {title} | {count} |" for title, count in night.computed.items())

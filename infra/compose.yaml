@@ -1,5 +1,5 @@
 # windshm on PostgreSQL and a Dask cluster. Set SITE_DIR, SHM_PASSWORD and POSTGRES_PASSWORD (letters and digits)
-# in the environment or in infra/.env, and put this in the site file:
+# in the environment or in infra/.env, start it with `docker compose up --build`, and put this in the site file:
 #
 #   [compute]
 #   scheduler = "tcp://scheduler:8786"
@@ -7,7 +7,7 @@ name: windshm
 
 x-windshm: &windshm
   image: windshm:local
-  build: { context: .., dockerfile: infra/Dockerfile }
+  pull_policy: never  # the service `prefect` builds it, and the others wait for that one
   init: true
   restart: unless-stopped
 
@@ -32,6 +32,7 @@ services:
 
   prefect:
     <<: *windshm
+    build: { context: .., dockerfile: infra/Dockerfile }
     command: [python, -m, flows.runtime.servers.process, prefect, 0.0.0.0, "4200"]
     environment:
       SHM_PASSWORD: ${SHM_PASSWORD:?a password for the pages}
@@ -52,7 +53,7 @@ services:
       MLFLOW_BACKEND_STORE_URI: postgresql+psycopg2://shm:${POSTGRES_PASSWORD}@postgres:5432/mlflow
     volumes: ["artifacts:/artifacts"]
     ports: ["127.0.0.1:5000:5000"]
-    depends_on: { postgres: { condition: service_healthy } }
+    depends_on: { postgres: { condition: service_healthy }, prefect: { condition: service_started } }
 
   # Dask runs whatever it is sent, so its ports stay inside this network.
   scheduler:
@@ -60,13 +61,16 @@ services:
     command: [dask, scheduler, --host, 0.0.0.0, --port, "8786", --no-dashboard, --dashboard-address, "127.0.0.1:0"]
     environment:
       DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL: 1 hour
+    depends_on: [prefect]
 
   worker:
     <<: *windshm
-    command: [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --no-dashboard, --dashboard-address, "127.0.0.1:0"]
+    command:
+      [dask, worker, "tcp://scheduler:8786", --nthreads, "1", --memory-limit, "0", --no-dashboard, --dashboard-address, "127.0.0.1:0"]
     environment:
       POLARS_MAX_THREADS: "1"
-      MALLOC_TRIM_THRESHOLD_: "134217728"
+      # Dask's nanny would put its own low threshold in place of a plain MALLOC_TRIM_THRESHOLD_.
+      DASK_DISTRIBUTED__NANNY__PRE_SPAWN_ENVIRON: '{"MALLOC_TRIM_THRESHOLD_": 134217728, "OMP_NUM_THREADS": 1, "MKL_NUM_THREADS": 1, "OPENBLAS_NUM_THREADS": 1, "NUMBA_NUM_THREADS": 1}'
       MALLOC_MMAP_THRESHOLD_: "33554432"
       MEETNET_USERNAME: ${MEETNET_USERNAME:-}
       MEETNET_PASSWORD: ${MEETNET_PASSWORD:-}
@@ -80,6 +84,7 @@ services:
     environment:
       SHM_PASSWORD: ${SHM_PASSWORD}
       SHM_WEBHOOK_URL: ${SHM_WEBHOOK_URL:-}
+      SHM_HEARTBEAT_URL: ${SHM_HEARTBEAT_URL:-}
       SHM_REPORT_URL: http://127.0.0.1:8000
       SHM_MLFLOW_UI_URL: http://127.0.0.1:5000
       PREFECT_UI_URL: http://127.0.0.1:4200

@@ -30,6 +30,16 @@ def password_for(host: str) -> str | None:
     return password
 
 
+def password_for_prefect(password: str | None) -> str | None:
+    """The password itself, unless Prefect's server would fail on it."""
+    if password and not password.isascii():
+        raise SiteError(
+            f"{PASSWORD_VARIABLE} has a character outside ASCII, which Prefect's server cannot check. "
+            "Use only the letters a to z, digits and common signs."
+        )
+    return password
+
+
 def is_authorised(authorization: str | None, password: str) -> bool:
     """Whether an HTTP `Authorization` header carries our user and `password` by basic authentication."""
     expected = b"Basic " + base64.b64encode(f"{USER}:{password}".encode())

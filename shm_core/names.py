@@ -1,12 +1,14 @@
 """Users' names in paths, keys and messages."""
 
 import difflib
+import functools
 import hashlib
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 
 
+@functools.lru_cache(maxsize=8192)
 def key_of(name: str) -> str:
     """A readable key of lower case, digits and dashes that no other name shares, such as `t01-5a3b1c9e`.
 

@@ -82,7 +82,8 @@ def held_to_its_declarations(context, stage):
     permit, open_index = _Permit(stage), FileIndex.__init__
 
     def checked(index, store):
-        permit.require(FILE_INDEX in permit.products, "the index of input files")
+        if isinstance(store, _Store):  # upkeep looks after all that is stored, and opens the store anew
+            permit.require(FILE_INDEX in permit.products, "the index of input files")
         open_index(index, store)
 
     values = {field.name: getattr(context, field.name) for field in fields(context) if field.init}

@@ -14,6 +14,7 @@ class Parameters(TypedDict, total=False):
     first_day: date | None
     last_day: date | None
     force: bool
+    scheduled: bool
     compare: bool
 
 

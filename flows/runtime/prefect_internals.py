@@ -1,9 +1,12 @@
 """Every use of what Prefect does not declare public. `pyproject.toml` holds Prefect to the tested range for it."""
 
 import functools
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 from starlette.types import ASGIApp
+
+if TYPE_CHECKING:
+    from prefect import State
 
 EPHEMERAL_SERVER = {"PREFECT__SERVER_EPHEMERAL": "1"}  # such a server leaves the schedules alone
 
@@ -22,6 +25,17 @@ def flush() -> None:
 
     APILogWorker.drain_all(timeout=20)
     EventsWorker.drain_all(timeout=20)
+
+
+def as_edge(ended: "State") -> "State":
+    """What a subflow must wait for so that the UI draws an edge from one that has ended, whether or not it failed.
+
+    The UI knows a subflow by the id of its flow run, while `wait_for` reads a state's id of a task run.
+    """
+    from prefect.client.schemas.objects import StateDetails
+    from prefect.states import Completed
+
+    return Completed(data="ended", state_details=StateDetails(task_run_id=ended.state_details.flow_run_id))
 
 
 def is_made_up(name: str) -> bool:

@@ -7,6 +7,7 @@ itself on the worker would cost a tenth of a second and more, and every worker w
 import errno
 import logging
 import threading
+import time
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
@@ -27,11 +28,12 @@ from flows.runtime.progress import LINE_EVERY_S, say
 from flows.runtime.relay import TOPIC, do_and_relay
 from shm_core.errors import ShmError
 from shm_core.site.operations import Compute
-from tasks.engine.batch import Batch, BatchResult, findings, reasons
+from tasks.engine.batch import Batch, BatchResult, do_batch, findings, reasons
 from tasks.engine.ledger import FLEET
 from tasks.engine.planning import Outcome, failed
 
 _CHECK_CLUSTER_S = 30
+_RELAY_EVERY_S = 5  # on the terminal; the task's log has every line
 _MOST_THREADS = 1024
 _MOST_FAULTS = 10
 
@@ -47,11 +49,15 @@ class TransientFailure(BatchFailed):
 class _Job:
     """A batch under way. It is no dataclass, so that Prefect does not walk through it in search of futures."""
 
-    def __init__(self, batch: Batch, client: distributed.Client) -> None:
+    def __init__(self, batch: Batch, client: distributed.Client | None) -> None:
         self.batch, self.client, self.key = batch, client, uuid.uuid4().hex
         self.outcomes: dict[tuple[str, str], Outcome] = {}
         self.last: BatchResult | None = None
         self.logger: logging.Logger | logging.LoggerAdapter | None = None
+
+    def check_disk(self) -> None:
+        if self.last is not None and self.last.is_disk_full:
+            raise OSError(errno.ENOSPC, "No space left on device")
 
 
 def _literal(name: str) -> str:
@@ -77,7 +83,7 @@ def _stage(job: _Job) -> None:
     batch = job.batch if job.last is None else replace(job.batch, units=job.last.transient)
     job.logger = logger = get_run_logger()
     logger.info("%s", reasons(batch.units))
-    job.last = result = _on_a_worker(job, batch)
+    job.last = result = _on_a_worker(job.client, job.key, batch) if job.client else do_batch(batch)
     job.outcomes |= {(outcome.turbine, outcome.period): outcome for outcome in result.outcomes}
     logger.info("%s", findings(result.outcomes))
     for trace in result.tracebacks:
@@ -97,21 +103,30 @@ def _failure(name: str, message: str) -> None:
     raise BatchFailed(message)
 
 
+def do_here(batch: Batch) -> list[Outcome]:
+    """Do a batch as a task in this process."""
+    job = _Job(batch, None)
+    with tags(*batch.turbines):
+        _stage(job, return_state=True)
+    job.check_disk()
+    return list(job.outcomes.values())
+
+
 def show_failure(title: str, turbine: str, faults: Sequence[str]) -> None:
     """Give a failed task of its own to a turbine whose faults no task of this run bears by itself."""
     with tags(*([] if turbine == FLEET else [turbine])):
         _failure(f"{title} {turbine}".strip(), "\n".join(faults[:_MOST_FAULTS]), return_state=True)
 
 
-def _on_a_worker(job: _Job, batch: Batch) -> BatchResult:
+def _on_a_worker(client: distributed.Client, key: str, batch: Batch) -> BatchResult:
     # As one partial, so that Dask does not walk through the batch.
-    future = job.client.submit(partial(do_and_relay, batch, job.key), pure=False)
+    future = client.submit(partial(do_and_relay, batch, key), pure=False)
     while True:
         try:
             result: BatchResult = future.result(timeout=_CHECK_CLUSTER_S)
             return result
         except TimeoutError:
-            await_worker(job.client)
+            await_worker(client)
         except distributed.KilledWorker:
             message = "its worker died each time it was tried, perhaps for lack of memory."
             return BatchResult([failed(unit, message) for unit in batch.units])
@@ -127,6 +142,7 @@ class Workers:
         self._client: distributed.Client | None = None
         self._jobs: dict[str, _Job] = {}
         self._is_closed = False
+        self._told = time.monotonic()
 
     def __enter__(self) -> Self:
         self._stack.enter_context(self._threads)  # the cluster closes first, which frees the threads that wait for it
@@ -173,7 +189,11 @@ class Workers:
 
     def _relay(self, event: tuple[float, tuple[str, int, str]]) -> None:
         key, level, message = event[1]
-        say(f"warning: {message}" if level >= logging.WARNING else message)
+        if level >= logging.WARNING:
+            say(f"warning: {message}")
+        elif time.monotonic() - self._told > _RELAY_EVERY_S:
+            self._told = time.monotonic()
+            say(message)
         if (job := self._jobs.get(key)) and job.logger:
             job.logger.log(level, "%s", message)
 
@@ -186,8 +206,7 @@ class Workers:
                 yield None, []
         del self._jobs[job.key]
         yield job.batch, list(job.outcomes.values())
-        if job.last is not None and job.last.is_disk_full:
-            raise OSError(errno.ENOSPC, "No space left on device")
+        job.check_disk()
         error = future.result(raise_on_failure=False)
         if isinstance(error, BaseException) and not isinstance(error, BatchFailed):
             raise error  # the cluster itself is at fault, so that the other batches would fare no better

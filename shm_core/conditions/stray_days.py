@@ -26,7 +26,7 @@ def stray_days(days: Collection[date], *, today: date, is_weather: bool = False)
         return stray
     main = max(reversed(groups), key=len)
     in_few = sum(len(group) for group in groups if len(group) <= _FEW_DAYS)
-    are_rare = 4 * in_few <= sum(map(len, groups))
+    are_rare = in_few < len(main)
     for number, group in enumerate(groups):
         neighbours = groups[max(number - 1, 0) : number + 2]
         gap = min(later[0] - earlier[-1] for earlier, later in pairwise(neighbours))

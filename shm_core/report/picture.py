@@ -1,4 +1,4 @@
-"""A figure as a PNG, for MLflow and for print. Plotly's own export needs a browser, and its HTML weighs megabytes a figure."""
+"""A figure as a PNG, for MLflow and for print. Plotly's own export needs a browser, and its HTML weighs megabytes."""
 
 import html
 import re

@@ -1,6 +1,5 @@
 """Settings of unattended running: the schedule, the workers and the notifications."""
 
-import re
 from datetime import datetime
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
@@ -27,8 +26,10 @@ class Schedule(Settings):
         example = "02:00 daily is '0 2 * * *'"
         if len(fields) != 5:  # Prefect takes a sixth field for the seconds, and other programs take the first
             raise ValueError(f"'{cron}' has {len(fields)} fields; give minute, hour, day, month and weekday: {example}")
-        if re.search(r"W|L.|.L", fields[2].upper()) or re.search(r"L(?![A-Z])", fields[4].upper()):
-            raise ValueError(f"Prefect does not read `W`, or `L` beside anything else, as in '{cron}'; {example}")
+        if "W" in fields[2].upper() or "L" in fields[4].upper():
+            raise ValueError(
+                f"Prefect does not read `W` in the day or `L` after the weekday, as in '{cron}'; {example}"
+            )
         try:
             CronSim(" ".join(fields), datetime(2000, 1, 1))
         except CronSimError as error:

@@ -60,6 +60,12 @@ def fingerprint(content: Any) -> str:
     return hashlib.blake2b(to_json(content).encode(), digest_size=8).hexdigest()
 
 
+def seal_of(*paths: Path) -> str:
+    """The size and a digest of files, as `size:digest`, by which damage to them is told."""
+    content = b"".join(path.read_bytes() for path in paths)
+    return f"{len(content)}:{hashlib.blake2b(content, digest_size=5).hexdigest()}"
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, BaseModel):
         # Without defaults, so that a release that adds a setting does not outdate every stored result.

@@ -4,21 +4,22 @@ import functools
 import json
 import shutil
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar, cast
 
 from shm_core.errors import StoreError
 from shm_core.names import key_of
-from shm_core.store.files import fingerprint, to_json, write_json
+from shm_core.store.files import fingerprint, seal_of, to_json, write_json
 
 if TYPE_CHECKING:
     import polars as pl
 
 ModelName = tuple[str, ...]
 Model = TypeVar("Model")
-DESCRIPTION_FILE = "version.json"
+DESCRIPTION_FILE, CHAMPION_FILE = "version.json", "champion.json"
 
 
 class Predictor(Protocol):
@@ -54,8 +55,14 @@ class ModelVersion:
     @classmethod
     def at(cls, folder: Path) -> "ModelVersion":
         """The version in `folder`."""
-        found = json.loads((folder / DESCRIPTION_FILE).read_text(encoding="utf-8"))
-        return cls(tuple(found["name"]), found["version"], folder, found["metrics"], found["inputs"], found["loader"])
+        with _naming_the_damaged(folder / DESCRIPTION_FILE):
+            found = json.loads((folder / DESCRIPTION_FILE).read_text(encoding="utf-8"))
+            facts = found["metrics"], found["inputs"], found["loader"]
+            return cls(tuple(found["name"]), found["version"], folder, *facts)
+
+    def seal(self) -> str:
+        """What tells whether its files are still as they were written."""
+        return seal_of(*sorted(path for path in self.folder.iterdir() if path.name != DESCRIPTION_FILE))
 
     def opened(self, load: Callable[[Path], Model]) -> Model:
         """What `load` makes of its folder. A process keeps the latest few, since it does many periods with each."""
@@ -67,6 +74,7 @@ class Models:
 
     def __init__(self, folder: Path, scratch: Path) -> None:
         self._folder, self._scratch = folder, scratch
+        self.promoted: list[ModelVersion] = []  # by this process, for the ledger
 
     def add(
         self,
@@ -114,21 +122,22 @@ class Models:
 
     def champion(self, name: ModelName) -> ModelVersion | None:
         """The version in use, if there is one."""
-        return _champion_in(self._folder / model_key(name))
+        return champion_in(self._folder / model_key(name))
 
     def champions(self, *prefix: str) -> list[ModelVersion]:
         """The version in use of every model whose name starts with `prefix`."""
         start = "".join(f"{key_of(part)[:-9]}-" for part in prefix)
-        found = [_champion_in(folder) for folder in sorted(self._folder.glob(f"{start}*"))]
+        found = [champion_in(folder) for folder in sorted(self._folder.glob(f"{start}*"))]
         return [version for version in found if version and version.name[: len(prefix)] == prefix]
 
     def promote(self, version: ModelVersion) -> None:
         """Put a version in use."""
-        write_json(version.folder.parent / "champion.json", {"version": version.version}, self._scratch)
+        write_json(version.folder.parent / CHAMPION_FILE, {"version": version.version}, self._scratch)
+        self.promoted.append(version)
 
     def retire(self, name: ModelName) -> None:
         """Leave a model with no version in use. Its versions stay."""
-        (self._folder / model_key(name) / "champion.json").unlink(missing_ok=True)
+        (self._folder / model_key(name) / CHAMPION_FILE).unlink(missing_ok=True)
 
 
 def read_model_file(path: Path, newest_format: int) -> dict[str, Any]:
@@ -152,9 +161,20 @@ def _opened(load: Callable[[Path], Any], folder: Path, _inputs: str) -> Any:
     return load(folder)
 
 
-def _champion_in(folder: Path) -> ModelVersion | None:
-    try:
-        number = json.loads((folder / "champion.json").read_text(encoding="utf-8"))["version"]
-    except FileNotFoundError:
+def champion_in(folder: Path) -> ModelVersion | None:
+    """The version in use of the model in a folder."""
+    if not (folder / CHAMPION_FILE).exists():
         return None
+    with _naming_the_damaged(folder / CHAMPION_FILE):
+        number = int(json.loads((folder / CHAMPION_FILE).read_text(encoding="utf-8"))["version"])
     return ModelVersion.at(folder / f"v{number}")
+
+
+@contextmanager
+def _naming_the_damaged(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        raise StoreError(
+            f"{path}: this file is missing or damaged. Restore it from a backup, or let `shm run` make it again."
+        ) from None

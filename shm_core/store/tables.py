@@ -1,13 +1,15 @@
 """Reading and writing the store's tables.
 
 A partition is one file, `tables/TABLE/asset=KEY/month=MONTH/STAGE.PERIOD.parquet`. It is replaced in one step,
-and its Parquet metadata holds the inputs, settings and model versions that made it.
+and its Parquet metadata holds the inputs, settings and model versions that made it. Where an exclusion takes
+rows out of a partition that cannot be made again, the whole of it is kept under `withheld/`.
 """
 
 import hashlib
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import UTC, date, datetime, time
 from os import PathLike
 from pathlib import Path
@@ -70,11 +72,8 @@ class Store:
         if len(paths) > 1:
             order = [name for name in declared.order if name in declared.schema]
             rows = rows.sort([*order] if turbine and order else ["turbine", *order], maintain_order=True)
-        try:
+        with _naming_the_damaged(paths):
             return (rows if columns is None else rows.select(columns)).collect()
-        except (pl.exceptions.ComputeError, OSError):
-            _name_the_damaged(paths)
-            raise
 
     def partitions(
         self,
@@ -160,31 +159,50 @@ class Store:
         stage: str,
         period: str,
         rows: pl.DataFrame,
-        provenance: Mapping[str, Any],
-    ) -> dict[str, str]:
-        """Replace one partition, and return a digest of its rows for each day."""
+        provenance: Mapping[str, object],
+        *,
+        aside: bool = False,
+    ) -> Path:
+        """Replace one partition; with `aside`, its copy that also has the rows that are withheld."""
         rows = _table(table).conform(rows)
-        digests = _digests(rows)
         if is_dated(period) and "time" in rows.columns:
-            first, last = (day.isoformat() for day in bounds(period))
-            if outside := [day for day in digests if not first <= day <= last]:
+            days = rows["time"].dt.date()
+            if len(outside := days.filter(~days.is_between(*bounds(period)))):
                 raise ValueError(f"stage {stage} gave {table} rows of {outside[0]} for the period {period}")
-        path, metadata = self._path(table, turbine, stage, period), {_PROVENANCE_KEY: to_json(provenance)}
-        write_parquet(path, rows, self.scratch, metadata=metadata)
-        return digests
+        path = self.path(table, turbine, stage, period, aside=aside)
+        write_parquet(path, rows, self.scratch, metadata={_PROVENANCE_KEY: to_json(provenance)})
+        return path
+
+    def partition(self, table: str, turbine: str, stage: str, period: str) -> pl.DataFrame:
+        """The rows of one partition, which need not exist."""
+        return self.rows_in(table, self.path(table, turbine, stage, period))
+
+    def whole(self, table: str, turbine: str, stage: str, period: str) -> pl.DataFrame:
+        """The same, with the rows that are withheld."""
+        return self.rows_in(table, self.whole_file(table, turbine, stage, period))
+
+    def whole_file(self, table: str, turbine: str, stage: str, period: str) -> Path:
+        """The file of `whole`."""
+        aside = self.path(table, turbine, stage, period, aside=True)
+        return aside if aside.exists() else self.path(table, turbine, stage, period)
+
+    def rows_in(self, table: str, path: Path) -> pl.DataFrame:
+        """The rows in a file of a table; none if there is no such file."""
+        paths = [str(path)] if path.exists() else []
+        with _naming_the_damaged(paths):
+            return _scan(_table(table), paths).collect()
 
     def written_tables(self) -> list[str]:
         """The tables that have had rows."""
         return _listing(self.folder / "tables", "")
 
-    def remove(self, table: str, turbine: str, stage: str, period: str) -> None:
+    def remove(self, table: str, turbine: str, stage: str, period: str, *, aside: bool = False) -> None:
         """Remove one partition, if it is there."""
-        self._path(table, turbine, stage, period).unlink(missing_ok=True)
+        self.path(table, turbine, stage, period, aside=aside).unlink(missing_ok=True)
 
-    def _path(self, table: str, turbine: str, stage: str, period: str) -> Path:
-        month = period[:7] if is_dated(period) else ALL
-        label = period if is_dated(period) or period == ALL else key_of(period)
-        return self.folder / f"tables/{table}/asset={key_of(turbine)}/month={month}/{stage}.{label}.parquet"
+    def path(self, table: str, turbine: str, stage: str, period: str, *, aside: bool = False) -> Path:
+        """Where a partition lies."""
+        return self.folder / ("withheld" if aside else "tables") / table / partition_name(turbine, stage, period)
 
     def _check_format(self) -> None:
         try:
@@ -196,6 +214,13 @@ class Store:
                 f"{self.folder}: this store has format {found}, and this windshm reads formats up to {FORMAT}. "
                 "Upgrade windshm; the store was not touched."
             )
+
+
+def partition_name(turbine: str, stage: str, period: str) -> str:
+    """A partition's path within the folder of its table."""
+    month = period[:7] if is_dated(period) else ALL
+    label = period if is_dated(period) or period == ALL else key_of(period)
+    return f"asset={key_of(turbine)}/month={month}/{stage}.{label}.parquet"
 
 
 def _table(name: str) -> Table:
@@ -231,18 +256,30 @@ def _scan(table: Table, paths: list[str]) -> pl.LazyFrame:
     )
 
 
-def _name_the_damaged(paths: list[str]) -> None:
-    for path in paths:
-        try:
-            pl.read_parquet(path, glob=False, hive_partitioning=False)
-        except (pl.exceptions.ComputeError, OSError):
+def is_readable(path: str | Path) -> bool:
+    """Whether all of a Parquet file can be read."""
+    try:
+        pl.read_parquet(path, glob=False, hive_partitioning=False)
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
+        return False
+    return True
+
+
+@contextmanager
+def _naming_the_damaged(paths: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except (pl.exceptions.ComputeError, OSError):
+        if damaged := next((path for path in paths if not is_readable(path)), None):
             raise StoreError(
-                f"{path}: this partition cannot be read. Restore it from a backup, or make it again with "
-                "`shm run --force` for its turbine and days."
+                f"{damaged}: this partition cannot be read. Restore it from a backup, or run `shm verify` and then "
+                "`shm run`, which makes it again if it can."
             ) from None
+        raise
 
 
-def _digests(rows: pl.DataFrame) -> dict[str, str]:
+def digests_of(rows: pl.DataFrame) -> dict[str, str]:
+    """For each day, a digest of its rows."""
     hashes = rows.hash_rows(seed=0).to_numpy()
     if "time" not in rows.columns:
         days = np.zeros(len(rows), np.int64) - 1

@@ -1,8 +1,9 @@
 """What a stage is given: the site, the store, and what was asked of this run."""
 
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, datetime, timedelta
 from os import PathLike
 from pathlib import Path
 from typing import Self, TypedDict, Unpack
@@ -13,7 +14,9 @@ from shm_core.site import Site, load_site
 from shm_core.site.loading import site_file_of
 from shm_core.site.model import Baseline
 from shm_core.store import Store
+from shm_core.store.files import write_json
 from shm_core.store.periods import is_dated, overlaps
+from shm_core.store.retired import with_retired
 from tasks.engine.ledger import FLEET, Ledger
 from tasks.engine.products import Content, Summary
 
@@ -47,6 +50,7 @@ class Context:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "ledger", Ledger(self.store))
+        object.__setattr__(self, "site", with_retired(self.site, self.store))
 
     @classmethod
     def open(
@@ -72,6 +76,26 @@ class Context:
     def turbines(self) -> tuple[str, ...]:
         """The turbines that this run works on. A fleet stage looks at all of `site.turbines`."""
         return tuple(name for name in self.site.turbines if not self.only or name in self.only)
+
+    @property
+    def silent_after(self) -> datetime | None:
+        """The time up to which data should have come, by the last scheduled night.
+
+        It is None on a store that is only run by hand, where old data is no fault, and in a run that ends earlier.
+        """
+        try:
+            night = datetime.fromisoformat(json.loads(self._night_file.read_bytes()))
+        except (OSError, ValueError, TypeError):
+            return None
+        return None if self.last_day else night - timedelta(hours=self.site.schedule.data_delay_hours)
+
+    def note_scheduled_night(self, time: datetime) -> None:
+        """Keep the time of a scheduled night, so that a later run by hand does not clear its alarms."""
+        write_json(self._night_file, time, self.store.scratch)
+
+    @property
+    def _night_file(self) -> Path:
+        return self.store.folder / "last_night.json"
 
     def stamps(
         self,

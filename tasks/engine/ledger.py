@@ -22,6 +22,11 @@ class Entry(TypedDict):
     fingerprint: str | None  # of the settings and inputs; None while the period is under way, or has failed
     digests: dict[str, dict[str, dict[str, str]]]  # table -> turbine -> day -> digest of the rows
     settings: NotRequired[str]  # the fingerprint of the settings alone
+    restrictions: NotRequired[str]  # that of the exclusions and spans that touch the period
+    seals: NotRequired[dict[str, dict[str, str]]]  # table -> turbine -> seal of the partition
+    models: NotRequired[dict[str, str]]  # the folder of each model that it put in use -> its seal
+    lost: NotRequired[list[str]]  # the tables whose partitions are lost for good
+    withheld_summary: NotRequired[Any]
     problems: NotRequired[list[str]]
     error: NotRequired[str]
     skipped: NotRequired[str]
@@ -59,45 +64,51 @@ class Ledger:
 
     def page(self, stage: str, turbine: str) -> Page:
         """A stage's page; an empty one if it has done nothing."""
-        return self._load(self._folder(turbine) / f"{stage}.json")
+        return self.page_at(self.path(stage, turbine))
 
     def pages(self, turbine: str) -> dict[str, Page]:
         """The pages of a turbine, by stage."""
-        return {path.stem: self._load(path) for path in sorted(self._folder(turbine).glob("*.json"))}
+        return {path.stem: self.page_at(path) for path in sorted(self.folder(turbine).glob("*.json"))}
 
     def pages_with(self, table: str, turbine: str) -> Iterator[Page]:
         """The pages of a turbine that have rows of a table. Years make pages long, so no other is opened twice."""
-        for path in sorted(self._folder(turbine).glob("*.json")):
+        for path in sorted(self.folder(turbine).glob("*.json")):
             identity = _identity(path)
             if path not in self._tables or self._tables[path][0] != identity:
-                entries = self._load(path)["periods"].values()
+                entries = self.page_at(path)["periods"].values()
                 self._tables[path] = identity, {name for entry in entries for name in entry["digests"]}
             if table in self._tables[path][1]:
-                yield self._load(path)
+                yield self.page_at(path)
 
     def digest(self, stage: str, turbine: str) -> str:
         """A value that changes whenever a page does."""
         try:
-            return hashlib.blake2b((self._folder(turbine) / f"{stage}.json").read_bytes(), digest_size=8).hexdigest()
+            return hashlib.blake2b((self.path(stage, turbine)).read_bytes(), digest_size=8).hexdigest()
         except FileNotFoundError:
             return ""
 
     def save(self, stage: str, turbine: str, page: Page) -> None:
         """Replace a page."""
-        path = self._folder(turbine) / f"{stage}.json"
+        path = self.path(stage, turbine)
         self._cache.pop(path, None)
         self._tables.pop(path, None)
         write_json(path, page, self._store.scratch)
 
-    def _folder(self, turbine: str) -> Path:
+    def path(self, stage: str, turbine: str) -> Path:
+        """The file of a page."""
+        return self.folder(turbine) / f"{stage}.json"
+
+    def folder(self, turbine: str) -> Path:
+        """The folder of a turbine's pages."""
         return self._store.folder / "ledger" / ("fleet" if turbine == FLEET else key_of(turbine))
 
-    def _load(self, path: Path) -> Page:
+    def page_at(self, path: Path) -> Page:
+        """The page in a file."""
         try:
             identity = _identity(path)
             if path not in self._cache or self._cache[path][0] != identity:
                 self._cache[path] = (identity, json.loads(path.read_bytes()))
-        except (FileNotFoundError, ValueError):  # a lost page only means that its work is done again
+        except (FileNotFoundError, ValueError):  # the store's check makes a lost page again
             return Page(periods={}, skipped=None, error=None)
         self._cache.move_to_end(path)
         if len(self._cache) > _PAGES_KEPT:

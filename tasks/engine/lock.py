@@ -14,8 +14,8 @@ from shm_core.store.files import write_json
 
 
 @contextmanager
-def holding(store: Store, run: str, on_wait: Callable[[str], None]) -> Iterator[str | None]:
-    """Wait for the store and hold it for `run`. Gives the run before it, if that one never let go."""
+def waiting(store: Store, on_wait: Callable[[str], None]) -> Iterator[None]:
+    """Wait until no run uses the store, and keep others out of it."""
     lock = FileLock(store.folder / "lock")
     try:
         lock.acquire(timeout=0)
@@ -23,6 +23,15 @@ def holding(store: Store, run: str, on_wait: Callable[[str], None]) -> Iterator[
         on_wait(f"Another run is using {store.folder}; waiting for it to end.")
         lock.acquire(poll_interval=0.5)
     try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def holding(store: Store, run: str, on_wait: Callable[[str], None]) -> Iterator[str | None]:
+    """Wait for the store and hold it for `run`. Gives the run before it, if that one never let go."""
+    with waiting(store, on_wait):
         interrupted = holder(store)
         shutil.rmtree(store.scratch, ignore_errors=True)
         write_json(_holder_file(store), run, store.scratch)
@@ -30,8 +39,6 @@ def holding(store: Store, run: str, on_wait: Callable[[str], None]) -> Iterator[
             yield interrupted
         finally:
             _holder_file(store).unlink(missing_ok=True)
-    finally:
-        lock.release()
 
 
 def holder(store: Store) -> str | None:

@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from shm_core import __version__
 from shm_core.store.files import to_json
 from tasks.engine import outbox
+from tasks.engine.changes import Change
 from tasks.engine.context import Context
 from tasks.engine.outbox import NightLetter, TurbineNight
 from tasks.engine.planning import Outcome, Plan
@@ -28,6 +29,8 @@ class Night:
     seconds: dict[str, float] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    changes: list[Change] = field(default_factory=list)
+    revisions: list[str] = field(default_factory=list)  # the changes of past results, in words
     is_whole: bool = False  # every stage of the pipeline was gone through
     new_alarms: int = 0
     open_alarms: int = 0
@@ -47,6 +50,7 @@ class Night:
         with self._lock:
             for outcome in outcomes:
                 self.computed[stage.title] += 1
+                self.changes += outcome.changes
                 if not stage.presents:
                     self._turbines[outcome.turbine].failed |= bool(outcome.faults)
                     for name, count in outcome.counts.items():

@@ -3,19 +3,23 @@
 import errno
 import logging
 import traceback
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date, timedelta
 from itertools import groupby
 
 from shm_core.errors import ShmError
+from shm_core.site.spans import Span
 from shm_core.store.files import fingerprint
-from shm_core.store.periods import overlaps
+from shm_core.store.periods import bounds, is_dated, overlaps
+from tasks.engine.changes import Change
 from tasks.engine.context import Context
 from tasks.engine.ledger import FLEET, Entry, Page, faults_of
 from tasks.engine.secrets import redact
-from tasks.engine.stage import Skipped, Stage
+from tasks.engine.stage import Restriction, Skipped, Stage
 
 _logger = logging.getLogger(__name__)
+_ARCHIVED = "archived"  # in place of a fingerprint: should its files come back, the period is made again
 
 
 @dataclass(frozen=True)
@@ -29,14 +33,19 @@ class Unit:
     settings_fingerprint: str
     fingerprint: str
     before: Entry | None  # what the ledger held
+    restrictions: str = ""  # their fingerprint; empty if none touches the period
+    last_settled: str = ""  # the last day whose stored rows were not expected to change any more
+    is_archived: bool = False  # it is out of the plan, and only its restrictions have changed
 
     @property
     def reason(self) -> str:
         """Why it is due."""
         if self.before is None:
             return "it is new"
+        if self.before.get("restrictions", "") != self.restrictions:
+            return "an exclusion, a source's span or an implausible time concerns it"
         if self.before["fingerprint"] is None:
-            return "the last attempt failed or was cut short"
+            return "the last attempt failed or was cut short, or its result was lost"
         if self.before["fingerprint"] == self.fingerprint:
             return "it was asked for again, or its result was missing"
         if self.before.get("settings", self.settings_fingerprint) != self.settings_fingerprint:
@@ -53,6 +62,7 @@ class Outcome:
     entry: Entry
     counts: dict[str, float] = field(default_factory=dict)
     rows: dict[str, int] = field(default_factory=dict)  # by table
+    changes: Sequence[Change] = ()
 
     @property
     def faults(self) -> list[str]:
@@ -81,6 +91,7 @@ def plan(context: Context, stage: Stage, turbine: str) -> Plan:
     done = context.ledger.page(stage.name, turbine)["periods"]
     settings, periods, skipped = None, {}, None
     try:
+        restrictions = stage.restrictions(context, turbine)
         if lack := stage.lacks(context.site, turbine):
             raise Skipped(f"it lacks {lack}")
         settings, periods = stage.settings(context, turbine), dict(stage.plan(context, turbine))
@@ -91,14 +102,43 @@ def plan(context: Context, stage: Stage, turbine: str) -> Plan:
         return Plan(turbine, error=describe(error))
     forced = context.force or (context.retrain and stage.trains) or stage.is_lost(context, turbine)
     common = fingerprint([stage.revision, settings])
-    units = []
-    for period in sorted(periods):
-        if overlaps(period, context.first_day, context.last_day):
-            current, before = fingerprint([common, periods[period]]), done.get(period)
+    units, obsolete, settled = [], [], _last_settled(done)
+    for period in sorted({*periods, *done}):
+        if not overlaps(period, context.first_day, context.last_day):
+            continue
+        before, restricted = done.get(period), _restricted(restrictions, period)
+        if period in periods:
+            current = fingerprint([common, periods[period], *filter(None, [restricted])])
             if forced or before is None or before["fingerprint"] != current:
-                units.append(Unit(turbine, period, settings, periods[period], common, current, before))
-    obsolete = [p for p in done if p not in periods and overlaps(p, context.first_day, context.last_day)]
+                units.append(
+                    Unit(turbine, period, settings, periods[period], common, current, before, restricted, settled)
+                )
+        elif before and stage.keeps_unplanned and before.get("restrictions", "") != restricted:
+            made = before.get("settings", ""), _ARCHIVED
+            units.append(Unit(turbine, period, None, None, *made, before, restricted, settled, is_archived=True))
+        else:
+            obsolete.append(period)
     return Plan(turbine, tuple(units), tuple(obsolete), skipped)
+
+
+def _restricted(restrictions: Sequence[Restriction], period: str) -> str:
+    if not restrictions:
+        return ""
+    span = Span.of(*bounds(period))
+    touching = [
+        [max(one.span.start, span.start), min(one.span.end, span.end), one.subject]
+        for one in restrictions
+        if one.span.overlaps(span)
+    ]
+    return fingerprint(touching) if touching else ""
+
+
+def _last_settled(done: Mapping[str, Entry]) -> str:
+    """The stage's last stored days may still grow, and the weather's gaps be bridged."""
+    latest = max((period for period in done if is_dated(period) and done[period]["digests"]), default=None)
+    tables = done[latest]["digests"].values() if latest else ()
+    days = [day for by_turbine in tables for own in by_turbine.values() for day in own if is_dated(day)]
+    return (date.fromisoformat(max(days)) - timedelta(days=1)).isoformat() if days else ""
 
 
 def begin(context: Context, stage: Stage, work: Plan) -> None:
@@ -112,6 +152,8 @@ def begin(context: Context, stage: Stage, work: Plan) -> None:
             periods[period] = {**periods[period], "fingerprint": None}
     for unit in work.units:
         periods[unit.period] = {**(unit.before or Entry(fingerprint=None, digests={})), "fingerprint": None}
+        if unit.restrictions != periods[unit.period].get("restrictions", ""):
+            periods[unit.period]["restrictions"] = "under way"
     marked = Page(periods=periods, skipped=work.skipped, error=work.error)
     if marked != page:
         context.ledger.save(stage.name, work.turbine, marked)
@@ -153,7 +195,7 @@ def describe(error: BaseException) -> str:
     if is_disk_full(error):
         return "The store's disk is full. Free some space and run again; all that was stored is intact."
     if isinstance(error, OSError) and error.strerror:
-        return redact(f"{error.filename or 'a file'}: {error.strerror}. Mend that and run again; nothing is lost.")
+        return redact(f"{error.filename or 'a file'}: {error.strerror}. Fix that and run again; nothing is lost.")
     return redact(f"unforeseen {type(error).__name__}: {error} (the traceback is in the run's log in Prefect)")
 
 

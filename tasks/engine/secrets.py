@@ -3,7 +3,7 @@
 import os
 import re
 
-_SECRET_NAME = re.compile("PASSWORD|TOKEN|SECRET|WEBHOOK|AUTH_STRING|API_KEY")
+_SECRET_NAME = re.compile("PASSWORD|TOKEN|SECRET|WEBHOOK|HEARTBEAT|AUTH_STRING|API_KEY")
 _CREDENTIALS_IN_ADDRESS = re.compile(r"(?<=://)[^/\s]+@")
 _SHORTEST = 5  # a shorter value, such as `1` or `true`, is a switch, and would garble ordinary text
 

@@ -10,6 +10,7 @@ import polars as pl
 
 from shm_core.report.charts import Figure
 from shm_core.site import Site
+from shm_core.site.spans import Span
 from shm_core.store.models import ModelVersion
 from tasks.engine.context import Context
 from tasks.engine.products import Product
@@ -39,6 +40,14 @@ class RunLog:
 
 
 @dataclass(frozen=True)
+class Restriction:
+    """A span in which some data may not be used. `subject` tells one restriction from another."""
+
+    span: Span
+    subject: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class DailyValue:
     """A point of a metric in the turbine's lasting MLflow run."""
 
@@ -64,6 +73,7 @@ class Result:
     series: Sequence[DailyValue] = ()
     problems: Sequence[str] = ()
     summary: object = None
+    whole: Mapping[str, pl.DataFrame] = field(default_factory=dict)  # where `tables` lack rows that are withheld
 
 
 class Stage(ABC, Generic[Inputs]):
@@ -78,6 +88,7 @@ class Stage(ABC, Generic[Inputs]):
     writes: tuple[Product, ...] = ()
     fleet = False
     heavy = False  # a period is worth a task of its own; else a turbine's periods share one
+    in_flow = False  # it is so short that it runs in the flow's own process, and starts no worker
     trains = False  # `shm train` forces it
     presents = False  # it only shows what other stages stored; `shm report` forces it
     keeps_unplanned = False  # results stay when their period leaves the plan, as when raw files are archived
@@ -97,6 +108,18 @@ class Stage(ABC, Generic[Inputs]):
     def is_lost(self, context: Context, turbine: str) -> bool:
         """Whether a result that is no table has been deleted, so that it must be made again."""
         return False
+
+    def restrictions(self, context: Context, turbine: str) -> Sequence[Restriction]:
+        """What the stage must leave out of its input. A period is redone, even an archived one, when its own change."""
+        return ()
+
+    def can_remake(self, context: Context, turbine: str, period: str) -> bool:
+        """Whether all that a period was made of is still there."""
+        return True
+
+    def completed(self, context: Context, turbine: str, period: str, inputs: Inputs | None, result: Result) -> Result:
+        """What is stored for a result. For an archived period, `inputs` is None and `result` is what it has stored."""
+        return result
 
     @abstractmethod
     def plan(self, context: Context, turbine: str) -> Mapping[str, Inputs]:

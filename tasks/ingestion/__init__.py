@@ -3,9 +3,10 @@
 from tasks.engine.graph import Step
 from tasks.ingestion.catalogue import ReadNewFiles, ReportFaults, UpdateIndex
 from tasks.ingestion.downloads import FETCHING
+from tasks.ingestion.review import ReviewIndex
 
 STEP = Step(
     "ingestion",
     "Finds the input files that are new or changed, and names the bad ones.",
-    (*FETCHING, ReadNewFiles(), UpdateIndex(), ReportFaults()),
+    (*FETCHING, ReadNewFiles(), UpdateIndex(), ReviewIndex(), ReportFaults()),
 )

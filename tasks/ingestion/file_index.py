@@ -10,7 +10,7 @@ import time
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, NotRequired, Required, TypedDict, cast
 
 import polars as pl
 
@@ -20,6 +20,7 @@ from shm_core.site import Site
 from shm_core.site.sources import Source
 from shm_core.store import Store
 from shm_core.store.files import fingerprint, write_json, write_parquet
+from shm_core.store.retired import RetiredSource
 from tasks.engine.products import Files
 from tasks.ingestion.origins import service_key
 
@@ -41,6 +42,9 @@ FILES = pl.Schema(
         "turbines": pl.List(pl.String),
         "pieces": pl.List(pl.String),
         "findings": pl.String(),  # JSON; null for none
+        "calibration": pl.String(),  # of a table: that with which it was read, as JSON
+        "rank": pl.Int64(),  # a newer content has a higher one
+        "seen": pl.Int64(),  # the day on which this content was first read
     }
 )
 DAYS = pl.Schema(
@@ -53,11 +57,83 @@ DAYS = pl.Schema(
         "first": pl.Int64,
         "last": pl.Int64,
         "present": pl.Boolean,
+        "calibration": pl.String,
+        "rank": pl.Int64,
+        "seen": pl.Int64,
     }
 )
 
 
 FILE_INDEX = Files("index of input files")
+SOUND_STORE = Files("a store that has been checked")
+
+
+class FileEntry(TypedDict, total=False):
+    """A row of `files.parquet`."""
+
+    source: Required[str]
+    name: Required[str]
+    family: str
+    signature: str
+    size: int | None
+    digest: str | None
+    settings: str
+    present: bool
+    first: int | None
+    last: int | None
+    high_rate: bool | None
+    turbines: list[str]
+    pieces: list[str]
+    findings: str | None
+    calibration: str | None
+    rank: int | None
+    seen: int | None
+
+
+class Change(FileEntry, total=False):
+    """A line of the journal: a file's `source` and `name`, and those values of its entry that are new."""
+
+    days: dict[str, list[tuple[str, int, str]]]
+    adopted_by: str
+
+
+class SourceFacts(TypedDict):
+    """How many of a source's files were seen and are present, if any has a high rate, and its latest time."""
+
+    files: int
+    present: int
+    high_rate: bool
+    last: NotRequired[int | None]
+
+
+class Overview(TypedDict):
+    """The facts by source key, and a `generation` that counts the changes to the index."""
+
+    format: int
+    generation: int
+    sources: dict[str, SourceFacts]
+
+
+class Remembered(TypedDict):
+    """A source as the site file last gave it. Its first calibration is that of the files that format 1 indexed."""
+
+    source: dict[str, object]
+    first_calibration: str
+
+
+class Stray(NamedTuple):
+    """A file's day that is implausible, and why."""
+
+    source: str
+    name: str
+    day: str
+    reason: str
+    present: bool
+
+
+def line_of(key: str) -> str:
+    """What the keys of sources share that read the same files."""
+    return key.partition("-")[0]
 
 
 def owner_of(site: Site, source: Source) -> str:
@@ -66,14 +142,21 @@ def owner_of(site: Site, source: Source) -> str:
     return next(iter(site.turbines)) if implied else source.turbine or ""
 
 
-def keyed_sources(site: Site) -> dict[str, Source]:
-    """The sources in order, each under a key that stays when its channels or other sources are edited."""
-    seen: Counter[str] = Counter()
-    keyed = {}
+def keyed_sources(site: Site, *, retired: bool = False) -> dict[str, Source]:
+    """The sources in order, each under a key that stays when its channels or other sources are edited.
+
+    With `retired`, also those that have left the site file and whose rows still count.
+    """
+    seen: Counter[tuple[str, str]] = Counter()
+    keyed: dict[str, Source] = {}
     for source in site.sources:
-        key = fingerprint([source.kind, source.path, owner_of(site, source), service_key(source)])
-        keyed[f"{key}-{seen[key]}"] = source
-        seen[key] += 1
+        if not isinstance(source, RetiredSource):
+            line = fingerprint([source.kind, source.path, owner_of(site, source), service_key(source)])
+            since = f"-{fingerprint(source.valid_from)[:6]}" if source.valid_from else ""
+            keyed[f"{line}-{seen[line, since]}{since}"] = source
+            seen[line, since] += 1
+        elif retired:
+            keyed.setdefault(source.key, source)
     return keyed
 
 
@@ -82,10 +165,6 @@ class FileIndex:
 
     def __init__(self, store: Store) -> None:
         self.folder, self._scratch = store.folder / "catalogue", store.scratch
-
-    def source_facts(self) -> dict[str, dict[str, Any]]:
-        """By source key: how many `files` were seen and are `present`, and if any has a `high_rate`."""
-        return dict(self.overview()["sources"])
 
     def findings(self) -> list[dict[str, Any]]:
         """What was found in the files, each with its file's `source`, `name` and whether it is `present`."""
@@ -97,15 +176,42 @@ class FileIndex:
             for finding in json.loads(findings)
         ]
 
-    def overview(self) -> dict[str, Any]:
-        """The facts by source, and a `generation` that counts the changes to the index."""
+    def overview(self) -> Overview:
+        """The index in a few numbers."""
         try:
-            overview = dict(json.loads((self.folder / "overview.json").read_bytes()))
+            overview = cast(Overview, json.loads((self.folder / "overview.json").read_bytes()))
         except (FileNotFoundError, ValueError):
             return {"format": FORMAT, "generation": 0, "sources": {}}
         if overview["format"] > FORMAT:
             raise StoreError(f"{self.folder}: a later windshm wrote this catalogue. Upgrade windshm.")
         return overview
+
+    def remembered(self) -> dict[str, Remembered]:
+        """The sources that the index has files of, by key."""
+        return dict(self._json("sources.json"))
+
+    def stray(self, turbine: str) -> list[Stray]:
+        """The implausible days of a turbine's files, and of those that serve all turbines."""
+        found = self.all_stray()
+        return [one for owner in dict.fromkeys([turbine, ""]) for one in found.get(owner, ())]
+
+    def all_stray(self) -> dict[str, list[Stray]]:
+        """The same for each turbine; the empty name has those of the files that serve all."""
+        return {owner: [Stray(*one) for one in own] for owner, own in self._json("stray.json").items()}
+
+    def is_reviewed(self) -> bool:
+        """Whether the files that a review of the index writes are there."""
+        return all((self.folder / name).exists() for name in ("sources.json", "stray.json", "retired.json"))
+
+    def save_review(self, remembered: Mapping[str, Remembered], stray: Mapping[str, Sequence[Stray]]) -> None:
+        """Replace the remembered sources and the implausible days."""
+        write_json(self.folder / "sources.json", remembered, self._scratch)
+        write_json(self.folder / "stray.json", stray, self._scratch)
+
+    def entries(self, keys: pl.DataFrame) -> dict[tuple[str, str], FileEntry]:
+        """The entries of some files, by `source` and `name`."""
+        rows = self.files().join(keys.select(KEY), on=KEY, how="semi").to_dicts() if len(keys) else []
+        return {(row["source"], row["name"]): cast(FileEntry, row) for row in rows}
 
     def files(self, columns: Sequence[str] | None = None) -> pl.DataFrame:
         """The entry of each file."""
@@ -113,18 +219,22 @@ class FileIndex:
 
     def days(self, turbine: str, where: pl.Expr | None = None) -> pl.DataFrame:
         """What each file holds of a turbine, by day. The empty name has the files that serve all turbines."""
-        return self._collect(self._days_path(turbine), DAYS, pl.lit(True) if where is None else where)
+        return self._collect(self.days_path(turbine), DAYS, pl.lit(True) if where is None else where)
 
     def rows(self, piece: str, turbine: str) -> pl.DataFrame:
         """The rows of a piece that serve a turbine."""
+        return self.piece(piece, (pl.col("turbine") == turbine) | (pl.col("turbine") == "")).drop("turbine")
+
+    def piece(self, piece: str, where: pl.Expr | None = None) -> pl.DataFrame:
+        """The rows of a piece."""
         path = self.folder / "rows" / piece
         try:
             rows = pl.scan_parquet(path, glob=False, hive_partitioning=False)
-            return rows.filter((pl.col("turbine") == turbine) | (pl.col("turbine") == "")).drop("turbine").collect()
+            return (rows if where is None else rows.filter(where)).collect()
         except (FileNotFoundError, pl.exceptions.ComputeError):
             raise StoreError(
-                f"{path}: this copy of input rows is lost or damaged. Restore it from a backup, or run with "
-                "--force while the input files are in place."
+                f"{path}: this copy of input rows is lost or damaged. Restore it from a backup, or run `shm verify` "
+                "and then `shm run`."
             ) from None
 
     def save_piece(self, piece: str, rows: pl.DataFrame, *, anew: bool) -> None:
@@ -132,8 +242,8 @@ class FileIndex:
         if anew or not (self.folder / "rows" / piece).exists():
             self._write(self.folder / "rows" / piece, rows, max(len(rows) // rows["turbine"].n_unique(), 2048))
 
-    def post(self, changes: Sequence[Mapping[str, Any]]) -> None:
-        """Add to the journal. A change has a file's key and those of its values that are new."""
+    def post(self, changes: Sequence[Change]) -> None:
+        """Add to the journal."""
         write_json(
             self.folder / "journal" / f"{time.time_ns():020}-{fingerprint(changes)}.json",
             changes,
@@ -146,13 +256,16 @@ class FileIndex:
 
     def save_days(self, turbine: str, days: pl.DataFrame) -> None:
         """Replace a turbine's days."""
-        self._write(self._days_path(turbine), days.sort("day", "source", "name"), 20_000)
+        self._write(self.days_path(turbine), days.sort("day", "source", "name"), 20_000)
 
     def save_files(self, files: pl.DataFrame) -> None:
         """Replace the entries, and the overview that follows from them."""
         self._write(self.folder / "files.parquet", files.sort(KEY), 200_000)
         facts = files.group_by("source").agg(
-            files=pl.len(), present=pl.col("present").sum(), high_rate=pl.col("high_rate").any()
+            files=pl.len(),
+            present=pl.col("present").sum(),
+            high_rate=pl.col("high_rate").any(),
+            last=pl.col("last").max(),
         )
         overview = {
             "format": FORMAT,
@@ -166,21 +279,28 @@ class FileIndex:
         for piece in pieces:
             (self.folder / "rows" / piece).unlink(missing_ok=True)
 
-    def _days_path(self, turbine: str) -> Path:
+    def days_path(self, turbine: str) -> Path:
+        """The file of a turbine's days."""
         return self.folder / "days" / f"{key_of(turbine) if turbine else 'all'}.parquet"
+
+    def _json(self, name: str) -> dict[str, Any]:
+        try:
+            return dict(json.loads((self.folder / name).read_bytes()))
+        except (FileNotFoundError, ValueError):  # the store's check has it made again
+            return {}
 
     def _collect(
         self, path: Path, schema: pl.Schema, where: pl.Expr, columns: Sequence[str] | None = None
     ) -> pl.DataFrame:
         found = pl.LazyFrame(schema=schema)
         if path.exists():
-            found = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+            found = pl.scan_parquet(path, glob=False, hive_partitioning=False, schema=schema, missing_columns="insert")
         try:
             return found.filter(where).select(columns or list(schema)).collect()
         except pl.exceptions.ComputeError:
             raise StoreError(
-                f"{path}: this part of the catalogue is damaged. Restore it from a backup; or, if all input "
-                f"files are still in place, remove {self.folder} and run again."
+                f"{path}: this part of the catalogue is damaged. Restore it from a backup, or let `shm run` "
+                "make it again."
             ) from None
 
     def _write(self, path: Path, rows: pl.DataFrame, group_rows: int) -> None:

@@ -1,42 +1,31 @@
 """Indexing one input file: the span of a signal file, or the rows of a table with a stamp for each day."""
 
 import hashlib
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import os
+from dataclasses import replace
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import polars as pl
 
-from shm_core.conditions.flags import MINUTE_US
-from shm_core.conditions.grid import FEWEST_SAMPLES
-from shm_core.conditions.timing import record_of
+from shm_core.conditions.recalibration import calibration_of
 from shm_core.errors import InputError
 from shm_core.site import Site
 from shm_core.site.sources import Source
-from shm_core.store.files import fingerprint, to_json
-from shm_core.times import DAY_NS
+from shm_core.site.spans import EARLIEST, LATEST
+from shm_core.store.files import to_json
+from shm_core.times import DAY_NS, day_number
 from tasks.engine.context import Context
-from tasks.ingestion.file_index import FileIndex
-from tasks.ingestion.inventory import as_read, path_of
+from tasks.ingestion.content import Content, signal_content, table_content
+from tasks.ingestion.file_index import Change, FileIndex
+from tasks.ingestion.inventory import Job, as_read, family_of, path_of
 from tasks.ingestion.listing import signature_of
+from tasks.ingestion.overwritten import remnant, remnant_name
 
 LONGEST_SIGNAL_FILE_DAYS = 400
-_STAMP_BITS = 40  # a day's stamps are summed
 _FAILURES = ("truncated", "wrong_unit", "no_unit", "unreadable_channel")
-
-
-@dataclass(frozen=True)
-class Content:
-    """What a file holds: `days` is by turbine, and `pieces` has a table's rows by month."""
-
-    first: int | None = None
-    last: int | None = None
-    high_rate: bool = False
-    days: dict[str, list[tuple[str, int, str]]] = field(default_factory=dict)  # day, stamp, piece
-    pieces: dict[str, pl.DataFrame] = field(default_factory=dict)
-    findings: list[dict[str, Any]] = field(default_factory=list)
 
 
 def finding(
@@ -72,24 +61,26 @@ def examine(path: Path, source: Source, site: Site, turbine: str, identity: str)
     return _table_rows(path, as_read(source), site, turbine, identity)
 
 
-def index_file(context: Context, source: Source, job: Mapping[str, Any]) -> dict[str, Any]:
-    """The change to the index that a new or changed file makes. What it gave before stays if it now fails."""
-    path, turbine = path_of(context, source, job["name"]), job["turbine"]
-    change = {name: job[name] for name in ("source", "name", "family", "settings")} | {"present": True}
+def index_file(context: Context, source: Source, job: Job) -> list[Change]:
+    """The changes to the index that a new or changed file makes. What it gave before stays if it now fails."""
+    path, turbine, before = path_of(context, source, job.name), job.turbine, job.before
+    family = family_of(source, source.turbine)
+    change = Change(source=job.source, name=job.name, family=family, settings=job.settings, present=True)
     try:
         status = path.stat()
         with path.open("rb") as file:
             digest = hashlib.file_digest(file, "sha256").hexdigest()[:32]
     except FileNotFoundError:
-        return {}
+        return []
     except OSError as error:  # with no signature, it is tried again by each run
         cause = InputError(path, f"it cannot be read ({error.strerror})", "Check its permissions and disk.")
-        return change | {"signature": "", "digest": "", "findings": to_json([failure(cause, turbine)])}
+        return [change | {"signature": "", "digest": "", "findings": to_json([failure(cause, turbine)])}]
     change |= {"signature": signature_of(status), "size": status.st_size, "digest": digest}
-    if digest == job["digest"]:
-        return change
+    is_same = before is not None and digest == before["digest"]
+    if is_same and not job.is_unread:
+        return [change]
     try:
-        identity = digest if source.kind == "signals" else job["source"] + job["name"]
+        identity = digest if source.kind == "signals" else job.source + job.name
         content = examine(path, source, context.site, turbine, identity)
     except InputError as error:
         content = Content(findings=[failure(error, turbine)])
@@ -100,18 +91,40 @@ def index_file(context: Context, source: Source, job: Mapping[str, Any]) -> dict
         change["digest"] = ""  # what was read may be newer than what was hashed
         if flags & {"unreadable_file", "truncated"}:
             detail = "it is still being written, and is left for a later run"
-            return change | {"findings": to_json([finding("being_written", detail, turbine)])}
+            return [change | {"findings": to_json([finding("being_written", detail, turbine)])}]
     change["findings"] = to_json(content.findings) if content.findings else None
-    if "unreadable_file" in flags or ("truncated" in flags and status.st_size < job["size_before"]):
-        return change
+    if "unreadable_file" in flags or ("truncated" in flags and before and status.st_size < (before["size"] or 0)):
+        return [change]
+    change["calibration"] = None if source.kind == "signals" else calibration_of(source)
+    if not (before and is_same and before["rank"]):
+        change |= {"rank": _rank(context, status), "seen": day_number(datetime.now(UTC).date())}
+    changes = [_with_content(context, change, content)]
+    if before and (left := remnant(context, source, path, before, content)).days:
+        archived = cast(Change, before) | {"name": remnant_name(before), "present": False, "findings": None}
+        changes.append(_with_content(context, archived, left) | {"high_rate": before["high_rate"]})
+    return changes
+
+
+def _with_content(context: Context, change: Change, content: Content) -> Change:
     index = FileIndex(context.store)
     for piece, rows in content.pieces.items():
         index.save_piece(piece, rows, anew=context.force)
-    facts = {"first": content.first, "last": content.last, "high_rate": content.high_rate}
-    return change | facts | {"days": content.days, "turbines": list(content.days), "pieces": list(content.pieces)}
+    return change | {
+        "first": content.first,
+        "last": content.last,
+        "high_rate": content.high_rate,
+        "days": content.days,
+        "turbines": list(content.days),
+        "pieces": list(content.pieces),
+    }
 
 
-def _is_changing(path: Path, before: Any) -> bool:
+def _rank(context: Context, status: os.stat_result) -> int:
+    """The time of writing, as finely as every file system keeps it, and then the order of the runs."""
+    return (int(status.st_mtime) // 2 << 24) + FileIndex(context.store).overview()["generation"] + 1
+
+
+def _is_changing(path: Path, before: os.stat_result) -> bool:
     try:
         return signature_of(path.stat()) != signature_of(before)
     except OSError:
@@ -127,11 +140,9 @@ def _signal_span(path: Path, source: Source, turbine: str, digest: str) -> Conte
         raise InputError(
             path,
             f"its times run from {span[0].astype('datetime64[D]')} to {span[1].astype('datetime64[D]')}",
-            f"Mend the stray time stamp, or split it into files of at most {LONGEST_SIGNAL_FILE_DAYS} days.",
+            f"Correct the stray time stamp, or split it into files of at most {LONGEST_SIGNAL_FILE_DAYS} days.",
         )
-    stamp = int(fingerprint([digest, first, last]), 16) >> (64 - _STAMP_BITS)
-    days = np.arange(first // DAY_NS, last // DAY_NS + 1).astype("datetime64[D]").astype(str).tolist()
-    return Content(first, last, days={turbine: [(day, stamp, digest) for day in days]})
+    return signal_content(turbine, digest, first, last)
 
 
 def _table_rows(path: Path, source: Source, site: Site, turbine: str, identity: str) -> Content:
@@ -151,31 +162,9 @@ def _table_rows(path: Path, source: Source, site: Site, turbine: str, identity: 
     ]
     if form.strangers:
         findings.append(finding("unknown_turbine", "\n".join(form.strangers), turbine))
-    if form.rows.is_empty():
-        return Content(findings=findings)
-    start_us, step_us = form.rows["time"].dt.epoch("us").to_numpy(), form.rows["step_us"].to_numpy()
-    day = record_of(start_us, step_us, site.record_minutes) // (1440 // site.record_minutes)
-    place = pl.int_range(pl.len(), dtype=pl.UInt64).over("turbine", "day")  # order decides between repeats
-    keys = pl.DataFrame({"turbine": form.rows["turbine"], "day": day, "hash": form.rows.hash_rows(seed=0)})
-    stamps = (
-        keys.with_columns(pl.col("hash") * (2 * place + 1))
-        .group_by("turbine", "day")
-        .agg(pl.col("hash").sum())
-        .sort("turbine", "day")
-    )
-    salt = int(fingerprint(form.rows.columns), 16)
-    months: dict[str, list[tuple[str, str, int]]] = {}
-    names = stamps["day"].to_numpy().astype("datetime64[D]").astype(str).tolist()
-    for owner, name, value in zip(stamps["turbine"], names, stamps["hash"], strict=True):
-        months.setdefault(name[:7], []).append((owner, name, (value ^ salt) >> (64 - _STAMP_BITS)))
-    month = day.astype("datetime64[D]").astype("datetime64[M]").astype(np.int64)
-    by_month = form.rows.with_columns(pl.Series("month", month)).partition_by("month", as_dict=True, include_key=False)
-    days: dict[str, list[tuple[str, int, str]]] = {}
-    pieces = {}
-    for name, stamped in months.items():
-        piece = f"{name}/{fingerprint([identity, stamped])}.parquet"
-        pieces[piece] = by_month[(int(np.datetime64(name, "M").astype(np.int64)),)]
-        for owner, its_day, stamp in stamped:
-            days.setdefault(owner, []).append((its_day, stamp, piece))
-    high_rate = source.kind in ("scada", "meteo") and step_us.min() * FEWEST_SAMPLES <= site.record_minutes * MINUTE_US
-    return Content(int(start_us.min()) * 1000, int(start_us.max()) * 1000, bool(high_rate), days, pieces, findings)
+    rows = form.rows if form.rows.is_empty() else form.rows.filter(pl.col("time").is_between(EARLIEST, LATEST))
+    if beyond := len(form.rows) - len(rows):
+        detail = f"{beyond} rows are dated before {EARLIEST.year} or after {LATEST.year}, and are set aside"
+        findings.append(finding("implausible_time", detail, turbine))
+    content = table_content(rows, identity, site.record_minutes)
+    return replace(content, findings=findings, high_rate=content.high_rate and source.kind in ("scada", "meteo"))

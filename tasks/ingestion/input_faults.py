@@ -3,17 +3,22 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from typing import Any
 
 import polars as pl
 
 from shm_core.conditions.flags import MINUTE_US
 from shm_core.names import some
+from shm_core.readers.recording import DOUBTS
 from shm_core.site import Site
 from shm_core.site.sources import Source
+from shm_core.site.spans import Span
 from shm_core.store.schemas.quality import QUALITY
 from shm_core.store.table import TIME
-from tasks.ingestion.file_index import keyed_sources
+from tasks.engine.context import Context
+from tasks.ingestion.file_index import FileIndex, Stray, keyed_sources
+from tasks.ingestion.indexing import finding
 from tasks.ingestion.origins import is_fetched
 
 _MOST_NAMED = 8
@@ -22,15 +27,13 @@ _LOUD = (
     "unit_conflict",
     "wrong_unit",
     "being_written",
+    "implausible_time",
     "no_turbine",
     "malformed_row",
     "unreadable_time",
     "unreadable_value",
     "encoding",
-    "library_warning",
-    "unclosed_file",
-    "clock_drift",
-    "far_from_grid",
+    *DOUBTS,
 )
 
 
@@ -51,7 +54,7 @@ class Verdict:
 def judge(
     site: Site,
     counts: Mapping[str, int],
-    listings: Mapping[str, Mapping[str, Sequence[str]]],
+    listings: Mapping[str, Mapping[str, Any]],
     findings: Sequence[Mapping[str, Any]],
     emptied: Sequence[str] = (),
 ) -> Verdict:
@@ -59,8 +62,8 @@ def judge(
     `strangers` and `faults` of the listing. The `emptied` sources have no file in place any more."""
     verdict = Verdict()
     by_source: dict[str, list[Mapping[str, Any]]] = {}
-    for finding in findings:
-        by_source.setdefault(finding["source"], []).append(finding)
+    for one in findings:
+        by_source.setdefault(one["source"], []).append(one)
     for key, source in keyed_sources(site).items():
         own, listing = by_source.get(key, []), listings.get(key, {})
         lists = {one["detail"] for one in own if one["flag"] == "unknown_turbine" and one["present"]}
@@ -76,10 +79,10 @@ def judge(
             )
         for fault in listing.get("faults", ()):
             _say(verdict, site, source, "unusable_source", fault, fails=True)
-        if not counts.get(key) and not listing.get("faults") and not is_fetched(source):
+        if not counts.get(key) and not listing.get("faults") and not is_fetched(source) and source.span == Span():
             detail = "no file matches this path. It is relative to the site file, and letter case counts."
             _say(verdict, site, source, "no_files", detail, fails=not any(counts.values()))
-        if key in emptied and counts.get(key):
+        if key in emptied and counts.get(key) and not source.valid_to:
             verdict.warnings.append(f"{source.label}: no file matches this path any more; its results stay.")
         _judge_files(
             verdict,
@@ -89,6 +92,27 @@ def judge(
             counts.get(key, 0),
         )
     return verdict
+
+
+def stray_findings(context: Context) -> list[dict[str, Any]]:
+    """A finding for each file with implausible days, but for those that the site file excludes anyway."""
+    site, index = context.site, FileIndex(context.store)
+    by_file: dict[tuple[str, str, str], list[Stray]] = {}
+    for turbine, strays in index.all_stray().items():
+        exclusions = [one.span for one in site.exclusions if not one.channels and one.turbine in (None, turbine)]
+        for one in strays:
+            day = date.fromisoformat(one.day)
+            if not any(span.holds(Span.of(day, day)) for span in exclusions):
+                by_file.setdefault((turbine, one.name, one.reason), []).append(one)
+    found = []
+    for (turbine, name, reason), days in by_file.items():
+        detail = (
+            f"its data of {some(sorted({one.day for one in days}), 3)} is set aside, since that {reason}. "
+            "Correct the time; if it is right, give the source a `valid_from` and a `valid_to` around it"
+        )
+        about = {"source": days[0].source, "name": name, "present": days[0].present}
+        found.append(finding("implausible_time", detail, turbine) | about)
+    return found
 
 
 def _say(verdict: Verdict, site: Site, source: Source, flag: str, detail: str, *, fails: bool = False) -> None:

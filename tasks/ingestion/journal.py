@@ -55,7 +55,7 @@ def _changed_days(days: pl.DataFrame, turbine: str, keys: list[Key], after: dict
     for key in keys:
         entry = after.get(key, {})
         if "days" in entry:
-            span = entry["first"], entry["last"], entry["present"]
+            span = [entry.get(name) for name in ("first", "last", "present", "calibration", "rank", "seen")]
             new += [(*key, *day, *span) for day in entry["days"].get(turbine, ())]
         elif entry:
             same.append((*key, entry.get("adopted_by", key[0]), entry["present"]))
@@ -94,6 +94,7 @@ def _forgotten(context: Context, files: pl.DataFrame, after: dict[Key, dict[str,
             blamed
             or not entry["turbines"]
             or (heir, name) in here
+            or (source not in sources and any(name == other for _, other in here))
             or (heir, entry["digest"], *entry["turbines"]) in renamed
         ):
             forgotten.append((source, name))

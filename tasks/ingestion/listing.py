@@ -32,8 +32,10 @@ class Pattern:
 
     def __init__(self, glob: str, turbines: Iterable[str]) -> None:
         spelled = glob.replace("\\", "/")
-        self._root = "/" if spelled.startswith("/") else ""
-        self._parts = [part for part in spelled.split("/") if part not in ("", ".")]
+        # A share or a drive cannot be listed in parts, and so is taken whole.
+        root = re.match(r"//[^/]+/[^/]+/|[A-Za-z]:/|/|", spelled)
+        self._root = root[0] if root else ""
+        self._parts = [part for part in spelled[len(self._root) :].split("/") if part not in ("", ".")]
         if self._parts[-1:] == ["**"]:
             self._parts.append("*")
         # Longest first, and never in the middle of a number: a file of T10 is not one of T1.
@@ -63,7 +65,7 @@ class Pattern:
 
     def _whole(self, turbine: str) -> re.Pattern[str]:
         parts = ["(?:[^/]+/)*" if part == "**" else _expression(part, "\0") + "/" for part in self._parts]
-        text = (self._root + "".join(parts))[:-1]
+        text = (re.escape(self._root) + "".join(parts))[:-1]
         return re.compile(text.replace("\0", f"(?P<turbine>{turbine})", 1).replace("\0", "(?P=turbine)"), re.DOTALL)
 
     def _walk(

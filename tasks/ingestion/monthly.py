@@ -1,24 +1,28 @@
 """What the stages share that put SCADA, weather and ready-made modes on the record grid, month by month."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
 
-from shm_core.conditions.columns import table_columns
+from shm_core.conditions.columns import feeds_of, table_columns
 from shm_core.conditions.flags import Flags
 from shm_core.conditions.grid import Series, to_grid
+from shm_core.conditions.recalibration import recalibrated
 from shm_core.conditions.timing import record_of
 from shm_core.site import Site
 from shm_core.site.sources import Source, SourceKind
+from shm_core.site.spans import Span
 from shm_core.store.files import fingerprint
 from shm_core.store.periods import bounds, by_month
+from shm_core.store.table import TIME
 from tasks.engine.context import Context
-from tasks.engine.stage import Result, Stage
-from tasks.ingestion.catalogue import indexed_days
+from tasks.engine.stage import Restriction, Result, Stage
 from tasks.ingestion.file_index import FileIndex, keyed_sources
+from tasks.ingestion.indexed import indexed_days, ranked
+from tasks.ingestion.kept import kept_days, with_kept
 
 MARGIN_DAYS = 2  # frozen values and gaps are judged across the ends of a month
 _MOST_FILES_NAMED = 40
@@ -32,6 +36,7 @@ class MonthInputs:
     margin: list[str]
     files: list[str]
     stamp: str
+    kept: list[str]  # days whose stored rows stay, since the catalogue has lost what they were made of
 
 
 class Monthly(Stage[MonthInputs]):
@@ -45,11 +50,12 @@ class Monthly(Stage[MonthInputs]):
         return None if site.sources_of(turbine, self.kind) else f'a source of kind "{self.kind}"'
 
     def plan(self, context: Context, turbine: str) -> dict[str, MonthInputs]:
-        indexed = _ranked(indexed_days(context, turbine, self.kind))
+        indexed = ranked(indexed_days(context, turbine, self.kind))
         own = indexed.group_by("day").agg(pl.format("{}:{}", "source", "stamp").str.join(",").alias("stamp"))
         stamps = dict(own.iter_rows())
         others = self.other_stamps(context, turbine)
-        days = sorted({*stamps, *others})
+        kept = kept_days(context, turbine, self.table, self.name, indexed)
+        days = sorted({*stamps, *others, *kept})
         if context.first_day or context.last_day:
             days = context.admitted(days, context.stamps(self.table, turbine, stage=self.name))
         seen = {*days, *(day for day in stamps if context.first_day and day < context.first_day.isoformat())}
@@ -62,8 +68,32 @@ class Monthly(Stage[MonthInputs]):
             margin = sorted(seen & {day.isoformat() for step in around for day in (first - step, last + step)})
             margin = [day for day in margin if day in stamps]
             content = [[stamps.get(day) for day in (*inside, *margin)], [others.get(day) for day in inside]]
-            periods[month] = MonthInputs(list(inside), margin, files.get(month, []), fingerprint(content))
+            periods[month] = MonthInputs(
+                list(inside), margin, files.get(month, []), fingerprint(content), sorted(kept & set(inside))
+            )
         return periods
+
+    def restrictions(self, context: Context, turbine: str) -> list[Restriction]:
+        margin, site = timedelta(days=self.margin_days), context.site
+        found = [(one.span, one.channels) for one in site.exclusions_of(turbine)]
+        for source in site.sources_of(turbine, self.kind):
+            outside = Span(end=source.span.start), Span(start=source.span.end)
+            found += [(span, (source.label,)) for span in outside if span.start < span.end]
+        return [
+            Restriction(Span(span.start - margin, span.end + margin), (str(span.start), str(span.end), *subject))
+            for span, subject in found
+        ]
+
+    def completed(
+        self, context: Context, turbine: str, period: str, inputs: MonthInputs | None, result: Result
+    ) -> Result:
+        tables = dict(result.tables)
+        if inputs and inputs.kept:
+            stored = context.store.partition(self.table, turbine, self.name, period)
+            tables[self.table] = with_kept(tables.get(self.table), stored, inputs.kept)
+        spans = [one.span for one in context.site.exclusions_of(turbine) if not one.channels]
+        is_excluded = _touches(spans, timedelta(minutes=context.site.record_minutes))
+        return replace(result, tables={name: rows.filter(~is_excluded) for name, rows in tables.items()})
 
     def other_stamps(self, context: Context, turbine: str) -> Mapping[str, str]:
         """Stamps of the stored tables that the stage reads."""
@@ -75,19 +105,26 @@ class Monthly(Stage[MonthInputs]):
         """Each source in the site file's order, with its rows for the planned days, and their files."""
         days = sorted(inputs.days + inputs.margin)
         span = date.fromisoformat(days[0]), date.fromisoformat(days[-1])
-        indexed = _ranked(indexed_days(context, turbine, self.kind, *span)).filter(pl.col("day").is_in(days))
+        indexed = ranked(indexed_days(context, turbine, self.kind, *span)).filter(pl.col("day").is_in(days))
         index, minutes = FileIndex(context.store), context.site.record_minutes
-        for key, source in keyed_sources(context.site).items():
-            pieces = indexed.filter(pl.col("source") == key).select("name", "piece").unique(maintain_order=True)
+        remembered = index.remembered()
+        for key, source in keyed_sources(context.site, retired=True).items():
+            pieces = indexed.filter(pl.col("source") == key).select("name", "piece", "calibration")
+            pieces = pieces.unique(maintain_order=True)
             files = {name: number for number, name in enumerate(pieces["name"].unique(maintain_order=True))}
             if files:
+                first = remembered[key]["first_calibration"] if key in remembered else "{}"
                 parts = (
-                    index.rows(piece, turbine).with_columns(file=pl.lit(files[name], pl.Int64))
-                    for name, piece in pieces.iter_rows()
+                    recalibrated(index.rows(piece, turbine), calibration or first, source).with_columns(
+                        file=pl.lit(files[name], pl.Int64)
+                    )
+                    for name, piece, calibration in pieces.iter_rows()
                 )
                 rows = pl.concat(parts, how="diagonal")
                 records = record_of(rows["time"].dt.epoch("us").to_numpy(), rows["step_us"].to_numpy(), minutes)
+                rows = rows.with_columns(record=pl.Series(records * minutes * 60_000_000).cast(TIME))
                 rows = rows.filter(np.isin(records // (1440 // minutes), _numbers(days)))
+                rows = _permitted(context.site, turbine, source, rows).drop("record")
                 if len(rows):
                     yield source, rows, list(files)
 
@@ -109,9 +146,21 @@ class Monthly(Stage[MonthInputs]):
         return Result({self.table: rows.filter(planned), "quality": flags.frame().filter(month)})
 
 
-def _ranked(indexed: pl.DataFrame) -> pl.DataFrame:
-    """Files in the order in which they overrule one another: archived ones first, then by name."""
-    return indexed.sort("source", "present", "name", "day")
+def _permitted(site: Site, turbine: str, source: Source, rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows whose `record` begins in the source's span, less the data that is excluded."""
+    length, exclusions = timedelta(minutes=site.record_minutes), site.exclusions_of(turbine)
+    whole = _touches([one.span for one in exclusions if not one.channels], length, "record")
+    rows = rows.filter(pl.col("record").is_between(source.span.start, source.span.end, "left"), ~whole)
+    for feed in feeds_of(source):
+        if feed.key in rows.columns and (spans := [one.span for one in exclusions if one.names(feed.name, turbine)]):
+            rows = rows.with_columns(pl.when(~_touches(spans, length, "record")).then(feed.key))
+    return rows
+
+
+def _touches(spans: Sequence[Span], length: timedelta, column: str = "time") -> pl.Expr:
+    """Whether the record that begins at a time has a moment in any of the spans."""
+    touching = (pl.col(column).is_between(span.start - length, span.end, "none") for span in spans)
+    return pl.any_horizontal(False, *touching).fill_null(False)
 
 
 def _numbers(days: Sequence[str]) -> np.ndarray:
@@ -132,11 +181,11 @@ def grid_settings(context: Context, turbine: str, kind: SourceKind) -> dict[str,
 
 def fleet_columns(context: Context, *kinds: SourceKind) -> list[str]:
     """The same for all turbines, so that a table's partitions can be read as one."""
-    facts = FileIndex(context.store).source_facts()
+    facts = FileIndex(context.store).overview()["sources"]
     columns = (
         column
-        for key, source in keyed_sources(context.site).items()
+        for key, source in keyed_sources(context.site, retired=True).items()
         if source.kind in kinds
-        for column in table_columns([source], high_rate=facts.get(key, {}).get("high_rate", False))
+        for column in table_columns([source], high_rate=key in facts and facts[key]["high_rate"])
     )
     return list(dict.fromkeys(columns))

@@ -2,8 +2,8 @@
 
 from shm_core.site.sources import Source, SourceKind
 from tasks.engine.context import Context
-from tasks.ingestion.catalogue import indexed_days
 from tasks.ingestion.file_index import keyed_sources
+from tasks.ingestion.indexed import indexed_days
 
 
 def sources_serving(context: Context, turbine: str, *kinds: SourceKind) -> list[Source]:

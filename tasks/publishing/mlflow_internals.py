@@ -53,6 +53,15 @@ def follow_move(database: Path, root: str) -> None:
                 )
 
 
+def delete_artifacts(address: str, tracking: str) -> None:
+    """Remove all files of a run, and leave the run."""
+    from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+    repository = get_artifact_repository(address, tracking_uri=tracking)
+    for file in repository.list_artifacts():
+        repository.delete_artifacts(file.path)
+
+
 def server_application(database: str, artifacts: Path) -> ASGIApp:
     """MLflow's application in this one process; `mlflow server` would start several, of gigabytes."""
     from mlflow.server import constants

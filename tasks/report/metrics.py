@@ -1,5 +1,6 @@
 """The stage that gathers a turbine's engineering results for MLflow."""
 
+from collections.abc import Mapping
 from datetime import date, timedelta
 from typing import TypedDict
 
@@ -26,6 +27,14 @@ class Latest(TypedDict):
 
 
 LATEST = Summary[Latest]("turbine_metrics")
+
+
+def life_used_pct(results: Mapping[str, Mapping[str, float]]) -> dict[str, float]:
+    """From each turbine's latest values, the life used at its worst hot spot."""
+    used = {
+        turbine: [x for name, x in own.items() if name.startswith("life_used_pct/")] for turbine, own in results.items()
+    }
+    return {turbine: max(own) for turbine, own in used.items() if own}
 
 
 class TurbineMetrics(Stage[str]):

@@ -3,6 +3,7 @@
 import json
 import shutil
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from pathlib import Path
 
 from shm_core import __version__
@@ -62,7 +63,16 @@ class TurbinePages(_Page):
         ]
         notes = sorted(path.name for path in (context.store.folder / "acknowledgements" / key_of(turbine)).glob("*"))
         return {
-            ALL: fingerprint([own, from_fleet, notes, self._skipped_for_all(context), context.site.type_of(turbine)])
+            ALL: fingerprint(
+                [
+                    own,
+                    from_fleet,
+                    notes,
+                    self._skipped_for_all(context),
+                    context.site.type_of(turbine),
+                    context.site.exclusions_of(turbine),
+                ]
+            )
         }
 
     def _skipped_for_all(self, context: Context) -> list[StageNote]:
@@ -91,7 +101,8 @@ class FleetPage(_Page):
 
     def plan(self, context: Context, turbine: str) -> dict[str, str]:
         pages = [[name, context.summaries(_PAGES, name)] for name in context.site.turbines]
-        return {ALL: fingerprint([pages, [note.faults for note in self._notes(context, FLEET)]])}
+        today = datetime.now(UTC).date()  # the page says how old its data is
+        return {ALL: fingerprint([today, pages, [note.faults for note in self._notes(context, FLEET)]])}
 
     def run(self, context: Context, turbine: str, period: str, inputs: str) -> Result:
         from shm_core.report.fleet import fleet_page

@@ -33,7 +33,9 @@ class Server:
                 stdout=output,
                 stderr=output,
                 env={**os.environ, **environment, CHILD_VARIABLE: "1"},
-                start_new_session=True,  # Ctrl-C must reach the run first, which still needs the server
+                # Ctrl-C must reach the run first, which still needs the server. Each system heeds one of the two.
+                start_new_session=True,
+                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
             )
 
     def __enter__(self) -> Self:

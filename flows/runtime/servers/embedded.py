@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 
 from flows.runtime.prefect_internals import EPHEMERAL_SERVER
 from flows.runtime.servers.child import EXPERIMENT_VARIABLE, Server, is_listening
-from shm_core.access import PASSWORD_VARIABLE, USER
+from shm_core.access import PASSWORD_VARIABLE, USER, password_for_prefect
 from shm_core.store import Store
 from shm_core.store.files import write_json
 from tasks.publishing.connection import artifact_folder, embedded_uri
@@ -54,7 +54,7 @@ def server_lock(store: Store) -> FileLock:
 def _use_home(store: Store) -> None:
     """Make Prefect keep its files in the store, and its client send our password, if one is set."""
     os.environ["PREFECT_HOME"] = str(store.folder / "prefect")
-    if password := os.environ.get(PASSWORD_VARIABLE):
+    if password := password_for_prefect(os.environ.get(PASSWORD_VARIABLE)):
         os.environ["PREFECT_API_AUTH_STRING"] = f"{USER}:{password}"
 
 

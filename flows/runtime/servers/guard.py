@@ -25,9 +25,14 @@ class Guard:
 
     def _refusal(self, headers: Headers) -> PlainTextResponse | None:
         host = headers.get("host", "")
-        if self._is_local and not is_loopback(urlsplit(f"//{host}").hostname or ""):
+        try:
+            address, origin = urlsplit(f"//{host}"), urlsplit(headers.get("origin", f"//{host}"))
+            name, _ = address.hostname, address.port  # the port is parsed when it is read
+        except ValueError:
+            return PlainTextResponse("The request's Host or Origin is no address.", 400)
+        if self._is_local and not is_loopback(name or ""):
             return PlainTextResponse("This server answers only to 127.0.0.1 and localhost.", 403)
-        if "origin" in headers and urlsplit(headers["origin"]).netloc != host:
+        if origin.netloc != host:
             return PlainTextResponse("Pages of other sites may not use this server.", 403)
         if self._password and not is_authorised(headers.get("authorization"), self._password):
             return PlainTextResponse("A password is needed.", 401, {"WWW-Authenticate": 'Basic realm="windshm"'})

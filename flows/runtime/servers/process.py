@@ -11,13 +11,16 @@ import threading
 from pathlib import Path
 
 import uvicorn
+from starlette.applications import Starlette
+from starlette.routing import Mount
+from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
 from flows.runtime import prefect_internals
 from flows.runtime.servers.child import CHILD_VARIABLE, EXPERIMENT_VARIABLE
 from flows.runtime.servers.front_page import WithHead
 from flows.runtime.servers.guard import Guard
-from shm_core.access import USER, password_for
+from shm_core.access import USER, password_for, password_for_prefect
 from shm_core.errors import ShmError
 from tasks.publishing import mlflow_internals
 
@@ -40,28 +43,38 @@ def _mlflow(folder: str) -> ASGIApp:
 def _application(kind: str, host: str, folder: str) -> Guard:
     password = password_for(host)
     if kind == "prefect":
-        return Guard(_prefect(password), host, None)  # Prefect asks for the password itself
+        return Guard(_prefect(password_for_prefect(password)), host, None)  # Prefect asks for the password itself
     if kind == "mlflow":
         return Guard(_mlflow(folder), host, password)
-    from starlette.staticfiles import StaticFiles
-
     Path(folder).mkdir(exist_ok=True)
-    return Guard(StaticFiles(directory=folder, html=True), host, password)
+    return Guard(Starlette(routes=[Mount("/", StaticFiles(directory=folder, html=True))]), host, password)
+
+
+def _take_input() -> int:
+    """Move the parent's pipe away from standard input, and give its new number.
+
+    On Windows a read that waits on a pipe blocks all else on that pipe, and NumPy's libraries look at standard input
+    while they load.
+    """
+    pipe, nothing = os.dup(sys.stdin.fileno()), os.open(os.devnull, os.O_RDONLY)
+    os.dup2(nothing, sys.stdin.fileno())
+    os.close(nothing)
+    return pipe
 
 
 def main(kind: str, host: str, port: str, folder: str = "") -> None:
     """Serve until terminated. A child of ours also ends when its input closes, and so never outlives its parent."""
     servers: list[uvicorn.Server] = []
 
-    def end_with_parent() -> None:
-        os.read(sys.stdin.fileno(), 1)
+    def end_with_parent(pipe: int) -> None:
+        os.read(pipe, 1)
         for server in servers:
             server.should_exit = True
         threading.Event().wait(_GRACE_S if servers and servers[0].started else 0)
         os._exit(0)
 
     if os.environ.get(CHILD_VARIABLE):
-        threading.Thread(target=end_with_parent, daemon=True).start()
+        threading.Thread(target=end_with_parent, args=[_take_input()], daemon=True).start()
     gc.disable()  # these imports make millions of lasting objects; searching them takes a third of the start
     application = _application(kind, host, folder)
     gc.freeze()

@@ -14,6 +14,10 @@ SIGNAL_RECORDS = Table(
         "files": (pl.List(pl.String), "The files that the samples came from."),
         "faulty": (pl.List(pl.String), "The channels with a fault of their own."),
         "faults": (pl.List(pl.String), "The flag of each of those."),
+        "sensors": (
+            pl.String,
+            "As JSON: each channel that the record was made with, its source's path and its settings.",
+        ),
         "archived": (
             pl.Boolean,
             "True where files were gone when the day was redone, and the results were kept.",

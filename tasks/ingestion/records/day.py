@@ -2,21 +2,28 @@
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 
 import numpy as np
+import polars as pl
 
 from shm_core.signals import Finding, Record, Sensor, estimate_clock_offset
 from shm_core.signals.assembly import assemble
 from shm_core.signals.cutting import Cut, Stretch, bursts, cut, shifted
-from shm_core.signals.loggers import loggers_of
+from shm_core.signals.loggers import Logger, loggers_of
+from shm_core.site import Site
+from shm_core.site.spans import Span
+from shm_core.store.files import fingerprint
+from shm_core.store.periods import bounds
 from shm_core.store.schemas.conditions import SCADA
 from shm_core.times import DAY_NS, SECOND_NS, day_number, moment
 from tasks.engine.context import Context
-from tasks.ingestion.catalogue import signal_files, signal_stamps
 from tasks.ingestion.file_index import FILE_INDEX
+from tasks.ingestion.indexed import known_days, signal_days, signal_files, signal_stamps
 from tasks.ingestion.records.reading import Feed, Remarks
 
+SIGNALS_STAGE = "signals"
 RECORDS = (FILE_INDEX, SCADA)  # what a stage declares in order to read a day's records
 DayInputs = dict[str, str | None]  # stamps of the day's files and SCADA, and of its neighbours' files where they count
 
@@ -24,12 +31,15 @@ DayInputs = dict[str, str | None]  # stamps of the day's files and SCADA, and of
 def record_settings(context: Context, turbine: str) -> object:
     """The settings that a turbine's records depend on, for `Stage.settings`."""
     site = context.site
-    sources = [one.model_dump(mode="json", exclude_defaults=True) for one in site.sources_of(turbine, "signals")]
+    placing = {"path", "turbine", "valid_from", "valid_to"}  # they choose the files, and so are in a day's inputs
+    loggers = loggers_of(site, turbine)
+    sources = [one.source.model_dump(mode="json", exclude=placing, exclude_defaults=True) for one in loggers]
     design = site.type_of(turbine).model_dump(mode="json", include={"rated_power_kw", "rotor_speed_rpm"})
     return {
         "record_minutes": site.record_minutes,
         "min_coverage": site.signals.min_coverage,
         "sources": sources,
+        "loggers": [one.label for one in loggers],
         **design,
     }
 
@@ -47,7 +57,37 @@ def day_inputs(context: Context, turbine: str) -> dict[str, DayInputs]:
                 next_day = (date.fromisoformat(day) + timedelta(days=step)).isoformat()
                 if next_day in stamps or reach_s > 60:
                     inputs.setdefault(next_day, {"scada": scada.get(next_day)})[f"files{-step:+d}"] = stamp
+    if done := context.ledger.page(SIGNALS_STAGE, turbine)["periods"].keys() - inputs.keys():
+        moved = done - set(known_days(context, turbine, pl.col("day").is_in(list(done)))["day"])
+        inputs |= {day: {"files": None} for day in moved}  # a corrected clock has taken their files to other days
+    for exclusion in context.site.exclusions_of(turbine):
+        for day, own in inputs.items():
+            if exclusion.span.overlaps(Span.of(*bounds(day))):
+                own["excluded"] = fingerprint([own.get("excluded"), exclusion.span, exclusion.channels])
     return dict(sorted(inputs.items()))
+
+
+def days_in_place(context: Context, turbine: str) -> list[str]:
+    """The days of which at least as much lies in files that are in place as in archived ones."""
+    return signal_days(context, turbine).filter(pl.col("in_place") > pl.col("archived") - 1e-6)["day"].to_list()
+
+
+def record_span(site: Site, start: datetime) -> Span:
+    """The time of the record, on the grid of records, in which a moment lies."""
+    start -= timedelta(minutes=(60 * start.hour + start.minute) % site.record_minutes)
+    start = start.replace(second=0, microsecond=0)
+    return Span(start, start + timedelta(minutes=site.record_minutes))
+
+
+def excluded_channels(site: Site, turbine: str, loggers: Sequence[Logger], span: Span) -> set[str]:
+    """The channels, by their names in records, that an exclusion lists for some time of a span."""
+    exclusions = [one for one in site.exclusions_of(turbine) if one.channels and one.span.overlaps(span)]
+    return {
+        name
+        for logger in (loggers if exclusions else ())
+        for column, name in logger.names.items()
+        if any(one.names(column, turbine) for one in exclusions)
+    }
 
 
 def day_records(
@@ -75,7 +115,7 @@ def day_records(
             list({f.name: f for f in files if f.source == logger.source}.values()),
             turbine,
             remarks,
-            site.turbines,
+            site.known_names,
         )
         for logger in loggers_of(site, turbine)
         if logger.source.recording in recordings
@@ -85,7 +125,17 @@ def day_records(
         for row in context.store.read("scada", turbine, day, day).drop("turbine").iter_rows(named=True)
     }
 
+    barred = [one.span for one in site.exclusions_of(turbine) if not one.channels]
+
+    def is_usable(start_ns: int) -> bool:
+        return not any(span.overlaps(record_span(site, moment(start_ns))) for span in barred)
+
     def record_of(raw: Cut, start_ns: int, duration_s: float, recording: str) -> Record:
+        if names := excluded_channels(
+            site, turbine, [one.logger for one in feeds], record_span(site, moment(start_ns))
+        ):
+            sensors = tuple(one for one in raw.sensors if one.name not in names)
+            raw = replace(raw, sensors=sensors, findings=tuple(one for one in raw.findings if one.channel not in names))
         return assemble(
             raw,
             site=site,
@@ -99,13 +149,14 @@ def day_records(
     continuous = [feed for feed in feeds if feed.logger.source.recording == "continuous"]
     cutter = _Cutter(continuous, site.record_minutes * 60.0, site.signals.min_coverage, remarks)
     for start_ns in range(day_ns, day_ns + DAY_NS, step_ns):
-        if (starts is None or moment(start_ns) in starts) and (raw := cutter.record(start_ns)).sensors:
+        is_wanted = (starts is None or moment(start_ns) in starts) and is_usable(start_ns)
+        if is_wanted and (raw := cutter.record(start_ns)).sensors:
             yield record_of(raw, start_ns, cutter.duration_s, "continuous")
     for feed in feeds:
         if feed not in continuous:
             for stretches in feed.file_by_file(day_ns, day_ns + DAY_NS):
                 for start_ns, duration_s in bursts(stretches):
-                    if day_ns <= start_ns < day_ns + DAY_NS:
+                    if day_ns <= start_ns < day_ns + DAY_NS and is_usable(start_ns):
                         raw = cut(stretches, start_ns, duration_s)
                         yield record_of(raw, start_ns, duration_s, feed.logger.source.recording)
 

@@ -1,7 +1,7 @@
 """Reading a logger's files in order of time, and holding only those that the current record needs."""
 
 from collections import deque
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -16,7 +16,8 @@ from shm_core.signals.cutting import Stretch
 from shm_core.signals.loggers import Logger
 from shm_core.signals.record import Finding
 from shm_core.site.sources import Channel
-from tasks.ingestion.catalogue import SignalFile
+from shm_core.times import SECOND_NS
+from tasks.ingestion.indexed import SignalFile
 
 
 @dataclass
@@ -42,12 +43,12 @@ class Feed:
         files: Sequence[SignalFile],
         turbine: str,
         remarks: Remarks,
-        fleet: Collection[str],
+        fleet: Mapping[str, str],
     ) -> None:
-        self._fleet = fleet  # the names of all turbines
+        self._fleet = fleet  # each turbine's name, by its present and its former ones
         self.logger, self.turbine, self._remarks = logger, turbine, remarks
         self._offset_ns = round(logger.source.clock_offset_s * 1e9)
-        self._waiting = deque(sorted(files, key=lambda file: (file.first, file.name)))
+        self._waiting = deque(sorted(files, key=lambda file: file.first))
         self._overrun = _overrun(self._waiting)
         self._held: list[Stretch] = []
         self._absent: dict[str, Finding] = {}  # why a channel was last not found
@@ -70,6 +71,9 @@ class Feed:
     def missing(self, name: str) -> Finding:
         """The finding for a channel that a record lacks, with the reader's reason if it gave one."""
         return self._absent.get(name) or Finding(name, "missing", "The files do not give it.", left_out=True)
+
+    def _turbine_of(self, cell: str) -> str | None:
+        return self._fleet.get(named_turbine(cell, self._fleet) or "")
 
     def _corrected(self, time: np.datetime64) -> int:
         return int(time.astype("datetime64[ns]").astype(np.int64)) + self._offset_ns
@@ -104,7 +108,7 @@ class Feed:
             self._check_stated_rate(file, rate_hz)
         if source.turbine_column in frame.columns:
             ids = frame[source.turbine_column].cast(pl.String)
-            names = [one for one in ids.drop_nulls().unique() if named_turbine(one, self._fleet) == self.turbine]
+            names = [one for one in ids.drop_nulls().unique() if self._turbine_of(one) == self.turbine]
             own = ids.is_in(names).fill_null(False)
             if not own.all():
                 frame, time_ns, rate_hz = frame.filter(own), time_ns[own.to_numpy()], None
@@ -113,6 +117,11 @@ class Feed:
             return []
         if self._offset_ns:
             time_ns = time_ns + self._offset_ns
+        if source.valid_from or source.valid_to:
+            start_ns, end_ns = (round(time.timestamp()) * SECOND_NS for time in (source.span.start, source.span.end))
+            if not (valid := (start_ns <= time_ns) & (time_ns < end_ns)).any():
+                return []
+            frame, time_ns = frame.filter(valid), time_ns[valid]
         channels = {
             self.logger.names[column]: (column, channel)
             for column in columns

@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 
 from tasks import ingestion
 from tasks.engine.ledger import faults_of
-from tasks.ingestion import catalogue, indexing
+from tasks.ingestion import indexed, indexing
 from tasks.ingestion.file_index import FileIndex
 from tasks.ingestion.listing import Pattern
 from tests.support import run_stages
@@ -48,7 +48,7 @@ def test_a_second_run_and_a_copy_redo_nothing(site, tmp_path, monkeypatch):
     assert take_in(site)[1] == {}
     shutil.copytree(site, tmp_path / "copy", copy_function=shutil.copy)
     monkeypatch.setattr(indexing, "examine", None)
-    assert set(take_in(tmp_path / "copy")[1]) == {"catalogue", "catalogue_index"}
+    assert set(take_in(tmp_path / "copy")[1]) == {"catalogue", "catalogue_index", "catalogue_review"}
     assert take_in(tmp_path / "copy")[1] == {}
 
 
@@ -78,7 +78,7 @@ def test_a_late_a_growing_and_a_corrected_file_change_only_their_days(site):
 def test_results_outlive_their_files_and_an_edited_path(site):
     expected = take_in(site)[0].store.read("conditions")
     (site / "day0.csv").unlink()
-    assert set(take_in(site)[1]) == {"catalogue", "catalogue_index"}
+    assert set(take_in(site)[1]) == {"catalogue", "catalogue_index", "catalogue_review"}
     assert_frame_equal(take_in(site, force=True)[0].store.read("conditions"), expected)
     write_site(site, source("day*.csv"))
     assert_frame_equal(take_in(site)[0].store.read("conditions"), expected)
@@ -187,13 +187,13 @@ def test_signal_files_by_day_through_archiving(tmp_path):
         return run_stages(tmp_path, stages=ingestion.STEP.stages)[0]
 
     context = run()
-    names = {day: [file.path.stem for file in files] for day, files in catalogue.signal_files(context, "T1").items()}
+    names = {day: [file.path.stem for file in files] for day, files in indexed.signal_files(context, "T1").items()}
     assert names == {"2024-03-01": ["z", "a"], "2024-03-02": ["a", "b"]}
-    assert list(catalogue.signal_files(context, "T1", date(2024, 3, 2))) == ["2024-03-02"]
-    stamps = catalogue.signal_stamps(context, "T1")
+    assert list(indexed.signal_files(context, "T1", date(2024, 3, 2))) == ["2024-03-02"]
+    stamps = indexed.signal_stamps(context, "T1")
     (tmp_path / "raw" / "z.parquet").unlink()
     (tmp_path / "raw" / "a.parquet").unlink()
-    assert catalogue.signal_stamps(run(), "T1") == {"2024-03-02": stamps["2024-03-02"]}
+    assert indexed.signal_stamps(run(), "T1") == {"2024-03-02": stamps["2024-03-02"]}
 
 
 @pytest.mark.parametrize(
