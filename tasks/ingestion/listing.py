@@ -48,6 +48,12 @@ class Pattern:
         found = self._known.fullmatch(name)
         return found["turbine"] if found else None
 
+    def takes(self, name: str) -> bool:
+        """Whether a path that was listed elsewhere matches, with a known turbine, and is not hidden or unfinished."""
+        *folders, last = name.split("/")
+        hidden = any(_is_passed_over(one, "") and one not in self._parts for one in folders)
+        return bool(self._known.fullmatch(name)) and not hidden and not _is_passed_over(last, self._parts[-1])
+
     def stranger_in(self, name: str) -> str:
         """What stands for `{turbine}` in a path that names no known turbine, or else the path."""
         found = self._any.fullmatch(name)

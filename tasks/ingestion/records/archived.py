@@ -108,7 +108,7 @@ def stored_records(context: Context, turbine: str, day: str) -> pl.DataFrame:
     # Format 1 has them only in the provenance of the day.
     path = context.store.whole_file(SIGNAL_RECORDS.name, turbine, SIGNALS_STAGE, day)
     sensors = {
-        name.replace("{turbine}", turbine): (source["path"], channel)
+        name.replace("{turbine}", turbine): (source.get("path", ""), channel)
         for source in context.store.provenance(path)["settings"]["records"]["sources"]
         for name, channel in source.get("channels", {}).items()
     }

@@ -12,6 +12,7 @@ from shm_core.names import key_of
 from shm_core.store import Store
 from shm_core.store.export import to_csv
 from shm_core.store.files import replacing
+from shm_core.store.tables import digests_of
 
 NAMES = ["<b>T1</b>", "=1+1", "../x", "Tårn 1", "Tarn 1", "WTG_01", "wtg-01", "007", "7", "*", "CON"]
 
@@ -59,8 +60,8 @@ def test_reading_by_day_and_by_stage(store):
 
 
 def test_a_partition_knows_what_made_it_and_its_digest_follows_its_rows(store):
-    first = write(store, "T")
-    assert write(store, "T") == first != write(store, "T", detail="y")
+    first, again, other = (digests_of(store.rows_in("quality", write(store, "T", detail=one))) for one in "xxy")
+    assert first == again != other
     assert store.provenance(store.partitions("quality")[0]) == {"inputs": ["a.csv"]}
 
 
