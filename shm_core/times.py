@@ -17,6 +17,16 @@ def day_number(day: date) -> int:
     return (day - EPOCH.date()).days
 
 
+def date_of(number: int) -> date:
+    """The date of a day since 1970."""
+    return EPOCH.date() + timedelta(days=number)
+
+
+def end_of_day(number: int, record_minutes: int) -> datetime:
+    """The start of the last record of a day since 1970."""
+    return EPOCH + timedelta(days=number + 1, minutes=-record_minutes)
+
+
 def moment(time_ns: int) -> datetime:
     """The time of nanoseconds since 1970."""
     return EPOCH + timedelta(microseconds=time_ns // 1000)

@@ -8,10 +8,13 @@ import polars as pl
 from benchmarks.tracking_histories import RANGES
 from shm_core.simulate.environment import simulate_scada, simulate_weather
 from shm_core.simulate.history import MODES, simulate_modes
-from tasks import tracking
+from tasks import alarms, tracking
+from tasks.quality import conditions as watch
 from tests.support import run_stages
 from tests.table_sites import INTAKE, channel, source
 
+WATCH = (watch.ConditionReferences(), watch.DailyConditions(), watch.ConditionAlarms())
+STAGES = (*INTAKE, *WATCH, *tracking.STEP.stages, *alarms.STEP.stages)
 START = date(2024, 3, 1)
 SIDE_TO_SIDE = tuple(mode for mode in MODES if mode.direction == "SS")
 _SCADA = {
@@ -69,7 +72,7 @@ def write_fleet(folder, shifts, days, baseline_days=20, keys="", more=""):
 
 
 def run_tracking(site, store=None, **asked):
-    return run_stages(site, store, stages=(*INTAKE, *tracking.STEP.stages), **asked)
+    return run_stages(site, store, stages=STAGES, **asked)
 
 
 def _channels(columns):

@@ -14,10 +14,9 @@ from benchmarks.tables import print_head, print_row
 from shm_core.report.sections.tracking import sections
 from shm_core.report.view import TurbineView
 from shm_core.site import load_site
-from tasks import tracking
 from tests.support import run_stages
 from tests.table_sites import INTAKE
-from tests.tracking_sites import day, write_fleet
+from tests.tracking_sites import STAGES, day, write_fleet
 
 
 def stages(folder: Path) -> None:
@@ -25,7 +24,7 @@ def stages(folder: Path) -> None:
     print_head("work, for two modes", "CPU seconds")
     for night, last in (("456 days", 455), ("one more night", 456)):
         run_stages(site, stages=INTAKE, last_day=day(last))
-        for stage in tracking.STEP.stages:
+        for stage in STAGES[len(INTAKE) :]:
             began = time.process_time()
             context, _ = run_stages(site, stages=[stage], last_day=day(last))
             print_row(f"{stage.title}, {night}", f"{time.process_time() - began:.2f}")

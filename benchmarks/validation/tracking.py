@@ -14,13 +14,14 @@ import polars as pl
 
 from benchmarks.reference import reference_data
 from benchmarks.tables import print_table
-from benchmarks.tracking_histories import RANGES, SETTINGS, Watch
+from benchmarks.tracking_histories import RANGES, SETTINGS, Trained
 from flows.pipeline import PIPELINE
 from shm_core.simulate.environment import simulate_scada, simulate_weather
 from shm_core.simulate.history import MODES, Shift, simulate_modes
 from shm_core.store import Store
+from shm_core.times import day_number
 from shm_core.tracking import study
-from shm_core.tracking.gates import Track, fixed_band, nearest_of, track
+from shm_core.tracking.gates import Track, fixed_band, nearest_of
 from shm_core.tracking.initial import initial_modes
 from shm_core.tracking.observations import Observations, observe
 from shm_core.tracking.training import training_set
@@ -135,7 +136,7 @@ def by_equation_6(seen: Observations, found: Track, limit_hz: float) -> np.ndarr
 class Rivals:
     """The three methods on one turbine's models."""
 
-    def __init__(self, watch: Watch) -> None:
+    def __init__(self, watch: Trained) -> None:
         self.watch, seen = watch, watch.baseline
         self.band_means_hz = [np.nanmean(fixed_band(seen, model)) for model in watch.models]
         self.limits_hz = []
@@ -145,12 +146,12 @@ class Rivals:
 
     def alarm_days(self, modes: pl.DataFrame, conditions: pl.DataFrame) -> dict[str, list[int]]:
         seen = observe(modes, conditions)
-        tracks = track(seen, self.watch.models)
+        tracks = self.watch.track(seen)
         band = [
             100 * (fixed_band(seen, one.model) / hz - 1) for one, hz in zip(tracks, self.band_means_hz, strict=True)
         ]
         paper = [by_equation_6(seen, one, hz) for one, hz in zip(tracks, self.limits_hz, strict=True)]
-        ours = [event.spell.raised for event in self.watch.events(seen, tracks)]
+        ours = [day_number(one.raised_at.date()) for one in self.watch.alarms(seen, tracks) if one.rank]
         return dict(zip(METHODS, (weekly_alarms(seen, band), weekly_alarms(seen, paper), ours), strict=True))
 
 
@@ -173,7 +174,7 @@ def simulated() -> None:
                 simulate_modes(conditions, seed, structure),
                 pl.col("time").dt.date() < START + timedelta(before + baseline_days),
             )
-            rivals = Rivals(Watch.train(modes.filter(learning), conditions))
+            rivals = Rivals(Trained.on(modes.filter(learning), conditions))
             for method, days in rivals.alarm_days(modes.filter(~learning), conditions).items():
                 false[method] += len(days)
             for quarter in range(0 if rows else 3):

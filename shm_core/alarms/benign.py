@@ -2,14 +2,22 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import polars as pl
 
 from shm_core.alarms.alarm import Alarm
+from shm_core.store.schemas.alarms import BENIGN_SPELLS
 
 _TOGETHER = timedelta(days=3)
 _AFTERMATH = timedelta(days=7)  # in which a slow detector may still speak of a spell that is over
+
+
+def spell_table(notices: Iterable[tuple[Alarm, str]], until: datetime) -> pl.DataFrame:
+    """Rows of `benign_spells` from notices, each with its explanation in a few words."""
+    copied = ("turbine", "since", "raised_at", "cleared_at", "cause")
+    rows = [{name: getattr(alarm, name) for name in copied} | {"explanation": words} for alarm, words in notices]
+    return BENIGN_SPELLS.frame([row | {"until": until} for row in rows])
 
 
 def explained(alarms: Iterable[Alarm], spells: pl.DataFrame) -> list[Alarm]:

@@ -72,5 +72,17 @@ def cleared(alarms: Iterable[Alarm], time: datetime, remark: str = "") -> list[A
     ]
 
 
+def ended(alarms: Iterable[Alarm], end: datetime | None) -> list[Alarm]:
+    """The alarms of a source that was retired at `end`: none is raised or stays open after that."""
+    if end is None:
+        return list(alarms)
+    before = [alarm for alarm in alarms if alarm.raised_at <= end]
+    return cleared(
+        (replace(one, cleared_at=None) if one.cleared_at and one.cleared_at > end else one for one in before),
+        end,
+        "The monitoring has ended.",
+    )
+
+
 def _is_reversed(alarm: Alarm, told: Alarm) -> bool:
     return (alarm.size or 0.0) * (told.size or 0.0) < 0

@@ -3,7 +3,6 @@
 import importlib
 import pkgutil
 from collections.abc import Sequence
-from typing import Any
 
 import polars as pl
 
@@ -11,7 +10,7 @@ from shm_core.report import sections as section_modules
 from shm_core.report.blocks import Block, Grid, Section, Text
 from shm_core.report.html import render
 from shm_core.report.standing import StageNote
-from shm_core.report.summary import summarise
+from shm_core.report.summary import TurbineSummary, age_of, summarise
 from shm_core.report.view import TurbineView
 
 _MOST_ALARMS = 50
@@ -29,7 +28,7 @@ _PURPOSES = {
 
 def turbine_page(
     view: TurbineView, alarms: pl.DataFrame, notes: Sequence[StageNote]
-) -> tuple[str, dict[str, Any], list[str]]:
+) -> tuple[str, TurbineSummary, list[str]]:
     """The page, the turbine's summary for the fleet page, and a message for each section that could not be drawn."""
     summary = summarise(view, alarms, notes)
     sections, failures = [], []
@@ -47,6 +46,7 @@ def turbine_page(
         title=f"{view.turbine} · {view.site.name}",
         site=view.site,
         turbine=summary,
+        age=age_of(summary["last_day"]),
         sections=sections,
     )
     return page, summary, failures
@@ -56,9 +56,10 @@ def _alarms(alarms: pl.DataFrame) -> list[Section]:
     if alarms.is_empty():
         return []
     latest = alarms.sort(pl.col("cleared_at").is_null(), "raised_at", descending=True).head(_MOST_ALARMS)
-    rows = latest.select("kind", "subject", "raised_at", "cleared_at", "message", "note").rows()
+    rows = latest.select("severity", "kind", "subject", "raised_at", "cleared_at", "message", "notes").rows()
+    columns = ["Severity", "Kind", "Subject", "Raised", "Cleared", "Message", "Notes"]
     title = "Open ones first" if len(alarms) <= _MOST_ALARMS else f"{_MOST_ALARMS} of {len(alarms)}, open ones first"
-    return [Section("Alarms", [Grid(title, ["Kind", "Subject", "Raised", "Cleared", "Message", "Note"], rows)])]
+    return [Section("Alarms", [Grid(title, columns, rows)])]
 
 
 def _models(view: TurbineView) -> list[Section]:

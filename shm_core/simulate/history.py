@@ -18,14 +18,14 @@ from shm_core.times import day_number
 _RUNNING_RPM = 2.0
 _HARMONICS = {1: 0.35, 3: 0.7, 6: 0.45, 9: 0.25}  # the share of records in which each order is found
 _BLEND_REACH = 0.14  # of the mode's frequency
-_WANDER_DAYS = 3.0
 
 
 @dataclass(frozen=True)
 class Mode:
     """A mode of the structure. Pairs are for standstill and for running; effects are in % of the frequency.
 
-    `wander_pct` is slow change that no measured condition explains.
+    `wander_pct` is slow change that no measured condition explains, with a memory of `wander_days`. Of its variance,
+    `shared_wander` is the same in all turbines that are simulated on the same days.
     """
 
     name: str
@@ -39,6 +39,8 @@ class Mode:
     per_kelvin: float
     at_rated_speed: float = 0.0
     wander_pct: float = 0.03
+    wander_days: float = 3.0
+    shared_wander: float = 0.0
 
 
 MODES = (
@@ -150,8 +152,16 @@ def _true_frequency(
 ) -> np.ndarray:
     count, speed_rpm = len(conditions), _column(conditions, "rotor_speed_rpm", 0.0)
     step_days = np.median(np.diff(conditions["time"].dt.epoch("s").to_numpy())) / 86400 if count > 1 else 1.0
-    memory = np.exp(-step_days / _WANDER_DAYS)
-    wander, _ = lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.standard_normal(count), zi=[rng.standard_normal()])
+    memory = np.exp(-step_days / mode.wander_days)
+
+    def drawn(source: np.random.Generator) -> np.ndarray:
+        shocks = source.standard_normal(count)
+        return np.asarray(lfilter([np.sqrt(1 - memory**2)], [1, -memory], shocks, zi=[source.standard_normal()])[0])
+
+    wander = np.sqrt(1 - mode.shared_wander) * drawn(rng)
+    if mode.shared_wander:
+        first_day = day_number(conditions["time"][0].date())
+        wander += np.sqrt(mode.shared_wander) * drawn(np.random.default_rng([first_day, *mode.name.encode()]))
     change_pct = (
         (0.0 if np.ndim(base_hz) else mode.per_metre_of_tide) * _column(conditions, "tide_m", 0.0)
         + mode.per_metre_of_waves * (_column(conditions, "wave_height_m", 1.0) - 1.0)

@@ -1,55 +1,99 @@
-"""Engineers' acknowledgements of alarms: a small file each, so that one can be made while a run holds the store."""
+"""Engineers' notes on alarms: a small file each, so that one can be made while a run holds the store."""
 
-import json
-from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime
-from typing import Any
+from typing import Literal
 
 import polars as pl
+from pydantic import TypeAdapter, ValidationError
 
+from shm_core.alarms.alarm import Alarm, alarm_table, alarms_in
+from shm_core.alarms.seen import Seen, matched
 from shm_core.names import key_of
 from shm_core.store.files import fingerprint, write_json
 from shm_core.store.table import TIME
 from shm_core.store.tables import Store
 
-Alarm = Mapping[str, Any]
+Closure = Literal["false", "normal"]
+_CLOSED = {"false": "closed as false", "normal": "closed as the new normal"}
 
 
-def event_of(alarm: Alarm, latest: datetime | None = None) -> dict[str, str]:
-    """What identifies an alarm's event: whose and what it is, and the span for which it is known to have stood."""
-    until = alarm["cleared_at"] or max(alarm["raised_at"], latest or alarm["raised_at"])
-    names = {name: alarm[name] for name in ("turbine", "kind", "subject")}
-    return names | {"raised_at": alarm["raised_at"].isoformat(), "until": until.isoformat()}
+@dataclass(frozen=True, kw_only=True)
+class Note(Seen):
+    """An acknowledgement of what was seen. One that has `closed_as` also ends the alarm."""
+
+    note: str
+    acknowledged_at: datetime
+    author: str | None = None
+    closed_as: Closure | None = None
+
+    def __str__(self) -> str:
+        about = [f"{self.acknowledged_at:%Y-%m-%d}", self.author, self.closed_as and _CLOSED[self.closed_as]]
+        return f"{' '.join(self.note.split())} ({', '.join(filter(None, about))})"
 
 
-def is_same_event(alarm: Alarm, event: Mapping[str, str]) -> bool:
-    """Whether an alarm is that event. A new model or a late file may move its times; their spans still meet."""
-    raised, until = datetime.fromisoformat(event["raised_at"]), datetime.fromisoformat(event["until"])
-    return all(alarm[name] == event[name] for name in ("turbine", "kind", "subject")) and (
-        alarm["raised_at"] == raised
-        or (alarm["raised_at"] < until and (alarm["cleared_at"] is None or alarm["cleared_at"] > raised))
-    )
+@dataclass(frozen=True)
+class Notes:
+    """The notes in the order of their making, and a message for each file that could not be read."""
+
+    notes: list[Note]
+    problems: list[str]
 
 
-def acknowledge(store: Store, alarm: Alarm, note: str) -> None:
+_NOTE = TypeAdapter(Note)
+
+
+def latest_data(store: Store, turbine: str) -> datetime | None:
+    """How far the data reach that a turbine's alarms rest on."""
+    return max(filter(None, (store.last_time(table, turbine) for table in ("conditions", "modes"))), default=None)
+
+
+def acknowledge(
+    store: Store, alarm: Alarm, note: str, *, author: str | None = None, closed_as: Closure | None = None
+) -> None:
     """Record that someone has seen an alarm. Earlier notes on it are kept."""
-    content = event_of(alarm, store.last_time("conditions", alarm["turbine"]))
-    content |= {"note": note, "acknowledged_at": datetime.now(UTC).isoformat()}
-    write_json(store.folder / "acknowledgements" / key_of(alarm["turbine"]) / f"{fingerprint(content)}.json", content)
+    seen = Seen.of(alarm, latest_data(store, alarm.turbine))
+    content = asdict(
+        Note(**vars(seen), note=note, acknowledged_at=datetime.now(UTC), author=author, closed_as=closed_as)
+    )
+    write_json(store.folder / "acknowledgements" / key_of(alarm.turbine) / f"{fingerprint(content)}.json", content)
+
+
+def notes_of(store: Store, turbine: str | None = None) -> Notes:
+    """One turbine's notes, or all. A damaged file leaves its alarm unacknowledged."""
+    notes, problems = [], []
+    for path in sorted((store.folder / "acknowledgements").glob(f"{key_of(turbine) if turbine else '*'}/*.json")):
+        try:
+            notes.append(_NOTE.validate_json(path.read_bytes()))
+        except (OSError, ValidationError):
+            problems.append(f"{path}: this note on an alarm is damaged. Delete it, and acknowledge the alarm again.")
+    return Notes(sorted(notes, key=lambda note: note.acknowledged_at), problems)
+
+
+def noted_alarms(store: Store, turbine: str | None = None) -> list[tuple[Alarm, list[Note]]]:
+    """The alarms, each with its notes. One that a note has closed is cleared at the data time of that note."""
+    alarms, notes = alarms_in(store.read("alarms", turbine)), notes_of(store, turbine).notes
+    given: list[list[Note]] = [[] for _ in alarms]
+    for note, place in zip(notes, matched(alarms, notes), strict=True):
+        if place is not None:
+            given[place].append(note)
+    return [(_closed(alarm, own), own) for alarm, own in zip(alarms, given, strict=True)]
+
+
+def _closed(alarm: Alarm, notes: list[Note]) -> Alarm:
+    ends = [max(note.until, alarm.raised_at) for note in notes if note.closed_as]
+    return replace(alarm, cleared_at=min(filter(None, [alarm.cleared_at, *ends]))) if ends else alarm
 
 
 def alarms_with_notes(store: Store, turbine: str | None = None) -> pl.DataFrame:
-    """The `alarms` table with `acknowledged_at` and `note`."""
-    pattern = f"{key_of(turbine) if turbine else '*'}/*.json"
-    given = [json.loads(path.read_bytes()) for path in (store.folder / "acknowledgements").glob(pattern)]
-    given.sort(key=lambda one: one["acknowledged_at"])
-    alarms = store.read("alarms", turbine)
-    found = [[one for one in given if is_same_event(alarm, one)] for alarm in alarms.iter_rows(named=True)]
-    return alarms.with_columns(
+    """The `alarms` table with `acknowledged_at`, `note`, `closed_as`, and `notes` with dates and authors."""
+    noted = noted_alarms(store, turbine)
+    given = [notes for _, notes in noted]
+    return alarm_table(alarm for alarm, _ in noted).with_columns(
+        pl.Series("acknowledged_at", [notes[0].acknowledged_at if notes else None for notes in given], TIME),
+        pl.Series("note", ["; ".join(one.note for one in notes) or None for notes in given], pl.String),
         pl.Series(
-            "acknowledged_at",
-            [datetime.fromisoformat(o[0]["acknowledged_at"]) if o else None for o in found],
-            TIME,
+            "closed_as", [next((one.closed_as for one in notes if one.closed_as), None) for notes in given], pl.String
         ),
-        pl.Series("note", ["; ".join(one["note"] for one in ones) or None for ones in found], pl.String),
+        pl.Series("notes", ["\n".join(map(str, notes)) or None for notes in given], pl.String),
     )

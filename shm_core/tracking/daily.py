@@ -5,51 +5,25 @@ large one. So the shift is the centre of the candidates themselves, by Tukey's b
 gate, or from the crowd beside it when the gate has emptied.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
+from scipy.optimize import brentq
 
-from shm_core.tracking.gates import SEARCH, Track, fixed_band
-from shm_core.tracking.observations import Observations
-from shm_core.tracking.sequential import between_days_std
+from shm_core.tracking.gates import Track, fixed_band
+from shm_core.tracking.healthy import EMPTY_GATE_SHARE, Healthy, WithoutRotor
+from shm_core.tracking.model import STATUSES
+from shm_core.tracking.observations import ROTOR_SPEED, Observations
 
-EMPTY_GATE_SHARE = 0.3  # of the expected records
 FEWEST_FOUND = 3
-_EDGES = np.linspace(-SEARCH, SEARCH, 401)
+_BLENDING_PCT = 2.0
 _BIWEIGHT_SIGMAS = 4.0
+_OUTLIER_SIGMAS = 4.0
 
 
-@dataclass(frozen=True)
-class Healthy:
-    """A mode in the baseline, as seen through held-out predictions.
-
-    `shares` is the share of usable records that is tracked, by operating state and under "" overall.
-    `background` counts the other candidates per usable record, by their offset. A day's shift has the
-    variance `between_days_pct`^2 + `record_pct`^2 / records. `days` holds the baseline's own daily rows, by
-    column.
-    """
-
-    shares: dict[str, float]
-    background: list[float]
-    record_pct: float
-    offset_pct: float = 0.0
-    between_days_pct: float = 0.0
-    days: dict[str, list[float | None]] | None = None
-
-
-def learn_healthy(seen: Observations, found: Track) -> Healthy:
-    """What is usual, from a track over the baseline whose predictions were held out."""
-    usable, states = found.usable, _states(seen)
-    overall = float(found.tracked.sum() / max(usable.sum(), 1))
-    shares = {
-        str(state): float((found.tracked[states == state].sum() + 10 * overall) / (usable[states == state].sum() + 10))
-        for state in np.unique(states[usable])
-    }
-    others = found.offset[np.abs(found.offset) > found.model.gate]
-    background = np.histogram(others, _EDGES)[0] / max(usable.sum(), 1)
-    healthy = Healthy(shares | {"": overall}, background.tolist(), 100 * found.model.scatter)
-
+def learn_healthy(seen: Observations, found: Track, healthy: Healthy) -> Healthy:
+    """What `learn_gate` gave, with the days of a track over the baseline whose predictions were held out."""
     days = daily_rows(seen, found, healthy)
     steady = days.filter(~gate_is_empty()).drop_nulls("shift_pct")
     if len(steady):
@@ -66,8 +40,28 @@ def learn_healthy(seen: Observations, found: Track) -> Healthy:
         "found",
         "shift_pct",
         "shift_std_pct",
+        "allowance_pct",
     )
     return replace(healthy, days=kept.to_dict(as_series=False))
+
+
+def without_rotor(blind: Observations, found: Track, gate: Healthy, healthy: Healthy) -> Healthy:
+    """`healthy`, with what a track over the baseline showed in which SCADA was left out."""
+    if ROTOR_SPEED not in found.model.features:
+        return healthy
+    shift_pct = daily_rows(blind, found, gate)["shift_pct"].drop_nulls().to_numpy() - healthy.offset_pct
+    cost_pct = 1.5 * float(np.quantile(np.abs(shift_pct), 0.95)) if len(shift_pct) else np.inf
+    blends = cost_pct > _BLENDING_PCT or bool(found.model.hidden_rpm)
+    return replace(healthy, without_rotor=WithoutRotor(gate.shares[""], gate.background, None if blends else cost_pct))
+
+
+def between_days_std(shift_pct: np.ndarray, sampling_variance: np.ndarray) -> float:
+    """The scatter of daily shifts about zero that their sampling does not explain, by its moments."""
+
+    def excess(between: float) -> float:
+        return float(np.minimum(shift_pct**2 / (between**2 + sampling_variance), _OUTLIER_SIGMAS**2).mean()) - 1
+
+    return float(brentq(excess, 0, np.abs(shift_pct).max())) if excess(0.0) > 0 else 0.0
 
 
 def gate_is_empty() -> pl.Expr:
@@ -78,44 +72,46 @@ def gate_is_empty() -> pl.Expr:
 def daily_rows(seen: Observations, found: Track, healthy: Healthy) -> pl.DataFrame:
     """A track as rows of the `daily_residuals` table."""
     model, usable = found.model, found.usable
-    share = pl.Series(_states(seen)).replace_strict(healthy.shares, default=healthy.shares[""]).to_numpy()
+    allowance_pct = found.forecast.allowance_pct
+    if healthy.without_rotor and healthy.without_rotor.cost_pct:
+        allowance_pct = np.maximum(allowance_pct, healthy.without_rotor.cost_pct * np.isnan(seen.rotor.speed_rpm))
     residual = seen.frequency_hz[found.nearest] / found.forecast.predicted_hz - 1
     records = {
         "time": seen.records["time"],
-        "usable": usable,
-        "expected": share * usable,
+        "expected": healthy.expected(seen) * usable,
         "tracked": found.tracked,
         "residual_pct": np.where(found.tracked, 100 * residual, np.nan),
-        "allowance_pct": np.where(usable, found.forecast.allowance_pct, np.nan),
+        "allowance_pct": np.where(usable, allowance_pct, np.nan),
+        "fallback_share": np.where(usable, found.forecast.is_reduced, np.nan),
+        "centre": found.centre,
+        "status": pl.Series(STATUSES).gather(found.status),
         "band_pct": 100 * (fixed_band(seen, model) / model.reference_hz - 1),
     }
     days = (
         pl.DataFrame(records, nan_to_null=True)
         .group_by(pl.col("time").dt.truncate("1d"), maintain_order=True)
         .agg(
-            pl.col("usable", "tracked").sum(),
+            pl.col("tracked").sum(),
+            pl.col("centre").first(),
+            pl.col("status").mode().min(),
             pl.col("expected").sum().round(6),
-            pl.col("residual_pct", "allowance_pct", "band_pct").mean().round(9),
+            pl.col("residual_pct", "allowance_pct", "fallback_share", "band_pct").mean().round(9),
             records=pl.len(),
             last_record=pl.col("time").max(),
         )
     )
     record = seen.record[found.around]
     borders = np.searchsorted(record, [0, *days["records"].cum_sum()]).tolist()
-    background = np.array(healthy.background)
     shift_pct, counts = np.full(len(days), np.nan), np.zeros(len(days), np.int64)
-    for day, (count, expected, tracked) in enumerate(days.select("usable", "expected", "tracked").iter_rows()):
+    for day, start in enumerate(days["centre"]):
         offset = found.offset[borders[day] : borders[day + 1]]
-        start: float | None = 0.0
-        if tracked < EMPTY_GATE_SHARE * expected:
-            start = _crowd(offset, count * background, model.scatter, expected)
         if start is not None and len(offset) >= FEWEST_FOUND:
-            centre = _biweight_centre(offset, start, _BIWEIGHT_SIGMAS * model.scatter)
-            near = np.abs(offset - centre) <= model.gate
+            centre = _biweight_centre(offset, start, _BIWEIGHT_SIGMAS * healthy.record_pct / 100)
+            near = np.abs(offset - centre) <= model.gate / model.scatter * healthy.record_pct / 100
             counts[day] = len(np.unique(record[borders[day] : borders[day + 1]][near]))
             if counts[day] >= FEWEST_FOUND:
                 shift_pct[day] = 100 * centre
-    days = days.drop("usable").with_columns(
+    days = days.drop("centre").with_columns(
         pl.Series("shift_pct", shift_pct, nan_to_null=True),
         found=counts,
         mode=pl.lit(model.name),
@@ -140,23 +136,6 @@ def _with_spread(days: pl.DataFrame, healthy: Healthy) -> pl.DataFrame:
         shift_pct=pl.col("shift_pct") - healthy.offset_pct,
         shift_std_pct=pl.when(pl.col("shift_pct").is_not_null()).then(spread),
     )
-
-
-def _states(seen: Observations) -> np.ndarray:
-    return seen.records["state"].cast(pl.String).fill_null("").to_numpy().astype(str)
-
-
-def _crowd(offset: np.ndarray, background: np.ndarray, scatter: float, expected: float) -> float | None:
-    """The offset at which a day has most candidates beyond the usual, if they are enough to be the mode."""
-    half = int(np.clip(round(2 * scatter / (_EDGES[1] - _EDGES[0])), 1, len(background) // 4))
-    window = np.ones(2 * half + 1)
-    usual = np.convolve(background, window, "same")
-    excess = np.convolve(np.histogram(offset, _EDGES)[0], window, "same") - usual
-    best = np.flatnonzero(excess == excess.max())
-    place = best[len(best) // 2]
-    if excess[place] < max(0.4 * expected, 5, 4 * usual[place] ** 0.5):
-        return None
-    return float(_EDGES[place] + _EDGES[place + 1]) / 2
 
 
 def _biweight_centre(values: np.ndarray, centre: float, reach: float) -> float:

@@ -9,9 +9,15 @@ REMOVED_SHARES = np.linspace(0, 0.9, 19)
 
 
 def scores(observed_hz: np.ndarray, predicted_hz: np.ndarray) -> dict[str, float]:
-    """The mean squared error in Hz² and R². Weil et al. (2025), equations 3 and 4."""
+    """The MSE in Hz² and R² (Weil et al., 2025, equations 3 and 4), and errors that are easier to read."""
     error = float(np.mean((observed_hz - predicted_hz) ** 2))
-    return {"mse": error, "r2": 1 - error / max(float(observed_hz.var()), 1e-18)}
+    return {
+        "mse": error,
+        "r2": 1 - error / max(float(observed_hz.var()), 1e-18),
+        "rmse_mhz": 1e3 * error**0.5,
+        "mae_mhz": 1e3 * float(np.mean(np.abs(observed_hz - predicted_hz))),
+        "rmse_pct": 100 * error**0.5 / float(observed_hz.mean()),
+    }
 
 
 def held_out_scores(model: ModeModel) -> dict[str, float]:

@@ -12,8 +12,9 @@ from shm_core.tracking.observations import ROTOR_SPEED, column
 FOLDS = 5
 TEST_FOLD = FOLDS - 1
 OPERATION = (ROTOR_SPEED, "pitch_deg", "power_kw", "wind_speed_ms")
+SCADA = (*OPERATION, "yaw_deg", "wind_direction_deg")
 TEMPERATURES = ("air_temperature_c", "sea_temperature_c")
-_LEAST_RANGE_K = 4.0
+LEAST_RANGE_K = 4.0
 _MEANS = tuple(quantity.column() for quantity in QUANTITIES.values() if not quantity.is_sensor)
 _ANGLES = {quantity.column() for quantity in QUANTITIES.values() if quantity.is_angle}
 _CIRCULAR = {"sin": np.sin, "cos": np.cos}
@@ -29,7 +30,7 @@ def available(records: pl.DataFrame, wanted: Sequence[str] | None, least_share: 
     for name in _MEANS if wanted is None else dict.fromkeys(wanted):
         values = column(records, name)
         known = np.isfinite(values)
-        least_range = _LEAST_RANGE_K if wanted is None and name in TEMPERATURES else 0
+        least_range = LEAST_RANGE_K if wanted is None and name in TEMPERATURES else 0
         if known.any() and known.mean() >= least_share and (name == ROTOR_SPEED or np.ptp(values[known]) > least_range):
             features += [f"{part}({name})" for part in _CIRCULAR] if name in _ANGLES else [name]
     return tuple(features)
@@ -51,6 +52,12 @@ def encode(records: pl.DataFrame, features: Sequence[str]) -> np.ndarray:
         else:
             inputs[:, place] = column(records, feature)
     return inputs
+
+
+def signal_of(feature: str) -> str:
+    """The column of `conditions` that a feature comes from."""
+    angle = feature.removesuffix(")").partition("(")[2]
+    return angle if angle in _ANGLES else feature
 
 
 def time_folds(seconds: np.ndarray) -> np.ndarray:

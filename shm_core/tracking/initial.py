@@ -9,6 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from shm_core.site.tracking import Selection
 from shm_core.tracking.clusters import Cluster, link, persistent, split_pair
 from shm_core.tracking.observations import Observations
+from shm_core.tracking.regimes import with_regimes
 from shm_core.tracking.rotor import STANDSTILL_RPM
 from shm_core.tracking.rules import Cleaned, clean
 
@@ -25,6 +26,7 @@ class InitialMode:
     """A mode's training candidates, as indices into the observations.
 
     `band_hz` is the range that the site file gives it. `withheld` candidates were taken out by the engineer.
+    `regimes` holds, for each regime, a weather signal, the side (-1 or 1) on which it lies and its edge.
     """
 
     name: str
@@ -33,6 +35,7 @@ class InitialMode:
     hidden_rpm: tuple[tuple[float, float], ...] = ()
     band_hz: tuple[float, float] | None = None
     withheld: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
+    regimes: tuple[tuple[str, int, float], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ def initial_modes(
         structural = [one for one in cleaned if _records(seen, one) >= fewest and _is_structural(seen, one)]
         for order, one in enumerate(structural, 1):
             modes.append(InitialMode(f"{direction or 'M'}{order}", direction, one.members, one.hidden_rpm))
-    return InitialModes(tuple(modes), () if modes else ("no cluster of candidates persists",))
+    return InitialModes(with_regimes(seen, modes), () if modes else ("no cluster of candidates persists",))
 
 
 def _records(seen: Observations, cleaned: Cleaned) -> int:
@@ -107,7 +110,7 @@ def _named(seen: Observations, dense: Mapping[str, np.ndarray], ranges: Ranges, 
         for name, (low, high) in ranges.items()
         if name not in found
     ]
-    return InitialModes(tuple(found[name] for name in ranges if name in found), tuple(notes))
+    return InitialModes(with_regimes(seen, [found[name] for name in ranges if name in found]), tuple(notes))
 
 
 def _directions_for(name: str, directions: list[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """Mode candidates beside the conditions of their records, with the rules that judge a candidate alone."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -25,7 +26,8 @@ class Observations:
     """`records` has a row for each record with candidates; the arrays have an entry for each candidate.
 
     `record` is the candidate's row in `records`, ascending. `direction` is "" where there is none. `sound`
-    candidates pass the limits on damping and cluster size; `harmonic` ones are explained by the rotor.
+    candidates pass the limits on damping and cluster size; `harmonic` ones are explained by the rotor, and
+    `flagged` ones were marked so by modal analysis.
     """
 
     records: pl.DataFrame
@@ -37,6 +39,7 @@ class Observations:
     cluster_size: np.ndarray
     sound: np.ndarray
     harmonic: np.ndarray
+    flagged: np.ndarray
 
     @property
     def eligible(self) -> np.ndarray:
@@ -47,6 +50,13 @@ class Observations:
     def seconds(self) -> np.ndarray:
         """Each record's start, in seconds since 1970."""
         return self.records["time"].dt.epoch("s").to_numpy()
+
+    def without(self, signals: Collection[str]) -> "Observations":
+        """The same records as they would be seen with SCADA's `signals` away, the rotor speed among them."""
+        unknown = np.full(len(self.records), np.nan)
+        records = self.records.drop(signals, strict=False).with_columns(state=pl.lit(None, pl.String))
+        rotor = Rotor(unknown, np.zeros(len(unknown)), self.rotor.rules)
+        return replace(self, records=records, rotor=rotor, harmonic=self.flagged)
 
     def measured(self, direction: str) -> np.ndarray:
         """Whether each record has any candidate in a direction."""
@@ -85,8 +95,9 @@ def observe(
     rotor_damps = may_be_fore_aft & ~(rotor.speed_rpm[record] < STANDSTILL_RPM)
     limit_pct = np.where(rotor_damps, max(rules.max_running_damping_pct, rules.max_damping_pct), rules.max_damping_pct)
     sound = ~((damping_pct > limit_pct) | (damping_pct < 0) | (size < rules.min_cluster_size))
-    harmonic = candidates["harmonic"].to_numpy() | rotor.at(record).explains(frequency_hz)
-    return Observations(records, rotor, record, direction, frequency_hz, damping_pct, size, sound, harmonic)
+    flagged = candidates["harmonic"].to_numpy()
+    harmonic = flagged | rotor.at(record).explains(frequency_hz)
+    return Observations(records, rotor, record, direction, frequency_hz, damping_pct, size, sound, harmonic, flagged)
 
 
 def column(frame: pl.DataFrame, name: str) -> np.ndarray:

@@ -1,11 +1,13 @@
 """Frequency from conditions: CatBoost with virtual ensembles. Weil et al. (2025), 3.2.3 and 3.2.4."""
 
-from dataclasses import dataclass
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self
 
 import numpy as np
 
 from shm_core.tracking.features import sample
+
+Form = Literal["trees", "trend", "mean"]
 
 _ENSEMBLES = 10
 _MOST_ROWS = 10_000  # for the trees; the trend gets all
@@ -57,15 +59,24 @@ class FrequencyRegressor:
     def __init__(self, boosting: Boosting | None = None) -> None:
         self.boosting = boosting or Boosting()
 
-    def fit(self, inputs: np.ndarray, frequency_hz: np.ndarray) -> Self:
-        """Fit to complete `inputs` (rows, features)."""
+    def fit(
+        self, inputs: np.ndarray, frequency_hz: np.ndarray, form: Form = "trees", usual: np.ndarray | None = None
+    ) -> Self:
+        """Fit to complete `inputs` (rows, features). The `form` may stop at the trend, or at the mean.
+
+        The trend learns from the `usual` rows alone, so that a regime such as frost does not tilt it.
+        """
         from catboost import CatBoostRegressor
 
-        self.trend = Trend.fit(inputs, frequency_hz)
+        straight = usual if usual is not None and usual.any() else slice(None)
+        self.trend = Trend.fit(inputs[straight], frequency_hz[straight])
+        if form == "mean":
+            self.trend = replace(self.trend, slopes=0 * self.trend.slopes, intercept=float(frequency_hz.mean()))
         rows = sample(len(inputs), _MOST_ROWS)
         residual_hz = (frequency_hz - self.trend.predict(inputs))[rows]
         self.scale_hz, self.trees = float(residual_hz.std()), None
-        if self.scale_hz > 1e-9 * np.abs(frequency_hz).mean() and np.ptp(inputs[rows].astype(np.float32), axis=0).any():
+        varies = self.scale_hz > 1e-9 * np.abs(frequency_hz).mean()
+        if form == "trees" and varies and np.ptp(inputs[rows].astype(np.float32), axis=0).any():
             self.trees = CatBoostRegressor(
                 **vars(self.boosting),
                 posterior_sampling=True,

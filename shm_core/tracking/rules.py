@@ -13,7 +13,7 @@ from shm_core.tracking.clusters import Cluster
 from shm_core.tracking.observations import Observations, column
 from shm_core.tracking.rotor import STANDSTILL_RPM
 
-_WEATHER = ("tide_m", "wave_height_m", "sea_temperature_c", "air_temperature_c")
+WEATHER = ("tide_m", "wave_height_m", "sea_temperature_c", "air_temperature_c")
 _BANDS = 40  # up to the highest rotor speed
 _FEWEST = 15  # candidates by which a band can be judged
 _JUMP_SIGMAS = 3.5
@@ -54,7 +54,7 @@ def clean(seen: Observations, cluster: Cluster, direction: str) -> Cleaned:
     width_rpm = max(np.quantile(np.nan_to_num(seen.rotor.speed_rpm), 0.995), STANDSTILL_RPM) / _BANDS
     running_band = np.nan_to_num(speed_rpm / width_rpm).astype(int)
     band = np.select([np.isnan(speed_rpm), speed_rpm < STANDSTILL_RPM], [_UNKNOWN, _STANDSTILL], running_band)
-    weather = np.column_stack([_standardised(column(seen.records, name))[record] for name in _WEATHER])
+    weather = np.column_stack([_standardised(column(seen.records, name))[record] for name in WEATHER])
     rotor, centre_hz = seen.rotor.at(record), np.full(len(pool), cluster.centre_hz)
 
     kept = np.isin(pool, cluster.members)

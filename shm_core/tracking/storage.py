@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from shm_core.store.models import read_model_file
-from shm_core.tracking.daily import Healthy
+from shm_core.tracking.fallback import Fallback
 from shm_core.tracking.familiarity import Familiarity
-from shm_core.tracking.model import Lessons, ModeModel
+from shm_core.tracking.healthy import Healthy, WithoutRotor
+from shm_core.tracking.model import Lessons, ModeModel, Regime
 from shm_core.tracking.regression import Boosting, FrequencyRegressor, Trend
 from shm_core.tracking.seasons import Seasons
 
 FORMAT = 1
-LOADER = f"{__name__}:load_model"
+LOADER = "shm_core.tracking.predictor:load_predictor"
 _PLAIN = ("name", "direction", "reference_hz", "stand_ins", "scatter", "gate", "uncertainty_limit_hz")
 
 
@@ -31,6 +32,8 @@ def save_model(folder: Path, model: ModeModel, healthy: Healthy, basis: str = ""
         "covered": model.familiarity.covered,
         "distance_limit": model.familiarity.limit,
         "seasons": asdict(model.seasons),
+        "regimes": [asdict(regime) for regime in model.regimes],
+        "fallbacks": [_plain(fallback) for fallback in model.fallbacks],
     }
     for name, content in (("model.json", described), ("healthy.json", asdict(healthy))):
         (folder / name).write_text(json.dumps({"format": FORMAT} | content), encoding="utf-8")
@@ -71,7 +74,20 @@ def load_model(folder: Path) -> ModeModel:
         regressor=regressor,
         familiarity=familiarity,
         lessons=lessons,
+        fallbacks=tuple(map(_fallback, described.get("fallbacks", ()))),
+        regimes=tuple(Regime(**regime) for regime in described.get("regimes", ())),
     )
+
+
+def _plain(fallback: Fallback) -> list[object]:
+    trend = fallback.trend
+    arrays = [array.tolist() for array in (trend.lowest, trend.highest, trend.slopes)]
+    return [fallback.used, fallback.cost_pct, trend.intercept, *arrays]
+
+
+def _fallback(plain: list[Any]) -> Fallback:
+    used, cost_pct, intercept, lowest, highest, slopes = plain
+    return Fallback(tuple(used), Trend(np.array(lowest), np.array(highest), np.array(slopes), intercept), cost_pct)
 
 
 def describe_model(folder: Path) -> dict[str, Any]:
@@ -81,4 +97,6 @@ def describe_model(folder: Path) -> dict[str, Any]:
 
 def load_healthy(folder: Path) -> Healthy:
     """How a model's mode behaved in the baseline."""
-    return Healthy(**read_model_file(folder / "healthy.json", FORMAT))
+    described = read_model_file(folder / "healthy.json", FORMAT)
+    blind = described.pop("without_rotor", None)
+    return Healthy(**described, without_rotor=WithoutRotor(**blind) if blind else None)

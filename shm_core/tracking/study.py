@@ -3,6 +3,7 @@
 The test fold takes no part in selecting, scaling or tuning.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,17 +37,23 @@ def study_features(rows: TrainingSet) -> tuple[str, ...]:
     part = _learning_rows(rows)
     estimator = xgboost(n_estimators=40, max_depth=3, learning_rate=0.15)
     kept = eliminate(rows.inputs[part], rows.frequency_hz[part], rows.folds[part], estimator)
-    return tuple(name for name, keep in zip(rows.features, kept, strict=True) if keep or name == ROTOR_SPEED)
+    needed = {ROTOR_SPEED, *(signal for signal, _, _ in rows.mode.regimes)}
+    return tuple(name for name, keep in zip(rows.features, kept, strict=True) if keep or name in needed)
 
 
-def compare(seen: Observations, rows: TrainingSet, settings: TrackingSettings) -> list[Contender]:
-    """Tune and test every learner; without features, only the mean."""
+def compare(
+    seen: Observations, rows: TrainingSet, settings: TrackingSettings, say: Callable[[str], object] | None = None
+) -> list[Contender]:
+    """Tune and test every learner; without features, only the mean. It will `say` what it is at."""
     learning, test = _learning_rows(rows), rows.folds == TEST_FOLD
     mean_hz, scale_hz = rows.frequency_hz[learning].mean(), max(rows.frequency_hz[learning].std(), 1e-12)
     target = (rows.frequency_hz - mean_hz) / scale_hz
     states = seen.records["state"].cast(str).fill_null("").rank("dense").to_numpy()[rows.record]
     contenders = []
-    for learner in LEARNERS if rows.features else LEARNERS[:1]:
+    learners = LEARNERS if rows.features else LEARNERS[:1]
+    for number, learner in enumerate(learners, 1):
+        if say:
+            say(f"tuning {learner.name} ({number} of {len(learners)})")
         inputs = np.column_stack([rows.inputs, states]) if learner.by_state else rows.inputs
         validating = rows.folds[learning] == _VALIDATION_FOLD
         parameters, trials = _tune(learner, inputs[learning], target[learning], validating, settings)

@@ -7,14 +7,16 @@ import numpy as np
 import polars as pl
 
 from shm_core.site.tracking import TrackingSettings
-from shm_core.tracking.daily import Healthy, learn_healthy
+from shm_core.tracking.daily import learn_healthy, without_rotor
+from shm_core.tracking.fallback import fit_fallbacks
 from shm_core.tracking.familiarity import Familiarity
-from shm_core.tracking.features import OPERATION, TEST_FOLD, available, eliminate, encode, sample, time_folds
+from shm_core.tracking.features import OPERATION, SCADA, TEST_FOLD, available, eliminate, encode, sample, time_folds
 from shm_core.tracking.gates import track
+from shm_core.tracking.healthy import Healthy, learn_gate
 from shm_core.tracking.initial import FEWEST_RECORDS, InitialMode
-from shm_core.tracking.model import UNFAMILIAR, Forecast, Lessons, ModeModel
+from shm_core.tracking.model import UNFAMILIAR, Forecast, Lessons, ModeModel, Regime
 from shm_core.tracking.observations import ROTOR_SPEED, Observations
-from shm_core.tracking.regression import Boosting, FrequencyRegressor
+from shm_core.tracking.regression import Boosting, Form, FrequencyRegressor
 from shm_core.tracking.rules import SMALLEST_SCATTER
 from shm_core.tracking.seasons import Seasons
 
@@ -27,7 +29,7 @@ class TooFewRecords(ValueError):
 
 @dataclass(frozen=True)
 class TrainingSet:
-    """A mode's training candidates with complete features, in order of time."""
+    """A mode's training candidates with complete features, in order of time. Usual ones lie in no regime."""
 
     mode: InitialMode
     features: tuple[str, ...]
@@ -35,6 +37,7 @@ class TrainingSet:
     inputs: np.ndarray
     frequency_hz: np.ndarray
     folds: np.ndarray
+    is_usual: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -65,17 +68,22 @@ def training_set(
     if (count := len(np.unique(record))) < FEWEST_RECORDS:
         raise TooFewRecords(f"{mode.name} has {count} records with known conditions, and needs {FEWEST_RECORDS}")
     folds = time_folds(seen.seconds[record])
-    return TrainingSet(mode, tuple(features), record, inputs[complete], seen.frequency_hz[members], folds)
+    is_usual = np.ones(len(record), bool)
+    for regime in mode.regimes:
+        is_usual &= ~Regime(*regime).holds(seen.records)[record]
+    is_usual |= not is_usual.any()
+    return TrainingSet(mode, tuple(features), record, inputs[complete], seen.frequency_hz[members], folds, is_usual)
 
 
 def quick_features(rows: TrainingSet) -> tuple[str, ...]:
-    """The turbine's operation, whose effects are not linear, and what RFECV keeps with a linear model."""
+    """The turbine's operation and the regimes' signals, which are not linear, and what a linear RFECV keeps."""
     from sklearn.linear_model import Ridge
 
     part = np.flatnonzero(rows.folds != TEST_FOLD)
     part = part[sample(len(part), 20_000)]
     kept = eliminate(rows.inputs[part], rows.frequency_hz[part], rows.folds[part], Ridge(alpha=0.02 * len(part)))
-    return tuple(name for name, keep in zip(rows.features, kept, strict=True) if keep or name in OPERATION)
+    needed = {*OPERATION, *(signal for signal, _, _ in rows.mode.regimes)}
+    return tuple(name for name, keep in zip(rows.features, kept, strict=True) if keep or name in needed)
 
 
 def fit_mode(
@@ -83,7 +91,8 @@ def fit_mode(
 ) -> Fitted:
     """Fit a mode's model. Its gate comes from the residuals of blocks of time that were held out in turn."""
     mode, seconds = rows.mode, seen.seconds
-    regressor = FrequencyRegressor(boosting).fit(rows.inputs, rows.frequency_hz)
+    form, blind = _cross_validated(rows, boosting)
+    regressor = FrequencyRegressor(boosting).fit(rows.inputs, rows.frequency_hz, form, rows.is_usual)
     fitted_hz = regressor.predict(rows.inputs)
     reference_hz, spread_hz = float(rows.frequency_hz.mean()), float(rows.frequency_hz.std())
     in_sample_hz = float(np.std(rows.frequency_hz - fitted_hz))
@@ -95,37 +104,82 @@ def fit_mode(
         features=rows.features,
         regressor=regressor,
         familiarity=Familiarity.fit(rows.inputs, rows.features, rows.folds),
-        seasons=Seasons.of(seen.records[rows.record], settings.temperature_allowance_pct),
+        seasons=Seasons.of(seen.records[rows.record], settings.temperature_allowance_pct, rows.frequency_hz),
         stand_ins=_stand_ins(regressor, rows, in_sample_hz),
         hidden_rpm=mode.hidden_rpm,
         scatter=np.nan,
         gate=np.nan,
         uncertainty_limit_hz=float(np.quantile(regressor.uncertainty(rows.inputs), settings.uncertainty_quantile)),
         lessons=Lessons(seconds[rows.record], rows.frequency_hz, fitted_hz, fitted_hz),
+        fallbacks=fit_fallbacks(rows.features, rows.inputs, fitted_hz, seconds[rows.record] // 86400),
     )
     inputs, _ = draft.inputs(seen.records)
     complete = np.isfinite(inputs).all(axis=1)
     latest_row = np.maximum(np.searchsorted(rows.record, np.arange(len(inputs)), side="right") - 1, 0)
     held_out_hz = np.full(len(inputs), np.nan)
-    for fold in np.unique(rows.folds):
-        others, here = rows.folds != fold, complete & (rows.folds[latest_row] == fold)
-        blind = FrequencyRegressor(boosting).fit(rows.inputs[others], rows.frequency_hz[others])
-        held_out_hz[here] = blind.predict(inputs[here])
-    scatter = max(float(np.sqrt(np.mean((rows.frequency_hz / held_out_hz[rows.record] - 1) ** 2))), SMALLEST_SCATTER)
+    for fold, without in blind.items():
+        here = complete & (rows.folds[latest_row] == fold)
+        held_out_hz[here] = without.predict(inputs[here])
+    residual = rows.frequency_hz / held_out_hz[rows.record] - 1
+    regimes = _regimes(seen.records[rows.record], mode, residual)
+    scatter = max(float(np.sqrt(np.mean(residual[rows.is_usual] ** 2))), SMALLEST_SCATTER)
     lessons = replace(draft.lessons, held_out_hz=held_out_hz[rows.record])
-    model = replace(draft, scatter=scatter, gate=settings.gate_sigmas * scatter, lessons=lessons)
+    model = replace(draft, scatter=scatter, gate=settings.gate_sigmas * scatter, lessons=lessons, regimes=regimes)
     withheld = np.setdiff1d(seen.record[mode.withheld], rows.record)
     return Fitted(model, held_out_hz, ~np.isin(np.arange(len(inputs)), withheld))
 
 
+def _cross_validated(rows: TrainingSet, boosting: Boosting | None) -> tuple[Form, dict[int, FrequencyRegressor]]:
+    """The richest form that beats the mean on held-out time, and for each fold a model that has not seen it."""
+    folds = np.unique(rows.folds).tolist()
+
+    def tried(form: Form) -> tuple[float, dict[int, FrequencyRegressor]]:
+        error, models = 0.0, {}
+        for fold in folds:
+            here = rows.folds == fold
+            inputs, frequency_hz, is_usual = rows.inputs[~here], rows.frequency_hz[~here], rows.is_usual[~here]
+            models[fold] = FrequencyRegressor(boosting).fit(inputs, frequency_hz, form, is_usual)
+            error += float(np.sum((models[fold].predict(rows.inputs[here]) - rows.frequency_hz[here]) ** 2))
+        return error, models
+
+    of_mean, constants = tried("mean")
+    richer: tuple[Form, ...] = ("trees", "trend")
+    for form in richer:
+        error, models = tried(form)
+        if error < of_mean:
+            return form, models
+    return "mean", constants
+
+
 def learn_baseline(seen: Observations, fitted: Sequence[Fitted]) -> list[Healthy]:
-    """Track the baseline with held-out predictions, and learn from that how healthy days look."""
+    """Track the baseline with held-out predictions, and learn from that how healthy days look.
+
+    It is tracked once more as if SCADA were away, to learn how far the rotor's unknown lines then mislead.
+    """
     forecasts: list[Forecast] = []
     for one in fitted:
         forecast = one.model.forecast(seen)
-        refusal = np.where(one.trusted, forecast.refusal, UNFAMILIAR)
+        refusal = np.where(one.trusted & ~forecast.is_reduced, forecast.refusal, UNFAMILIAR)
         forecasts.append(replace(forecast, predicted_hz=one.held_out_hz, refusal=refusal))
-    return [learn_healthy(seen, found) for found in track(seen, [one.model for one in fitted], forecasts)]
+    models = [one.model for one in fitted]
+    gates = [learn_gate(seen, found) for found in track(seen, models, forecasts=forecasts)]
+    tracks = track(seen, models, gates, forecasts)
+    healthy = [learn_healthy(seen, found, gate) for found, gate in zip(tracks, gates, strict=True)]
+    if np.isnan(seen.rotor.speed_rpm).all():
+        return healthy
+    blind = seen.without(SCADA)
+    gates = [learn_gate(blind, found) for found in track(blind, models)]
+    tracks = track(blind, models, gates)
+    return [without_rotor(blind, *of_mode) for of_mode in zip(tracks, gates, healthy, strict=True)]
+
+
+def _regimes(records: pl.DataFrame, mode: InitialMode, residual: np.ndarray) -> tuple[Regime, ...]:
+    """A mode's regimes, each of which may cost twice its own held-out error."""
+    return tuple(
+        replace(regime, cost_pct=200 * float(np.sqrt(np.mean(residual[inside] ** 2))))
+        for regime in (Regime(*described) for described in mode.regimes)
+        if (inside := regime.holds(records)).any()
+    )
 
 
 def held_out_errors(

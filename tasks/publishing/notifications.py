@@ -8,16 +8,20 @@ import json
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import httpx
 from prefect.blocks.core import Block
 from prefect.events import emit_event
+from pydantic import TypeAdapter
 
+from shm_core.alarms.alarm import Alarm
+from shm_core.alarms.seen import Seen, unheard
 from shm_core.names import key_of
 from shm_core.site.loading import site_file_of
-from shm_core.store.acknowledgements import event_of, is_same_event
+from shm_core.store.acknowledgements import latest_data, noted_alarms
 from shm_core.store.files import fingerprint, to_json, write_json
 from tasks.engine.context import Context
 from tasks.engine.night import Night
@@ -25,26 +29,44 @@ from tasks.engine.night import Night
 WEBHOOK_VARIABLE = "SHM_WEBHOOK_URL"
 _EVENTS = "Prefect events"
 _WEBHOOK = "the webhook"
-_MOST_LINES = 40
+_MOST_LINES, _MOST_NAMED = 40, 6
 
-Message = Mapping[str, Any]
+
+class Message(TypedDict):
+    """What a webhook gets. `alarms` are rows of that table."""
+
+    site: str
+    run: str
+    subject: str
+    text: str
+    alarms: list[dict[str, str]]
+    failures: list[str]
+    links: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Heard:
+    """The alarms that a receiver has been told of, and the fingerprints of the failures."""
+
+    alarms: list[Seen] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
+
+
+_HEARD = TypeAdapter(dict[str, Heard])
 
 
 def announce(context: Context, night: Night, links: Mapping[str, str]) -> None:
     """Tell every receiver what it has not heard, and count the night's alarms."""
-    alarms = [one for one in context.store.read("alarms").to_dicts() if one["turbine"] in context.site.turbines]
-    night.open_alarms = sum(alarm["cleared_at"] is None for alarm in alarms)
-    latest = functools.cache(lambda turbine: context.store.last_time("conditions", turbine))
+    alarms = [alarm for alarm, _ in noted_alarms(context.store) if alarm.turbine in context.site.turbines]
+    night.open_alarms = sum(alarm.cleared_at is None for alarm in alarms)
+    latest = functools.cache(functools.partial(latest_data, context.store))
     is_whole = not (context.only or context.first_day or context.last_day) and night.is_whole
     path = context.store.folder / "notified.json"
     heard = _read(path)
     for name, send in _receivers(context.site.notifications.blocks).items():
-        before = heard.get(name, {"alarms": [], "faults": []})
-        by_turbine: dict[str, list[Any]] = {}
-        for event in before["alarms"]:
-            by_turbine.setdefault(event["turbine"], []).append(event)
-        new = [one for one in alarms if not any(is_same_event(one, e) for e in by_turbine.get(one["turbine"], ()))]
-        faults = [fault for fault in night.faults if fingerprint(fault) not in before["faults"]]
+        before = heard.get(name, Heard())
+        new = unheard(alarms, before.alarms)
+        faults = [fault for fault in night.faults if fingerprint(fault) not in before.faults]
         night.new_alarms = len(new) if name == _EVENTS else night.new_alarms
         try:
             if new or faults:
@@ -57,13 +79,11 @@ def announce(context: Context, night: Night, links: Mapping[str, str]) -> None:
             )
             night.remarks.append(f"The notification to {name} failed ({reason}); the next run sends it again.")
             continue
-        # A fault that is mended is forgotten, so that its return is news.
-        standing = {fingerprint(fault) for fault in night.faults} | set(() if is_whole else before["faults"])
-        events = {(e["turbine"], e["kind"], e["subject"], e["raised_at"]): e for e in before["alarms"]}
-        for alarm in alarms:
-            event = event_of(alarm, None if alarm["cleared_at"] else latest(alarm["turbine"]))
-            events[event["turbine"], event["kind"], event["subject"], event["raised_at"]] = event
-        heard[name] = {"alarms": list(events.values()), "faults": sorted(standing)}
+        # A fault that is fixed is forgotten, so that its return is news.
+        standing = {fingerprint(fault) for fault in night.faults} | set(() if is_whole else before.faults)
+        told = [*before.alarms, *(Seen.of(one, None if one.cleared_at else latest(one.turbine)) for one in alarms)]
+        latest_told = {(one.turbine, one.kind, one.subject, one.raised_at): one for one in told}
+        heard[name] = Heard(list(latest_told.values()), sorted(standing))
         write_json(path, heard, context.store.scratch)
 
 
@@ -75,7 +95,7 @@ def announce_refusal(site: str, store: str | None, fault: str) -> None:
     path = Path(store or folder / "store") / "notified.json"
     heard = _read(path)
     for name, send in _receivers(()).items():
-        known = heard.setdefault(name, {"alarms": [], "faults": []})["faults"]
+        known = heard.setdefault(name, Heard()).faults
         if fingerprint(fault) not in known:
             with suppress(Exception):
                 send(_message(folder.name, folder.name, [], [fault], {}))
@@ -84,9 +104,9 @@ def announce_refusal(site: str, store: str | None, fault: str) -> None:
                     write_json(path, heard)
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _read(path: Path) -> dict[str, Heard]:
     try:
-        return dict(json.loads(path.read_bytes()))
+        return _HEARD.validate_json(path.read_bytes())
     except (OSError, ValueError):
         return {}
 
@@ -98,24 +118,25 @@ def _receivers(blocks: Sequence[str]) -> dict[str, Callable[[Message], None]]:
     return receivers | {f"the block {slug}": functools.partial(_notify, slug) for slug in blocks}
 
 
-def _message(site: str, run: str, alarms: list[Any], faults: list[str], links: Mapping[str, str]) -> Message:
+def _message(site: str, run: str, alarms: list[Alarm], faults: list[str], links: Mapping[str, str]) -> Message:
     lines = [f"failed: {fault}" for fault in faults]
-    for alarm in sorted(alarms, key=lambda alarm: alarm["cleared_at"] is not None):
-        ended = " (cleared since)" if alarm["cleared_at"] else ""
-        lines.append(f"{alarm['turbine']}, {alarm['kind']}, {alarm['raised_at']:%Y-%m-%d}{ended}: {alarm['message']}")
+    alike: dict[tuple[str, ...], list[Alarm]] = {}  # a fault of a shared signal is one line
+    for alarm in sorted(alarms, key=lambda alarm: (alarm.cleared_at is not None, -alarm.rank)):
+        told = f"{alarm.raised_at:%F}" if alarm.kind == "data_gap" and alarm.cause == "data" else alarm.message
+        alike.setdefault((alarm.kind, alarm.subject, told, str(alarm.cleared_at)), []).append(alarm)
+    for group in alike.values():
+        alarm, names = group[0], list(dict.fromkeys(one.turbine for one in group))
+        turbines = ", ".join(names) if len(names) <= _MOST_NAMED else f"{len(names)} turbines"
+        state = " (cleared since)" if alarm.cleared_at else " (raised anew)" if alarm.escalation else ""
+        lines.append(f"{turbines}, {alarm.kind}, {alarm.raised_at:%F}, {alarm.severity}{state}: {alarm.message}")
     if len(lines) > _MOST_LINES:
         lines[_MOST_LINES:] = [f"and {len(lines) - _MOST_LINES} more"]
     subject = f"{site}: {len(alarms)} new alarms, {len(faults)} new failures"
+    if urgent := sum(alarm.severity == "action" and alarm.cleared_at is None for alarm in alarms):
+        subject += f"; {urgent} {'asks' if urgent == 1 else 'ask'} for action"
     text = "\n".join([subject, *lines, *(f"{name}: {address}" for name, address in links.items())])
-    content = {
-        "site": site,
-        "run": run,
-        "subject": subject,
-        "text": text,
-        "alarms": alarms,
-        "failures": faults,
-    }
-    return dict(json.loads(to_json(content | {"links": dict(links)})))
+    rows = json.loads(to_json(alarms))
+    return Message(site=site, run=run, subject=subject, text=text, alarms=rows, failures=faults, links=dict(links))
 
 
 def _emit(message: Message) -> None:

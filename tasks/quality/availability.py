@@ -18,6 +18,8 @@ from shm_core.store.schemas.signals import AVAILABILITY, CHANNEL_HEALTH, SIGNAL_
 from tasks.engine.context import Context
 from tasks.engine.products import Summary
 from tasks.engine.stage import Result, Stage
+from tasks.ingestion.file_index import FILE_INDEX
+from tasks.ingestion.serving import sources_serving
 
 SCADA_STREAM, _MODES = "SCADA", "modes"  # the subjects of gap alarms, beside the loggers' labels
 _HOUR = (pl.col("time").dt.epoch("s") // 3600).alias("hour")
@@ -49,9 +51,9 @@ def streams_of(site: Site, turbine: str) -> list[str]:
     return [*labels, *(name for name, sources in tables.items() if sources)]
 
 
-def _scada_channels(site: Site, turbine: str) -> dict[str, str]:
+def _scada_channels(context: Context, turbine: str) -> dict[str, str]:
     """For each mean in the `scada` table, the first channel that feeds it."""
-    feeds = [feed for source in site.sources_of(turbine, "scada") for feed in feeds_of(source)]
+    feeds = [feed for source in sources_serving(context, turbine, "scada") for feed in feeds_of(source)]
     return {one.column(): one.name.replace("{turbine}", turbine) for one in feeds[::-1] if one.statistic == "mean"}
 
 
@@ -60,7 +62,7 @@ class Availability(Stage[dict[str, str]]):
 
     name = "availability"
     title = "data availability"
-    reads = (SIGNAL_RECORDS, SCADA, MODES, QUALITY)
+    reads = (SIGNAL_RECORDS, SCADA, MODES, QUALITY, FILE_INDEX)
     writes = (AVAILABILITY, CHANNEL_HEALTH)
 
     def lacks(self, site: Site, turbine: str) -> str | None:
@@ -68,7 +70,7 @@ class Availability(Stage[dict[str, str]]):
 
     def settings(self, context: Context, turbine: str) -> object:
         site = context.site
-        return [site.record_minutes, streams_of(site, turbine), _scada_channels(site, turbine)]
+        return [site.record_minutes, streams_of(site, turbine), _scada_channels(context, turbine)]
 
     def plan(self, context: Context, turbine: str) -> dict[str, dict[str, str]]:
         months: dict[str, dict[str, str]] = {}
@@ -78,7 +80,7 @@ class Availability(Stage[dict[str, str]]):
         return months
 
     def run(self, context: Context, turbine: str, period: str, inputs: dict[str, str]) -> Result:
-        site, days = context.site, bounds(period)
+        days = bounds(period)
         signals = context.store.read("signal_records", turbine, *days)
         modes = context.store.read("modes", turbine, *days, columns=["time"]).unique()
         scada = context.store.read("scada", turbine, *days).drop("turbine")
@@ -86,7 +88,7 @@ class Availability(Stage[dict[str, str]]):
         streams = {str(key[0]): part for key, part in signals.partition_by("logger", as_dict=True).items()}
         streams |= {SCADA_STREAM: scada, _MODES: modes}
         faults = [signals.select("time", "logger", "faulty", "faults").explode("faulty", "faults")]
-        for column, channel in _scada_channels(site, turbine).items():
+        for column, channel in _scada_channels(context, turbine).items():
             empty = scada.filter(pl.col(column).is_null()) if column in scada.columns else scada
             faults.append(
                 empty.select("time", logger=pl.lit(SCADA_STREAM), faulty=pl.lit(channel), faults=pl.lit("unusable"))
@@ -101,7 +103,7 @@ class Availability(Stage[dict[str, str]]):
         counted = quality.group_by(_DAY, "channel", "flag", maintain_order=True).agg(
             records=pl.col("time").n_unique(), detail=pl.col("detail").last()
         )
-        tables = {"availability": _shares(site, turbine, signals, scada, modes), "channel_health": counted}
+        tables = {"availability": _shares(context, turbine, signals, scada, modes), "channel_health": counted}
         return Result(tables, summary=summary)
 
 
@@ -121,8 +123,11 @@ def _faulty_hours(faults: pl.DataFrame, streams: dict[str, pl.DataFrame]) -> lis
     return found
 
 
-def _shares(site: Site, turbine: str, signals: pl.DataFrame, scada: pl.DataFrame, modes: pl.DataFrame) -> pl.DataFrame:
+def _shares(
+    context: Context, turbine: str, signals: pl.DataFrame, scada: pl.DataFrame, modes: pl.DataFrame
+) -> pl.DataFrame:
     """The rows of `availability`."""
+    site = context.site
     loggers = loggers_of(site, turbine)
     channels = [channel for logger in loggers for channel in logger.channels.values()]
     with_scada = [one.label for one in loggers if not all(c.measures.is_sensor for c in one.channels.values())]
@@ -133,7 +138,7 @@ def _shares(site: Site, turbine: str, signals: pl.DataFrame, scada: pl.DataFrame
     }
     expected = {
         "signals": loggers,
-        "scada": with_scada or site.sources_of(turbine, "scada"),
+        "scada": with_scada or sources_serving(context, turbine, "scada"),
         "modes": site.sources_of(turbine, "modes") or any(one.quantity == "acceleration" for one in channels),
     }
     record = pl.col("time").dt.truncate(f"{site.record_minutes}m")

@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any
 
 import numpy as np
 
+from shm_core.alarms.alarm import Alarm, Kind, alarm_table
+from shm_core.alarms.life_cycle import ended
 from shm_core.signals.health import (
     FAULT_WORDS,
     Episode,
@@ -17,6 +18,8 @@ from shm_core.signals.health import (
 )
 from shm_core.signals.loggers import loggers_of
 from shm_core.site import Site
+from shm_core.site.sources import Source
+from shm_core.site.spans import Span, end_of
 from shm_core.store.files import fingerprint
 from shm_core.store.periods import ALL
 from shm_core.store.schemas.alarms import ALARMS
@@ -27,7 +30,7 @@ from tasks.engine.products import Summary
 from tasks.engine.stage import Result, Stage
 from tasks.quality.availability import MONTH_HOURS, SCADA_STREAM, Availability, ChannelFaults, streams_of
 
-_HORIZON = Summary[int]("horizon")
+HORIZON = Summary[int]("horizon")
 
 
 class Horizon(Stage[int]):
@@ -45,6 +48,12 @@ class Horizon(Stage[int]):
 
     def run(self, context: Context, turbine: str, period: str, inputs: int) -> Result:
         return Result(summary=inputs)
+
+
+def reached(context: Context, end: datetime | None) -> datetime | None:
+    """`end`, once the fleet's data have come within a day of it. The caller reads HORIZON."""
+    horizon = context.summaries(HORIZON, FLEET).get(ALL)
+    return end if end and (horizon is None or end <= _time(horizon + 24)) else None
 
 
 def _last_hour(context: Context, turbine: str) -> int:
@@ -69,8 +78,9 @@ class Health(Stage[HealthInputs]):
 
     name = "health"
     title = "sensor faults and data gaps"
-    reads = (MONTH_HOURS, _HORIZON)
+    reads = (MONTH_HOURS, HORIZON)
     writes = (ALARMS,)
+    revision = 2
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         return Availability().lacks(site, turbine)
@@ -80,25 +90,53 @@ class Health(Stage[HealthInputs]):
         return asked | {
             "streams": streams_of(context.site, turbine),
             "triggered": _triggered(context.site, turbine),
+            "spans": [source.span for source in context.site.sources_of(turbine)],
+            "exclusions": context.site.exclusions_of(turbine),
         }
 
     def plan(self, context: Context, turbine: str) -> dict[str, HealthInputs]:
         if not (last := _last_hour(context, turbine)):
             return {}
-        now = max(context.summaries(_HORIZON, FLEET).get(ALL, 0), last // 24 * 24)
+        now = max(context.summaries(HORIZON, FLEET).get(ALL, 0), last // 24 * 24)
         return {ALL: HealthInputs(fingerprint(context.summaries(MONTH_HOURS, turbine)), now)}
 
     def run(self, context: Context, turbine: str, period: str, inputs: HealthInputs) -> Result:
         settings, gapless = context.site.signals, _triggered(context.site, turbine)
         months = [summary for _, summary in sorted(context.summaries(MONTH_HOURS, turbine).items())]
-        rows: list[dict[str, Any]] = []
+        rows: list[Alarm] = []
         for stream in streams_of(context.site, turbine):
             observed = unpacked([pair for month in months for pair in month["hours"].get(stream, [])])
+            sources, own = _sources(context.site, turbine, stream), list[Alarm]()
             if stream not in gapless:
-                rows += _gap_alarms(stream, observed, inputs.now, settings.gap_hours)
+                excused = _unexpected(context.site, turbine, sources, observed, inputs.now)
+                own += _gap_alarms(stream, np.union1d(observed, excused), inputs.now, settings.gap_hours)
             faults = [one for month in months for one in month["faults"] if one["stream"] == stream]
-            rows += _fault_alarms(faults, observed, settings.fault_hours)
-        return Result({"alarms": ALARMS.frame(rows)})
+            for alarm in _fault_alarms(stream, faults, observed, settings.fault_hours):
+                listing = [
+                    one for one in sources if alarm.subject in (n.replace("{turbine}", turbine) for n in one.channels)
+                ]
+                own += ended([alarm], reached(context, end_of(listing)))
+            rows += ended(own, reached(context, end_of(sources)))
+        return Result({"alarms": alarm_table(rows)})
+
+
+def _sources(site: Site, turbine: str, stream: str) -> list[Source]:
+    if loggers := [one.source for one in loggers_of(site, turbine) if one.label == stream]:
+        return loggers
+    return list(site.sources_of(turbine, "scada" if stream == SCADA_STREAM else "modes"))
+
+
+def _unexpected(site: Site, turbine: str, sources: list[Source], observed: Hours, now: int) -> Hours:
+    """The hours since a stream began for which none of its sources holds, or which the site file excludes."""
+    hours = np.arange(observed[0] if len(observed) else now, now)
+
+    def touching(span: Span) -> np.ndarray:
+        return (hours + 1 > span.start.timestamp() / 3600) & (hours < span.end.timestamp() / 3600)
+
+    is_expected = np.any([touching(source.span) for source in sources], axis=0)
+    for exclusion in site.exclusions_of(turbine):
+        is_expected &= ~touching(exclusion.span) | bool(exclusion.channels)
+    return hours[~is_expected]
 
 
 def _triggered(site: Site, turbine: str) -> list[str]:
@@ -106,14 +144,14 @@ def _triggered(site: Site, turbine: str) -> list[str]:
     return [one.label for one in loggers_of(site, turbine) if one.source.recording == "triggered"]
 
 
-def _gap_alarms(stream: str, observed: Hours, now: int, gap_hours: int) -> Iterator[dict[str, Any]]:
+def _gap_alarms(stream: str, observed: Hours, now: int, gap_hours: int) -> Iterator[Alarm]:
     what = "SCADA data" if stream == SCADA_STREAM else stream
     for episode in gap_episodes(observed, now=now, gap_hours=gap_hours):
         message = f"No {what} for {episode.raised - episode.since} hours or more"
-        yield _alarm("data_gap", stream, episode, message)
+        yield _alarm("data_gap", stream, stream, episode, message)
 
 
-def _fault_alarms(faults: list[ChannelFaults], observed: Hours, fault_hours: int) -> Iterator[dict[str, Any]]:
+def _fault_alarms(stream: str, faults: list[ChannelFaults], observed: Hours, fault_hours: int) -> Iterator[Alarm]:
     channels: dict[str, dict[str, list[list[int]]]] = {}
     for fault in faults:
         for flag, pairs in fault["flags"].items():
@@ -124,19 +162,23 @@ def _fault_alarms(faults: list[ChannelFaults], observed: Hours, fault_hours: int
         for episode in fault_episodes(observed, faulty, fault_hours=fault_hours):
             seen = {flag: int(np.sum((own >= episode.since) & (own < episode.raised))) for flag, own in hours.items()}
             words = FAULT_WORDS[max(seen, key=seen.__getitem__)]
-            yield _alarm("sensor_fault", channel, episode, f"Channel {channel} {words}")
+            yield _alarm("sensor_fault", stream, channel, episode, f"Channel {channel} {words}")
 
 
 def _time(hour: int) -> datetime:
     return EPOCH + timedelta(hours=hour)
 
 
-def _alarm(kind: str, subject: str, episode: Episode, message: str) -> dict[str, Any]:
-    return {
-        "kind": kind,
-        "subject": subject,
-        "since": _time(episode.since),
-        "raised_at": _time(episode.raised),
-        "cleared_at": None if episode.cleared is None else _time(episode.cleared),
-        "message": f"{message}, from {_time(episode.since):%Y-%m-%d %H:%M} UTC.",
-    }
+def _alarm(kind: Kind, stream: str, subject: str, episode: Episode, message: str) -> Alarm:
+    """A faulty SCADA channel is a notice: the models fall back, and say so themselves if they go blind."""
+    of_scada = stream == SCADA_STREAM
+    return Alarm(
+        kind,
+        subject,
+        _time(episode.raised),
+        f"{message}, from {_time(episode.since):%Y-%m-%d %H:%M} UTC.",
+        "notice" if of_scada and kind == "sensor_fault" else "warning",
+        "data" if kind == "data_gap" else "conditions" if of_scada else "sensor",
+        _time(episode.since),
+        None if episode.cleared is None else _time(episode.cleared),
+    )

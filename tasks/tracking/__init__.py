@@ -1,12 +1,11 @@
-"""The stages of tracking: models from the baseline, tracked modes by the month, and alarms."""
+"""The stages of tracking: models from the baseline, and tracked modes by the month."""
 
 from tasks.engine.graph import Step
-from tasks.tracking.alarms import FrequencyAlarms
 from tasks.tracking.models import TrackingModels
 from tasks.tracking.nightly import Tracking
 
 STEP = Step(
     "tracking",
-    "Learns each mode's frequency from the conditions, follows it, and tests it for shifts.",
-    (TrackingModels(), Tracking(), FrequencyAlarms()),
+    "Learns each mode's frequency from the conditions, and follows it through the records.",
+    (TrackingModels(), Tracking()),
 )

@@ -1,5 +1,6 @@
 """What the stages of tracking and the curation page read: candidates, corrections, and the models in use."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -7,6 +8,8 @@ from typing import TYPE_CHECKING, TypedDict
 
 import polars as pl
 
+from shm_core.conditions.tide import Tide
+from shm_core.conditions.watch import Fault, trusted
 from shm_core.errors import InputError, SiteError
 from shm_core.names import nearest_hint
 from shm_core.site import Site
@@ -64,6 +67,12 @@ def lacks(site: Site, turbine: str) -> str | None:
     return None if site.baselines_of(turbine) else "a [baseline] of healthy days"
 
 
+def has_rotor(site: Site, turbine: str) -> bool:
+    """Whether the site file shows the structure to be a wind turbine."""
+    design = site.type_of(turbine)
+    return bool(design.rotor_speed_rpm or design.rated_power_kw or site.sources_of(turbine, "scada"))
+
+
 def eras(context: Context, turbine: str) -> list[Era]:
     """An era for each of a turbine's baselines. It has no models until they are trained."""
     trained = context.summaries(_IN_USE, turbine).get("all", {})
@@ -101,18 +110,23 @@ def edits_of(context: Context, turbine: str) -> dict[int, "Edit"]:
     return {number: edit for number, edit in enumerate(edits) if edit.is_for(turbine, site.turbines[turbine].type)}
 
 
-def observations(context: Context, turbine: str, first: date, last: date) -> "Observations | None":
-    """The candidates of some days with their conditions; None if there are none."""
+def observations(
+    context: Context, turbine: str, first: date, last: date, faults: Sequence[Fault] = (), tide: Tide | None = None
+) -> "Observations | None":
+    """The candidates of some days with their conditions; None if there are none.
+
+    Signals with `faults` are left out, and the predicted `tide` stands in for a missing one.
+    """
     from shm_core.tracking.observations import CANDIDATE_COLUMNS, observe
 
     site, store = context.site, context.store
     modes = store.read("modes", turbine, first, last, columns=["time", *CANDIDATE_COLUMNS])
     if site.tracking.method is not None:
         modes = modes.filter(pl.col("method") == site.tracking.method)
-    design = site.type_of(turbine)
-    has_rotor = bool(design.rotor_speed_rpm or design.rated_power_kw or site.sources_of(turbine, "scada"))
     conditions = store.read("conditions", turbine, first, last)
-    seen = observe(modes, conditions, rules_of(site, turbine), has_rotor=has_rotor)
+    if faults or tide:
+        conditions = trusted(modes.select("time").unique().join(conditions, on="time", how="left"), faults, tide)
+    seen = observe(modes, conditions, rules_of(site, turbine), has_rotor=has_rotor(site, turbine))
     return seen if len(seen.record) else None
 
 

@@ -42,6 +42,7 @@ class TrackingModels(Stage[list[ReadyBaseline]]):
     writes = (FREQUENCY_MODELS, TRACKING_MODELS)
     heavy = True
     trains = True
+    revision = 2
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         return tracking_inputs.lacks(site, turbine)
@@ -78,7 +79,7 @@ class TrackingModels(Stage[list[ReadyBaseline]]):
             suffix = (f"from {baseline.start}",) if ready.number else ()
             done = train_baseline(context, turbine, baseline, suffix, fingerprint([settings, baseline]), ready.data)
             days = {"baseline_start": baseline.start, "baseline_end": baseline.end}
-            rows += [days | row for row in (*done.rows, *({"note": note} for note in done.notes))]
+            rows += [days | row for row in done.rows] + [days | {"note": note} for note in done.notes]
             runs += done.runs
             notes += done.notes
             in_use += [one.name for one in done.champions.values()]

@@ -1,8 +1,8 @@
 """Training on one baseline: from the store's candidates to champions, and their runs for MLflow."""
 
+import logging
 from dataclasses import asdict, dataclass, field
 from functools import partial
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -13,10 +13,12 @@ from shm_core.report.figures import tracking as figures
 from shm_core.site.model import Baseline
 from shm_core.site.tracking import TrackingSettings
 from shm_core.store.models import ModelVersion
+from shm_core.times import date_of
 from shm_core.tracking import study
+from shm_core.tracking.baseline import examine
 from shm_core.tracking.curation import replay
+from shm_core.tracking.days import Days
 from shm_core.tracking.evaluation import REMOVED_SHARES, held_out_scores, sparsification
-from shm_core.tracking.events import sensitivity_pct
 from shm_core.tracking.features import scarce
 from shm_core.tracking.initial import InitialMode
 from shm_core.tracking.model import ModeModel
@@ -38,6 +40,7 @@ from tasks.engine.context import Context
 from tasks.engine.stage import RunLog
 from tasks.tracking import inputs as tracking_inputs
 
+_logger = logging.getLogger(__name__)
 _EXPERIMENT = "frequency models"
 
 
@@ -46,7 +49,7 @@ class Trained:
     """What a baseline gave: the model in use for each mode, their rows for the report, runs and notes."""
 
     champions: dict[str, ModelVersion] = field(default_factory=dict)
-    rows: list[dict[str, Any]] = field(default_factory=list)
+    rows: list[dict[str, object]] = field(default_factory=list)
     runs: list[RunLog] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
@@ -92,9 +95,14 @@ def train_baseline(
             champion = version if own < other else champion
         models.promote(champion)
         done.champions[model.name] = champion
-        done.rows.append(_row(champion))
         metrics["promoted"] = float(champion.version == version.version)
         done.runs.append(_run(turbine, seen, rows, model, version, metrics))
+    if done.champions:
+        days = Days.in_baseline({mode: load_healthy(one.folder) for mode, one in done.champions.items()})
+        examined = examine(days, settings)
+        done.rows = list(map(_row, done.champions.values(), examined.detectable_pct()))
+        if step := examined.step:
+            done.notes.append(f"the baseline is unfit: it holds a step on {date_of(step.since)}")
     return done
 
 
@@ -124,9 +132,10 @@ def _fit(
 ) -> tuple[TrainingSet, Fitted]:
     settings = context.site.tracking
     offered = training_set(seen, mode, settings)
+    say = partial(_logger.info, "%s %s: %s", turbine, mode.name)
     features = study.study_features(offered) if context.compare else quick_features(offered)
     rows, boosting = training_set(seen, mode, settings, features), Boosting()
-    for one in study.compare(seen, rows, settings) if context.compare else ():
+    for one in study.compare(seen, rows, settings, say) if context.compare else ():
         if one.name == "catboost":
             boosting = Boosting(**one.parameters)
         about = _about(turbine, rows, one.name) | {"trials": one.trials, **one.parameters}
@@ -148,7 +157,7 @@ def _fit(
     return rows, fit_mode(seen, rows, settings, boosting)
 
 
-def _about(turbine: str, rows: TrainingSet, model: str) -> dict[str, Any]:
+def _about(turbine: str, rows: TrainingSet, model: str) -> dict[str, object]:
     features = ", ".join(rows.features) or "none"
     return {
         "turbine": turbine,
@@ -181,7 +190,7 @@ def _run(
     return RunLog(_EXPERIMENT, f"{turbine} {model.name} v{version.version}", about, metrics, plots, model=version)
 
 
-def _row(champion: ModelVersion) -> dict[str, Any]:
+def _row(champion: ModelVersion, detectable_pct: float) -> dict[str, object]:
     model = describe_model(champion.folder)
     return {
         "mode": model["name"],
@@ -191,6 +200,6 @@ def _row(champion: ModelVersion) -> dict[str, Any]:
         "features": ", ".join(model["features"]),
         "r2": champion.metrics["r2"],
         "gate_pct": 100 * model["gate"],
-        "sensitivity_pct": sensitivity_pct(load_healthy(champion.folder)),
+        "sensitivity_pct": float(detectable_pct),
         "hidden_rpm": ", ".join(f"{low:.1f} to {high:.1f}" for low, high in model["hidden_rpm"]),
     }

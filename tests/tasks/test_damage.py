@@ -9,7 +9,8 @@ from scipy.signal import lfilter, resample_poly
 
 from benchmarks.rigs.blade import simulate_hit
 from benchmarks.validation.damage_rigs import damage_stages
-from shm_core.damage.findings import group_alarms
+from shm_core.alarms.alarm import alarms_in
+from shm_core.alarms.findings import group_alarms
 from shm_core.damage.predictors import load_fleet, load_novelty, load_signals
 from shm_core.damage.saving import load_model
 from shm_core.damage.suspects import SEVERAL
@@ -91,7 +92,9 @@ def blade_site(tmp_path_factory):
 
 def test_triggered_hits_raise_novelty_three_days_after_the_damage(blade_site):
     assert raised(blade_site) == [("B", "novelty", SEVERAL, day(11))]
-    assert [found.cause for found in group_alarms(blade_site.store.read("alarms"), blade_site.site)] == ["structure"]
+    assert [found.topic for found in group_alarms(alarms_in(blade_site.store.read("alarms")), blade_site.site)] == [
+        "structure"
+    ]
     assert len(charts(blade_site, "B")) == 2
     spectra = load_signals(blade_site.store.models.champion(("signal_baseline", "B")).folder)
     assert np.isfinite(spectra.predict(spectra.example()).to_numpy()).all()
@@ -151,8 +154,8 @@ def test_raw_samples_tell_a_failing_sensor_from_damage_and_from_a_storm(tmp_path
         ("crack", "deviating_cells", SEVERAL, day(4)),
         ("gain", "deviating_cells", "a2", day(4)),
     ]
-    found = group_alarms(context.store.read("alarms"), context.site)
-    assert [(one.turbine, one.cause) for one in found] == [("crack", "structure"), ("gain", "sensor")]
+    found = group_alarms(alarms_in(context.store.read("alarms")), context.site)
+    assert [(one.lead.turbine, one.topic) for one in found] == [("crack", "structure"), ("gain", "sensor")]
     assert "Cell map of the raw samples" in charts(context, "gain")
 
     before = context.store.read("cells")
@@ -236,8 +239,8 @@ def test_tracked_frequencies_give_one_finding_and_nothing_looks_ahead(tracked_si
     context, _ = run_tracked(tracked_site, tracked_site / "at_once")
     subjects = [("deviating_cells", "<b>FA2</b>"), ("deviating_cells", "FA1"), ("novelty", "frequencies")]
     assert sorted(raised(context)) == [("T1", kind, subject, day(27)) for kind, subject in subjects]
-    (found,) = group_alarms(context.store.read("alarms", stage="damage_alarms"), context.site)
-    assert (found.cause, found.since.date(), found.cleared_at.date()) == ("structure", day(25), day(34))
+    (found,) = group_alarms(alarms_in(context.store.read("alarms", stage="damage_alarms")), context.site)
+    assert (found.topic, found.since.date(), found.cleared_at.date()) == ("structure", day(25), day(34))
     assert "<b>" not in charts(context, "T1")["Cell map against the fleet"].replace("\\u003c", "<")
 
     for last, count in ((18, 0), (26, 0), (27, 3), (54, 3)):

@@ -81,12 +81,12 @@ def test_a_deleted_page_is_written_again_and_nothing_else(site):
 
 
 def test_an_acknowledged_alarm_stays_open_and_shows_its_note(site, page):
-    assert shm("acknowledge", site, "--turbine", "007", "--note", "x").returncode == 2
+    assert shm("acknowledge", site, "--turbine", "007", "--kind", "novelty", "--note", "x").returncode == 2
     assert shm("acknowledge", site, "--turbine", TURBINES[0], "--note", "=new <i>cable</i>").returncode == 0
     assert "'=new <i>cable</i>" in shm("export", site, "alarms").stdout
     run_stages(site, stages=PIPELINE.stages)
     visit(page, site, "index.html")
-    assert "Every open finding is acknowledged" in page.inner_text("#attention")
+    assert "No turbine needs attention" in page.inner_text("#attention")
     assert "Note: =new <i>cable</i>" in page.inner_text("#attention")
 
 
@@ -101,7 +101,7 @@ def test_a_turbine_is_not_called_watched_while_a_new_baseline_runs_or_nothing_is
     assert f"not watched: its baseline runs until {day(90)}" in standing()
     write_fleet(tmp_path, {"T1": ()}, days=32)
     before(pl.read_parquet(tmp_path / "modes0.parquet"), 23).write_parquet(tmp_path / "modes0.parquet")
-    assert f"not watched: nothing could be judged since {day(22)}" in standing()
+    assert f"not watched: nothing could be evaluated since {day(22)}" in standing()
 
 
 def test_a_turbine_that_left_the_site_leaves_the_report_and_the_export_and_keeps_its_rows(tmp_path):

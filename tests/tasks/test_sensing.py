@@ -13,8 +13,8 @@ from shm_core.simulate import fleet
 from shm_core.simulate.history import Shift
 from shm_core.structure import Adjustment, microstrain_per_knm
 from tasks import beam_model, tracking
+from tasks.alarms import STEP as ALARMS
 from tasks.engine import outbox
-from tasks.scour import STEP as SCOUR
 from tests.support import run_stages, shm
 from tests.table_sites import INTAKE
 from tests.tracking_sites import day, write_fleet
@@ -177,7 +177,7 @@ def test_tracked_modes_tune_the_model_and_an_alarm_gets_a_scour_depth(tmp_path):
     design = fleet.design_text()
     beam = design[design.index("[turbine_types.mw8.structure]") :]
     site = write_fleet(tmp_path, {"T1": [Shift(day(23), {"SS1": -1.5, "SS2": -3.0})]}, days=30, more=beam)
-    context, _ = run_stages(site, stages=(*INTAKE, *tracking.STEP.stages, *beam_model.STEP.stages, *SCOUR.stages))
+    context, _ = run_stages(site, stages=(*INTAKE, *tracking.STEP.stages, *beam_model.STEP.stages, *ALARMS.stages))
     matched = context.store.read("model_modes").drop_nulls("measured_hz")
     assert matched.select("direction", "order", "measured_by").rows() == [
         ("SS", 1, "tracked"),
@@ -193,7 +193,7 @@ def test_the_scour_depth_of_a_cleared_alarm_is_not_worked_out_again(tmp_path):
     beam = design[design.index("[turbine_types.mw8.structure]") :]
     shift = Shift(day(22), {"SS1": -0.7, "SS2": -1.4}, end=day(27))
     site = write_fleet(tmp_path, {"T1": [shift]}, days=42, more=beam)
-    stages = (*INTAKE, *tracking.STEP.stages, *beam_model.STEP.stages, *SCOUR.stages)
+    stages = (*INTAKE, *tracking.STEP.stages, *beam_model.STEP.stages, *ALARMS.stages)
     context, done = run_stages(site, stages=stages, last_day=day(40))
     assert "scour" in done and context.store.read("alarms")["cleared_at"].null_count() == 0
     context, done = run_stages(site, stages=stages)

@@ -11,6 +11,7 @@ from shm_core.report.sections.tracking import sections
 from shm_core.report.view import TurbineView
 from shm_core.simulate.history import Shift
 from tasks import tracking
+from tasks.alarms import FrequencyAlarms
 from tasks.engine import outbox, planning
 from tasks.engine.context import Context
 from tests.tracking_sites import baseline, day, run_tracking, write_fleet
@@ -143,7 +144,7 @@ def test_one_turbines_damaged_model_leaves_its_alarm_and_the_others_alone(fleet,
     store = shutil.copytree(fleet.store.folder, tmp_path / "store")
     context = Context.open(fleet.site_file, store)
     (context.store.models.champion(("tracking", "T3", "SS2")).folder / "healthy.json").write_text("{")
-    stage = tracking.STEP.stages[-1]
+    stage = FrequencyAlarms()
     result = stage.run(context, "", "all", stage.plan(context, "")["all"])
     assert "healthy.json" in result.problems[0]
     alarms = [rows.drop("message") for rows in (result.tables["alarms"], fleet.store.read("alarms"))]

@@ -21,7 +21,7 @@ _MODEL_COLUMNS = {
     "records": "Records",
     "r2": "R², held out",
     "gate_pct": "Gate (± %)",
-    "sensitivity_pct": "Tested for (%)",
+    "sensitivity_pct": "Minimum detectable shift (%)",
     "hidden_rpm": "Hidden at (rpm)",
     "features": "Predicted from",
 }
@@ -35,8 +35,7 @@ def sections(view: TurbineView) -> list[Section]:
     models = view.read("tracking_models")
     notes = [Text(f"{note[0].upper()}{note[1:]}.") for note in models["note"].drop_nulls()]
     described = models.filter(pl.col("note").is_null()).with_columns(
-        pl.col("r2", "gate_pct").round(2),
-        pl.col("sensitivity_pct").clip(view.site.tracking.smallest_shift_pct).round(2),
+        pl.col("r2", "gate_pct", "sensitivity_pct").round(2),
         pl.col("hidden_rpm", "features").replace("", None),
     )
     grid = Grid("Frequency models", list(_MODEL_COLUMNS.values()), described.select(list(_MODEL_COLUMNS)).rows())
@@ -64,7 +63,7 @@ def _control_charts(view: TurbineView, days: pl.DataFrame) -> list[Block]:
     baselines = list(view.site.baselines_of(view.turbine))
     caption = (
         "The charts show the shift that the conditions do not explain. Green is the baseline, red an alarm of "
-        f"this turbine. The dashed lines are ±{limit_pct:g} %; the sequential test mostly alarms well inside them."
+        f"this turbine. The dashed lines are ±{limit_pct:g} %; the test for steps mostly alarms well inside them."
     )
     parts = sorted(days.partition_by("mode", as_dict=True).items(), key=lambda part: part[1]["reference_hz"][-1])
     charts = (figures.control_chart(str(key[0]), rows, weeks[key], alarms, baselines, limit_pct) for key, rows in parts)

@@ -22,3 +22,7 @@ addEventListener("beforeprint", () => {
 addEventListener("afterprint", () => {
   for (const holder of holders) Plotly.relayout(holder, { width: null });
 });
+
+const made = document.getElementById("made");
+const daysOld = made ? Math.floor((Date.now() - Date.parse(made.dataset.made)) / 864e5) : 0;
+if (daysOld >= 2) made.append(" ", Object.assign(document.createElement("b"), { textContent: `This page is ${daysOld} days old.` }));

@@ -48,3 +48,24 @@ BENIGN_SPELLS = Table(
     order=("raised_at", "explanation"),
     internal=True,
 )
+
+DAILY_CONDITIONS = Table(
+    "daily_conditions",
+    "Each condition signal's day in a row: what the watch on the conditions and the diagnosis work from.",
+    {
+        "time": (TIME, "The day's start."),
+        "signal": (pl.String, "The column of `conditions`."),
+        "records": (pl.Int32, "The records that have a value."),
+        "last_record": (TIME, "The start of the last of them."),
+        "mean": (pl.Float64, "Their mean."),
+        "spread": (pl.Float64, "Their standard deviation."),
+        "anomaly": (
+            pl.Float64,
+            "The gauge less the predicted tide in m, the yaw less the wind direction in degrees, or the power's "
+            "share above the baseline's curve.",
+        ),
+        "lag_minutes": (pl.Float64, "By how much the tide came later than predicted."),
+    },
+    order=("time", "signal"),
+    internal=True,
+)

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from benchmarks.tracking_histories import SETTINGS, Watch
+from benchmarks.tracking_histories import SETTINGS, Trained
 from shm_core.errors import StoreError
 from shm_core.simulate.history import Shift, simulate_modes
 from shm_core.tracking.evaluation import sparsification
@@ -26,13 +26,13 @@ SS2 = {"SS2": (1.01, 1.19)}
 
 @pytest.fixture(scope="module")
 def watch():
-    return Watch.train(BASELINE, CONDITIONS, SS2)
+    return Trained.on(BASELINE, CONDITIONS, SS2)
 
 
 def follow(watch, *shifts, conditions=LATER, change=lambda modes: modes):
     modes = change(simulate_modes(LATER, 1, SIDE_TO_SIDE, shifts))
     seen = observe(modes, conditions)
-    return modes, seen, track(seen, watch.models)
+    return modes, seen, watch.track(seen)
 
 
 def test_the_second_mode_is_told_from_the_rotor_where_a_fixed_band_is_not(watch):
@@ -42,7 +42,7 @@ def test_the_second_mode_is_told_from_the_rotor_where_a_fixed_band_is_not(watch)
     assert right.mean() > 0.98 and right.sum() > 0.8 * len(true)
     assert tracked_rows(seen, found)["band_hz"].drop_nulls().is_in(true["frequency_hz"].to_list()).mean() < 0.7
     assert watch.models[0].gate == pytest.approx(3 * 0.006, rel=0.1)  # the simulated scatter
-    assert watch.events(seen, [found]) == []
+    assert watch.alarms(seen, [found]) == []
 
 
 @pytest.mark.parametrize(
@@ -51,36 +51,42 @@ def test_the_second_mode_is_told_from_the_rotor_where_a_fixed_band_is_not(watch)
 )
 def test_a_shift_is_one_event_of_its_true_size_that_clears_after_the_repair(watch, size, kind, within):
     _, seen, tracks = follow(watch, Shift(day(33), {"SS2": size}, end=day(40)))
-    (event,) = watch.events(seen, tracks)
-    first = seen.seconds[0] // 86400 - 30
-    assert event.kind == kind and 33 <= event.spell.raised - first < 33 + within
-    assert event.spell.cleared - first > 40
-    days = watch.days(seen, tracks)["SS2"].filter(pl.col("time").dt.date().is_between(day(33), day(39)))
+    (event,) = watch.alarms(seen, tracks)
+    assert event.kind == kind and day(33) <= event.raised_at.date() < day(33 + within)
+    assert event.cleared_at.date() > day(40) and "recovered" in event.message
+    days = watch.rows(seen, tracks).filter(pl.col("time").dt.date().is_between(day(33), day(39)))
     assert days["shift_pct"].median() == pytest.approx(size, abs=0.15)
 
 
-def test_a_slow_slide_out_of_the_gate_is_one_event_and_a_later_break_is_another(watch):
-    _, seen, tracks = follow(watch, Shift(day(31), {"SS2": -4}, ramp_days=25))
-    assert [(one.kind, one.spell.cleared) for one in watch.events(seen, tracks)] == [("frequency_shift", None)]
-    _, seen, tracks = follow(watch, Shift(day(31), {"SS2": -0.7}), Shift(day(50), {"SS2": -5}))
-    assert [one.kind for one in watch.events(seen, tracks)] == ["frequency_shift", "mode_lost"]
+def test_a_slide_out_of_the_gate_is_raised_anew_as_it_grows(watch):
+    _, seen, tracks = follow(watch, Shift(day(31), {"SS2": -5}, ramp_days=25))
+    alarms = watch.alarms(seen, tracks)
+    assert [one.escalation for one in alarms] == list(range(len(alarms))) and len(alarms) > 3
+    assert (alarms[0].kind, alarms[-1].kind, alarms[-1].severity) == ("frequency_shift", "mode_lost", "action")
+
+
+def test_without_the_tide_a_fallback_tracks_the_mode_and_says_what_that_costs(watch):
+    _, seen, tracks = follow(watch, Shift(day(40), {"SS2": -3}), conditions=LATER.drop("tide_m"))
+    days = watch.rows(seen, tracks).drop_nulls("shift_pct")
+    assert days["fallback_share"].min() == 1 and days["allowance_pct"].min() > 0.2
+    assert day(40) <= watch.alarms(seen, tracks)[0].raised_at.date() <= day(45)
 
 
 def test_a_mode_that_vanishes_is_lost_but_a_dead_direction_is_not(watch):
     late = pl.col("time").dt.date() >= day(35)
     _, seen, tracks = follow(watch, change=lambda modes: modes.filter(~late | (pl.col("true_origin") != "SS2")))
-    (event,) = watch.events(seen, tracks)
-    assert event.kind == "mode_lost" and np.isnan(event.shifts_pct["SS2"])
+    (event,) = watch.alarms(seen, tracks)
+    assert (event.kind, event.subject, event.shift_pct) == ("mode_lost", "SS2", None)
     turned = pl.when(late).then(pl.lit("FA")).otherwise("direction")
     _, seen, tracks = follow(watch, change=lambda modes: modes.with_columns(direction=turned))
-    assert watch.events(seen, tracks) == []
+    assert watch.alarms(seen, tracks) == []
     assert set(tracked_rows(seen, tracks[0]).filter(late)["status"]) == {"not_measured"}
 
 
 def test_a_band_of_rotor_speeds_left_out_of_training_is_refused():
     speed = pl.col("rotor_speed_rpm")
     gap = CONDITIONS.filter(speed.is_between(7.0, 7.5))
-    watch = Watch.train(BASELINE.join(gap, on="time", how="anti"), CONDITIONS, {"SS1": (0.208, 0.244)})
+    watch = Trained.on(BASELINE.join(gap, on="time", how="anti"), CONDITIONS, {"SS1": (0.208, 0.244)})
     _, seen, (found,) = follow(watch)
     rows = tracked_rows(seen, found).join(LATER, on="time")
     inside = rows.filter(speed.is_between(7.05, 7.45))
@@ -93,7 +99,6 @@ def test_a_band_of_rotor_speeds_left_out_of_training_is_refused():
     ("change", "status"),
     [
         ({"tide_m": 9.0}, "unfamiliar"),
-        ({"tide_m": pl.lit(None, pl.Float64)}, "no_conditions"),
         ({"rotor_speed_rpm": pl.lit(None, pl.Float64)}, "no_conditions"),
         ({"rotor_speed_rpm": 6.6, "power_kw": 8000.0, "pitch_deg": 88.0}, "unfamiliar"),
         ({"rotor_speed_rpm": 10.4}, "harmonic"),
@@ -107,7 +112,7 @@ def test_refusals_say_why(watch, change, status):
 
 def test_a_model_of_a_parked_turbine_refuses_a_running_one():
     parked = before(CONDITIONS, 2).select("time", rotor_speed_rpm=0.0)
-    watch = Watch.train(simulate_modes(parked, 0, SIDE_TO_SIDE), parked, {"SS1": (0.208, 0.244)})
+    watch = Trained.on(simulate_modes(parked, 0, SIDE_TO_SIDE), parked, {"SS1": (0.208, 0.244)})
     _, seen, (found,) = follow(watch)
     standing = seen.rotor.speed_rpm < 2
     assert found.tracked[standing].mean() > 0.7 and not found.tracked[~standing].any()
@@ -115,26 +120,26 @@ def test_a_model_of_a_parked_turbine_refuses_a_running_one():
 
 def test_a_season_that_the_baseline_did_not_see_is_no_alarm():
     summer = LATER.with_columns(pl.col("sea_temperature_c") + 12)
-    watch = Watch.train(BASELINE, CONDITIONS, SS2)
+    watch = Trained.on(BASELINE, CONDITIONS, SS2)
     seen = observe(simulate_modes(summer, 1, SIDE_TO_SIDE), summer)
-    tracks = track(seen, watch.models)
-    assert watch.days(seen, tracks)["SS2"]["shift_pct"].mean() < -0.3
-    assert watch.events(seen, tracks) == []
+    tracks = watch.track(seen)
+    assert watch.rows(seen, tracks)["shift_pct"].mean() < -0.3
+    assert watch.alarms(seen, tracks) == []
 
 
 def test_one_day_without_any_conditions_still_trains_and_sees_a_large_shift():
-    watch = Watch.train(before(BASELINE, 1), None, {"SS1": (0.208, 0.244)})
+    watch = Trained.on(before(BASELINE, 1), None, {"SS1": (0.208, 0.244)})
     _, seen, tracks = follow(watch, Shift(day(45), {"SS1": -4}), conditions=None)
-    (event,) = watch.events(seen, tracks)
-    assert event.spell.raised - seen.seconds[0] // 86400 in (15, 16, 17)
-    assert event.shifts_pct["SS1"] == pytest.approx(-4, abs=0.6)
+    (event,) = watch.alarms(seen, tracks)
+    assert day(45) <= event.raised_at.date() <= day(47)
+    assert event.shift_pct == pytest.approx(-4, abs=0.6)
 
 
 def test_a_saved_model_predicts_the_same_and_a_newer_format_is_refused(watch, tmp_path):
     save_model(tmp_path, watch.models[0], watch.healthy["SS2"])
     _, seen, (found,) = follow(watch)
     model = load_model(tmp_path)
-    assert tracked_rows(seen, track(seen, [model])[0]).equals(tracked_rows(seen, found))
+    assert tracked_rows(seen, track(seen, [model], [load_healthy(tmp_path)])[0]).equals(tracked_rows(seen, found))
     assert np.array_equal(model.predict(seen.records.to_pandas()), found.forecast.predicted_hz)
     assert load_healthy(tmp_path) == watch.healthy["SS2"]
     (tmp_path / "model.json").write_text('{"format": 99}')

@@ -2,7 +2,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from shm_core.damage.findings import group_alarms
+from shm_core.alarms.alarm import alarms_in
+from shm_core.alarms.findings import group_alarms
 from shm_core.damage.suspects import SEVERAL, UNCLEAR
 from shm_core.site import Site
 from shm_core.store.schemas.alarms import ALARMS
@@ -20,10 +21,10 @@ def findings(*alarms):
     channels = {name: CHANNEL | {"elevation_m": 20 * n} for n, name in enumerate(("mid_x", "mid_y", "top"))}
     sources = [{"kind": "signals", "path": "{turbine}/*.csv", "channels": channels}]
     site = Site.model_validate({"name": "s", "turbines": {"A": {}, "B": {}}, "sources": sources})
-    return group_alarms(ALARMS.frame(alarms), site)
+    return group_alarms(alarms_in(ALARMS.frame(alarms)), site)
 
 
-SHIFT = alarm("frequency_shift", "SS2", 10, shift_pct=-1.24)
+SHIFT = alarm("frequency_shift", "SS2", 10, shift_pct=-1.24, cause="foundation")
 FAULT = alarm("sensor_fault", "mid_x", 10)
 
 
@@ -36,7 +37,7 @@ def test_every_detector_s_alarm_about_one_event_is_one_finding():
         alarm("novelty", SEVERAL, 14),
         alarm("deviating_cells", "top", 40),
     )
-    assert (found.cause, found.title) == ("structure", "Structural change: lower natural frequencies")
+    assert (found.topic, found.title) == ("structure", "Structural change: lower natural frequencies")
     assert (found.since, found.cleared_at, len(found.evidence)) == (START + timedelta(5), None, 6)
     assert "scour" in found.check_next
 
@@ -58,8 +59,10 @@ def test_every_detector_s_alarm_about_one_event_is_one_finding():
         ([SHIFT | {"farm_wide": True}, alarm("novelty", "frequencies", 9)], [("farm_wide", 2)]),
         ([SHIFT, alarm("novelty", "frequencies", -60, cleared=-50)], [("structure", 1)] * 2),
         ([SHIFT, SHIFT | {"turbine": "B"}], [("structure", 1)] * 2),
+        ([FAULT, alarm("imbalance", "SS", 9, severity="notice")], [("sensor", 1), ("rotor", 1)]),
+        ([alarm("novelty", "frequencies", 9, severity="notice", cause="unclear")], [("unclear", 1)]),
         ([alarm("data_gap", "scada", 1), alarm("fatigue", "mudline", 2)], [("fatigue", 1), ("data", 1)]),
     ],
 )
 def test_causes_are_told_apart_and_no_alarm_is_lost(alarms, expected):
-    assert [(found.cause, len(found.evidence)) for found in findings(*alarms)] == expected
+    assert [(found.topic, len(found.evidence)) for found in findings(*alarms)] == expected
