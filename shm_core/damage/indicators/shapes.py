@@ -10,7 +10,7 @@ import polars as pl
 
 from shm_core.alarms.alarm import Alarm, Cause, Limits, Severity
 from shm_core.alarms.life_cycle import Normal, Reading, life_cycle
-from shm_core.damage.indicators.days import NOT_LEARNT, UNFAMILIAR, Change, Series, daily_means, day_rows, series_of
+from shm_core.damage.indicators.days import UNFAMILIAR, Change, Series, daily_means, day_rows, series_of
 from shm_core.damage.indicators.expectation import FEWEST_RECORDS, Expectation
 from shm_core.damage.indicators.records import Records
 from shm_core.site.damage import DamageSettings
@@ -19,6 +19,7 @@ _OPERATION = ("rotor_speed_rpm", "wind_speed_ms")
 _LADDER = (("tide_m", *_OPERATION, "log_wave_height"), _OPERATION, ())
 _LEAST_DAY_STD = 0.2  # in % of the shape's length
 _LEAST_LIKENESS = 0.5  # the cosine below which a pole is another mode
+_STEADY = 0.97  # the usual cosine; a shape that turns with an unknown yaw falls short of it
 _GAIN_EXPLAINS = 0.9  # of the squared change
 
 
@@ -51,6 +52,8 @@ class Shapes:
                 whole /= np.linalg.norm(whole, axis=1, keepdims=True)
                 entries = np.linalg.eigh(whole.T @ whole)[1][:, -1]
                 entries *= np.sign(entries[np.abs(entries).argmax()])
+                if np.median(np.abs(whole @ entries)) < _STEADY:
+                    continue
                 own = healthy.under_conditions(rows.select("time"))
                 fits = [
                     Expectation.fit(own.with_columns(y=pl.Series(column)), _LADDER, _LEAST_DAY_STD)
@@ -79,7 +82,9 @@ class Shapes:
             )
             days.append(together.with_columns(subject=pl.lit(mode), expected=0.0, change=pl.concat_list("^entry .*$")))
         if not self.by_mode:
-            return day_rows("mode_shape", days, samples, NOT_LEARNT)
+            return day_rows(
+                "mode_shape", days, samples, "no mode kept one shape through enough records of the baseline"
+            )
         measured = records.vibration.select("time") if len(records.vibration) else samples
         return day_rows("mode_shape", days, measured, f"no mode was tracked on the baseline's sensors, or {UNFAMILIAR}")
 

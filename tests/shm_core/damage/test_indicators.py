@@ -64,6 +64,24 @@ def test_a_drifting_zero_is_a_notice_and_louder_signals_are_a_warning():
     assert not any(one.cause in ("foundation", "joint") for one in alarms)
 
 
+def test_an_askew_nacelle_sensor_gives_the_compass_direction_of_a_lean():
+    conditions = rig.conditions_of(40, 2)
+    lean = 0.3 * (pl.row_index() >= 144 * 32)
+    parts = [
+        conditions.select(
+            "time",
+            sensor=pl.lit(way),
+            direction=pl.lit(way),
+            elevation_m=105.0,
+            tilt_deg=zero + share * pl.col("power_kw") / 8000 + lean * (pl.col("yaw_deg") + turn - 130).radians().cos(),
+        )
+        for way, turn, zero, share in (("FA", 180, 4.0, 0.2), ("SS", 90, -2.0, 0.03))
+    ]
+    (alarm,) = rig.alarms_of(conditions, vibration=VIBRATION.conform(pl.concat(parts)))
+    assert alarm.size == pytest.approx(0.3, abs=0.04) and alarm.cause == "unclear"
+    assert float(alarm.message.partition("towards ")[2].split()[0]) == pytest.approx(130, abs=10)
+
+
 def records(modes=rig.NO_MODES, frequencies=rig.NO_FREQUENCIES, elevations_m=None, rpm=None):
     conditions = pl.DataFrame({"time": times(24 * 20, 1), "rotor_speed_rpm": rpm})
     empty = VIBRATION.frame()
