@@ -38,8 +38,8 @@ from tasks.damage.baselines import (
 from tasks.engine.context import Context
 from tasks.engine.products import Models, Summary
 from tasks.engine.stage import Result, RunLog, Skipped, Stage
-from tasks.ingestion.records.archived import archived_records, with_archived
-from tasks.ingestion.records.day import RECORDS, day_inputs, day_records, record_settings
+from tasks.ingestion.records.archived import RecordStage, archived_records
+from tasks.ingestion.records.day import RECORDS, day_inputs, day_records, days_in_place, record_settings
 
 LOWERED_BY = 0.02  # the damage that is planted in baseline spectra to compare the corrections
 _KIND = "signal_baseline"
@@ -100,7 +100,7 @@ class SignalTraining(Stage[BaselineDays]):
     def run(self, context: Context, turbine: str, period: str, inputs: BaselineDays) -> Result:
         damage = context.site.damage
         watch, settings = watch_of(context.site, turbine, period), self.settings(context, turbine)
-        present = day_inputs(context, turbine)
+        present = days_in_place(context, turbine)
         days = [day for day in inputs["days"] if day in present]
         summary = _TrainedOn(**inputs, kinds=[_KIND])
         if 2 * len(days) < len(inputs["days"]) and signal_version(context, watch):
@@ -127,13 +127,12 @@ class SignalTraining(Stage[BaselineDays]):
         return Result(runs=[run], summary=summary)
 
 
-class SignalScoring(Stage[object]):
+class SignalScoring(RecordStage[object]):
     """Reduces a day's records to spectral features, and judges their raw samples by DDC."""
 
     name, title = "damage_signals", "spectral features and deviating sensors"
     reads = (*RECORDS, SIGNAL_RECORDS, CONDITIONS, SIGNAL_MODELS)
     writes = (SPECTRAL_FEATURES, CELLS)
-    heavy = keeps_unplanned = True
     revision = 2
 
     def lacks(self, site: Site, turbine: str) -> str | None:
@@ -185,8 +184,7 @@ class SignalScoring(Stage[object]):
             name: rows.with_columns(model_version=pl.lit(version.version, pl.Int32)) for name, rows in tables.items()
         }
         summary = {kind: summarised(pooled(own)) for kind, own in evidence.items()}
-        if archived := archived_records(context, turbine, period):
-            tables = with_archived(context, turbine, self.name, tables, archived)
+        if archived_records(context, turbine, period):
             # What is left of the day must not outvote the whole.
             for kind, before in context.summaries(SIGNAL_EVIDENCE, turbine).get(period, {}).items():
                 if kind not in summary or before["judged"] > summary[kind]["judged"]:

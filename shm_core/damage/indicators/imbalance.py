@@ -141,7 +141,7 @@ def _first_modes(records: Records, direction: str) -> pl.DataFrame:
 
 
 def _powers(rows: pl.DataFrame) -> pl.DataFrame:
-    """Each record's `power` of the line, of its `background` and of a `negligible` line, as a squared eccentricity in mm."""
+    """Each record's `power` of the line, its `background` and a `negligible` line, as squared eccentricities in mm."""
     speed = pl.col("rotor_speed_rpm") * math.pi / 30
     ratio = pl.col("rotor_speed_rpm") / 60 / pl.col("mode_hz")
     to_mm2 = 2 * (1e3 * (1 - ratio**2) / (ratio * speed) ** 2) ** 2
