@@ -4,7 +4,7 @@ The columns are `turbine` (empty for all), `time` (the interval's start), `step_
 values. Null is an empty cell, and NaN a code for 'no value'.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from pathlib import Path
@@ -67,12 +67,9 @@ class _Reading:
 
     def result(self) -> NormalForm:
         source = self.source
-        wanted = [_filled(name, turbine) for turbine in self.spread_over for name in self.names]
-        if source.name_column and source.value_column:
-            wanted = [source.name_column, source.value_column]
-            if any(feed.channel.components for feed in self.feeds):
-                raise InputError(self.path, "`components` need a column each", "Export u and v side by side.")
-        recording = read(self.path, source, columns=list(dict.fromkeys(wanted)), partial=True)
+        if source.name_column and any(feed.channel.components for feed in self.feeds):
+            raise InputError(self.path, "`components` need a column each", "Export u and v side by side.")
+        recording = read(self.path, source, columns=columns_of(source, self.spread_over), partial=True)
         for note in recording.notes:
             if note.flag == "truncated":
                 self.notes.append((self.turbine, replace(note, detail=f"{note.detail}. {COPY_AGAIN}")))
@@ -226,6 +223,13 @@ class _Reading:
                     )
                     owner = turbine if column != name or self.source.name_column else self.turbine
                     self.notes.append((owner, Note("missing_channel", detail, column)))
+
+
+def columns_of(source: Source, turbines: Iterable[str]) -> list[str]:
+    """The columns of values that are read from a source's files, where these hold the `turbines`."""
+    if source.name_column and source.value_column:
+        return [source.name_column, source.value_column]
+    return list(dict.fromkeys(_filled(name, turbine) for turbine in turbines for name in _columns(source)))
 
 
 def _columns(source: Source) -> list[str]:

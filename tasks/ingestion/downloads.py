@@ -1,8 +1,8 @@
-"""Fetching the weather of `meetnet` sources into the store, where the catalogue finds it like any file."""
+"""The stages that fetch sources into the store, in front of the catalogue, and that of `meetnet` weather."""
 
 import json
 from collections.abc import Mapping
-from datetime import UTC, date, datetime, timedelta
+from datetime import date, timedelta
 from typing import Any
 
 from shm_core.site.sources import Source
@@ -10,18 +10,13 @@ from shm_core.store.files import write_json, write_parquet
 from shm_core.store.periods import bounds, overlaps
 from shm_core.times import midnight
 from tasks.engine.context import Context
-from tasks.engine.products import Files
 from tasks.engine.stage import Result, Stage
+from tasks.ingestion.database_rows import FetchRows
 from tasks.ingestion.file_index import keyed_sources
-from tasks.ingestion.origins import folder_of
+from tasks.ingestion.origins import DOWNLOADS, folder_of, today
+from tasks.ingestion.remote_files import FetchFiles
 
-DOWNLOADS = Files("downloaded weather")
 SETTLING = timedelta(days=7)  # the service adds late values; after this a month is not asked for again
-
-
-def today() -> date:
-    """The day in UTC."""
-    return datetime.now(UTC).date()
 
 
 class FetchWeather(Stage):
@@ -71,4 +66,4 @@ def _months(context: Context, source: Source) -> dict[str, list[str]]:
     return months
 
 
-FETCHING: tuple[Stage, ...] = (FetchWeather(),)
+FETCHING: tuple[Stage, ...] = (FetchWeather(), FetchRows(), FetchFiles())

@@ -1,11 +1,28 @@
 """Where a source's files lie: beside the site file, or in the store if they are fetched from a server."""
 
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
 from pathlib import Path
 
 from shm_core.site.remote import split_address
 from shm_core.site.sources import Source
 from shm_core.store.files import fingerprint
 from tasks.engine.context import Context
+from tasks.engine.products import Files
+
+DOWNLOADS = Files("downloads")
+
+
+@dataclass(frozen=True)
+class Visit:
+    """Only a server knows whether it has anything new, so each run's visit differs from the last."""
+
+    time_ns: int
+
+
+def today() -> date:
+    """The day in UTC."""
+    return datetime.now(UTC).date()
 
 
 def is_fetched(source: Source) -> bool:
@@ -26,10 +43,22 @@ def folder_of(context: Context, source: Source) -> Path:
     if source.meetnet:
         return downloads / fingerprint(sorted(source.channels))
     if source.database:
-        return downloads / fingerprint([service_key(source), source.kind, source.turbine, source.time_column])
+        return downloads / fingerprint(
+            [service_key(source), source.time_column, source.turbine_column, source.name_column]
+        )
     if address := split_address(source.path):
-        return downloads / fingerprint([*address[:2], source.storage and source.storage.account])
+        return downloads / fingerprint(
+            [*address[:2], source.storage and (source.storage.account or source.storage.endpoint)]
+        )
     return context.site_folder
+
+
+def by_folder(context: Context) -> dict[str, list[Source]]:
+    """The fetched sources, by the name of their folder. Those of one table or one bucket share it."""
+    folders: dict[str, list[Source]] = {}
+    for source in filter(is_fetched, context.site.sources):
+        folders.setdefault(f"server-{folder_of(context, source).name}", []).append(source)
+    return folders
 
 
 def glob_of(source: Source) -> str:

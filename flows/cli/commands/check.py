@@ -14,7 +14,7 @@ def command(
         bool, typer.Option("--all", help="Read every file, not only each turbine's first and last.")
     ] = False,
 ) -> None:
-    """Check the site file against the data, and say which stages each turbine will get."""
+    """Check the site file against the data, and say how much a run would keep and which stages it gets."""
     from flows.cli.output import say, show
     from flows.pipeline import ANALYSIS
     from tasks import ingestion
@@ -25,10 +25,11 @@ def command(
     check = check_data(context, every_file=every_file)
     for line in check.sources:
         say(line)
-    show(stage_table(context, [stage for stage in ANALYSIS.stages if stage not in ingestion.STEP.stages]))
-    for kind, messages in (("warning", check.warnings), ("error", check.problems)):
+    stages = [stage for stage in ANALYSIS.stages if stage not in ingestion.STEP.stages]
+    show(stage_table(context, stages, check.unserved))
+    for kind, messages in (("note", check.notes), ("warning", check.warnings), ("error", check.problems)):
         for message in messages:
             say(f"{kind}: {message}")
     if check.problems:
         raise typer.Exit(1)
-    say("The site file fits the data that was read.")
+    say(check.verdict)
