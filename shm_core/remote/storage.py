@@ -149,6 +149,9 @@ def _azure(storage: Storage, keys: dict[str, str], label: str) -> "AbstractFileS
 
     if not storage.account and "connection_string" not in keys:
         raise InputError(label, "its storage account is not known", "Give `account` under the source's `storage`.")
+    if "connection_string" not in keys and os.environ.get(shared := _VARIABLES["az"]["connection_string"]):
+        mend = f"Unset {shared}, or give this source a connection string of its own."
+        raise InputError(label, "the driver would use another source's connection string", mend)
     return AzureBlobFileSystem(
         account_name=storage.account,
         anon=storage.credentials == "anonymous",
