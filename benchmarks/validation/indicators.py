@@ -43,7 +43,7 @@ NO_FREQUENCIES = pl.DataFrame(
 
 def detector_stages():
     """The night without the beam model and fatigue, which change nothing here."""
-    idle = ("beam_model", "gplfm", "dels", "life", "scour")
+    idle = ("beam_model", "gplfm", "dels", "life")
     return [stage for stage in ANALYSIS.stages if type(stage).__module__.split(".")[1] not in idle]
 
 

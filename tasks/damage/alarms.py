@@ -15,17 +15,17 @@ from shm_core.site.sources import Source
 from shm_core.store.files import fingerprint
 from shm_core.store.periods import ALL, is_dated
 from shm_core.store.schemas.alarms import ALARMS, BENIGN_SPELLS
-from shm_core.store.schemas.conditions import CONDITIONS
 from shm_core.store.schemas.damage import DETECTOR_DAYS, FLEET_CELLS
 from shm_core.store.schemas.signals import SIGNAL_RECORDS
 from tasks.damage.baselines import DaySummary, Watch, alarm_settings, evidence_of, lacking, opened, watches
+from tasks.damage.endings import ends_reached, until_ended
 from tasks.damage.novelty import NOVELTY_EVIDENCE, novelty_versions
 from tasks.damage.novelty_features import RECORDING_OF
 from tasks.damage.novelty_training import NOVELTY_MODELS
-from tasks.damage.retirement import passed_ends, until_retired
 from tasks.damage.signals import SIGNAL_EVIDENCE, SIGNAL_MODELS, signal_version
 from tasks.engine.context import Context
 from tasks.engine.stage import Result, Skipped, Stage
+from tasks.quality.health import HORIZON
 
 _WINDOWED = ("sensors", "snapshot sensors")
 
@@ -36,7 +36,7 @@ class DamageAlarms(Stage[str]):
     name, title = "damage_alarms", "alarms of novelty and deviating cells"
     reads = (
         *(NOVELTY_EVIDENCE, SIGNAL_EVIDENCE, FLEET_CELLS),
-        *(NOVELTY_MODELS, SIGNAL_MODELS, SIGNAL_RECORDS, BENIGN_SPELLS, CONDITIONS),
+        *(NOVELTY_MODELS, SIGNAL_MODELS, SIGNAL_RECORDS, BENIGN_SPELLS, HORIZON),
     )
     writes = (ALARMS, DETECTOR_DAYS)
     revision = 2
@@ -59,12 +59,11 @@ class DamageAlarms(Stage[str]):
         models = [version.version for _, _, version in novelty_versions(context, turbine)]
         models += [one.version for watch in watches(context.site, turbine) if (one := signal_version(context, watch))]
         spells = context.stamps(BENIGN_SPELLS.name, turbine)
-        return {ALL: fingerprint([evidence, models, spells, passed_ends(context, turbine)])}
+        return {ALL: fingerprint([evidence, models, spells, ends_reached(context, turbine)])}
 
     def run(self, context: Context, turbine: str, period: str, inputs: str) -> Result:
         site, persistence = context.site, context.site.damage.persistence_days
         fleet, spells = (context.store.read(table.name, turbine) for table in (FLEET_CELLS, BENIGN_SPELLS))
-        passed = passed_ends(context, turbine)
         alarms: list[Alarm] = []
         days: list[dict[str, object]] = []
         for watch in watches(site, turbine):
@@ -76,8 +75,8 @@ class DamageAlarms(Stage[str]):
                 found[series.detector] = explained(series.alarms(watch.baseline.end, persistence), spells)
                 sights[series.detector] = series.sight()
             for detector, sight in (sights | _unlearnt(context, watch, set(sights))).items():
-                for alarm in watch.ended(found.get(detector, []) + watch.unwatched(SUBJECTS[detector], sight, site)):
-                    alarms += until_retired([alarm], _sources(site, turbine, detector, alarm.subject), passed)
+                for alarm in found.get(detector, []) + watch.unwatched(SUBJECTS[detector], sight, site):
+                    alarms += until_ended(context, watch, [alarm], _sources(site, turbine, detector, alarm.subject))
         return Result(tables={ALARMS.name: alarm_table(alarms), DETECTOR_DAYS.name: DETECTOR_DAYS.frame(days)})
 
 

@@ -7,7 +7,6 @@ from datetime import date, datetime, timedelta
 from typing import Any, NotRequired, TypedDict
 
 from shm_core.alarms.alarm import Alarm
-from shm_core.alarms.life_cycle import cleared
 from shm_core.alarms.unwatched import unwatched
 from shm_core.damage import predictors
 from shm_core.damage.persistence import Evidence
@@ -75,10 +74,6 @@ class Watch:
     def in_baseline(self, day: str) -> bool:
         """Whether a day is one of its healthy ones."""
         return self.baseline.start.isoformat() <= day <= self.baseline.end.isoformat()
-
-    def ended(self, alarms: list[Alarm]) -> list[Alarm]:
-        """Its alarms. The next baseline, set after a repair, clears them."""
-        return cleared(alarms, self.ends_at) if self.ends_at else alarms
 
     def unwatched(self, subject: str, sight: Mapping[date, str | None], site: Site) -> list[Alarm]:
         """A detector's `unwatched` alarms. `sight` gives, for each day with data, why it was not evaluated.

@@ -11,22 +11,28 @@ from shm_core.site.sources import Source
 from shm_core.store.files import fingerprint
 from shm_core.store.periods import ALL
 from shm_core.store.schemas.alarms import ALARMS, BENIGN_SPELLS
-from shm_core.store.schemas.conditions import CONDITIONS
 from shm_core.store.schemas.damage import INDICATORS
 from tasks.damage.baselines import alarm_settings, opened
+from tasks.damage.endings import ends_reached, until_ended
 from tasks.damage.indicators import INDICATOR_MODELS, indicator_versions, lacks
-from tasks.damage.retirement import passed_ends, until_retired
 from tasks.engine.context import Context
 from tasks.engine.stage import Result, Skipped, Stage
+from tasks.quality.health import HORIZON
 
-_MISLED = ("mode_shape", "imbalance", "inclination", "vibration")  # by ice, or by a wrong yaw
+# Words of the benign spells that can mislead each indicator. A faulty tide gauge must not excuse a leaning tower.
+_MISLED_BY = {
+    "mode_shape": ["ice", "yaw", "tide", "clock"],
+    "imbalance": ["ice", "rotor speed"],
+    "inclination": ["yaw", "wind speed", "power", "air temperature"],
+    "vibration": ["ice", "yaw", "wind", "wave", "clock"],
+}
 
 
 class IndicatorAlarms(Stage[str]):
     """Goes through the whole history of the indicators' days, which is small."""
 
     name, title = "indicator_alarms", "alarms of the daily indicators"
-    reads = (INDICATORS, INDICATOR_MODELS, BENIGN_SPELLS, CONDITIONS)
+    reads = (INDICATORS, INDICATOR_MODELS, BENIGN_SPELLS, HORIZON)
     writes = (ALARMS,)
 
     def lacks(self, site: Site, turbine: str) -> str | None:
@@ -38,21 +44,21 @@ class IndicatorAlarms(Stage[str]):
     def plan(self, context: Context, turbine: str) -> dict[str, str]:
         if not (days := context.stamps(INDICATORS.name, turbine)):
             raise Skipped("no indicator has been evaluated yet")
-        return {ALL: fingerprint([days, context.stamps(BENIGN_SPELLS.name, turbine), passed_ends(context, turbine)])}
+        return {ALL: fingerprint([days, context.stamps(BENIGN_SPELLS.name, turbine), ends_reached(context, turbine)])}
 
     def run(self, context: Context, turbine: str, period: str, inputs: str) -> Result:
         rows, spells = (context.store.read(table.name, turbine) for table in (INDICATORS, BENIGN_SPELLS))
         alarms: list[Alarm] = []
-        passed = passed_ends(context, turbine)
         for watch, version in indicator_versions(context, turbine):
             model: IndicatorModel = opened(version)
             watched = rows.filter(pl.col("time").dt.date().is_between(watch.baseline.end, watch.last_day, "right"))
             for kind, indicator in model.by_kind.items():
                 own = watched.filter(kind=kind)
                 found = list(indicator.alarms(own, context.site.damage))
-                found = explained(found, spells) if kind in _MISLED else found
+                if kind in _MISLED_BY:
+                    found = explained(found, spells.filter(pl.col("explanation").str.contains_any(_MISLED_BY[kind])))
                 found += watch.unwatched(SUBJECTS[kind], sight(own), context.site)
-                alarms += until_retired(watch.ended(found), _sources(context.site, turbine, kind), passed)
+                alarms += until_ended(context, watch, found, _sources(context.site, turbine, kind))
         return Result({ALARMS.name: alarm_table(alarms)})
 
 

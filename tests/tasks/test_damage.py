@@ -240,7 +240,7 @@ def test_tracked_frequencies_give_one_finding_and_nothing_looks_ahead(tracked_si
     subjects = [("deviating_cells", "<b>FA2</b>"), ("deviating_cells", "FA1"), ("novelty", "frequencies")]
     assert sorted(raised(context)) == [("T1", kind, subject, day(27)) for kind, subject in subjects]
     (found,) = group_alarms(alarms_in(context.store.read("alarms", stage="damage_alarms")), context.site)
-    assert (found.topic, found.since.date(), found.cleared_at.date()) == ("structure", day(25), day(34))
+    assert (found.topic, found.since.date(), found.cleared_at.date()) == ("unclear", day(25), day(34))
     assert "<b>" not in charts(context, "T1")["Cell map against the fleet"].replace("\\u003c", "<")
 
     for last, count in ((18, 0), (26, 0), (27, 3), (54, 3)):
