@@ -24,4 +24,4 @@ def windowed_power(signal: Floats, rate_hz: float) -> list[float] | None:
     taper = np.minimum(10 * (1 - np.abs(np.linspace(-1, 1, len(signal)))), 1)  # so that slow load leaks little
     power = 2 * np.abs(np.fft.rfft((signal - signal.mean()) * taper)) ** 2 / (len(signal) * (taper @ taper))
     found = windows(np.fft.rfftfreq(len(signal), 1 / rate_hz).astype(float)) @ power
-    return list(np.where(rate_hz > 3.2 * CENTRES_HZ, found, np.nan).tolist())
+    return list(np.where(rate_hz > 3 * CENTRES_HZ, found, np.nan).tolist())

@@ -15,6 +15,7 @@ from shm_core.names import nearest_hint
 _LARGEST_BYTES = 50_000_000
 _MOST_TITLE_ROWS = 30
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _EMPTY = ("", "-", "n/a", "#n/a", "na", "nan", "null")
 KEY = "turbine"
 
@@ -26,7 +27,7 @@ class Row:
     file: str
     number: int
     cells: dict[str, str]
-    decimal_comma: bool
+    marks: str  # the decimal marks that the table may use
 
     @property
     def place(self) -> str:
@@ -37,13 +38,20 @@ class Row:
         """A cell that must be there."""
         if column not in self.cells:
             raise SiteError(f"{self.place}: `{column}` is missing. Fill it in.")
+        if "\ufffd" in self.cells[column]:
+            raise SiteError(f"{self.place}: `{column}` is not UTF-8 text. Save the table as 'CSV UTF-8' or as xlsx.")
         return self.cells[column]
 
     def value(self, column: str) -> float:
         """A number that must be there."""
         written = self.text(column)
         plain = written.replace("\u2212", "-")
-        plain = plain.replace(",", ".") if self.decimal_comma else plain
+        if len(self.marks) > 1 and _GROUPED.fullmatch(plain):
+            raise SiteError(
+                f"{self.place}: `{column}` is '{written}', in a table with both points and commas in its numbers. "
+                "Use one decimal mark, and none between the thousands."
+            )
+        plain = plain.replace(",", ".") if "," in self.marks else plain
         if not _NUMBER.fullmatch(plain) or not math.isfinite(float(plain)):
             raise SiteError(
                 f"{self.place}: `{column}` is '{written[:40]}', which is no number. Write it without a unit or "
@@ -61,7 +69,7 @@ def read_rows(path: Path, sheet: str | None, known: Collection[str]) -> list[Row
     except OSError as error:
         raise SiteError(f"{path}: cannot be read ({error.strerror}). Check the path under [positions].") from None
     file = f"{path}, sheet '{sheet}'" if sheet else str(path)
-    lines, decimal_comma = (_workbook(raw, path, sheet), True) if raw.startswith(b"PK") else _delimited(raw, path)
+    lines, decimal_comma = (_workbook(raw, path, sheet), False) if raw.startswith(b"PK") else _delimited(raw, path)
     if (start := _header_row(lines)) is None:
         raise SiteError(f"{file}: no row names a column `{KEY}`. Begin the table with a row of column names.")
     names = [_name(cell) for cell in lines[start]]
@@ -74,7 +82,8 @@ def read_rows(path: Path, sheet: str | None, known: Collection[str]) -> list[Row
                 )
             if names.count(name) > 1:
                 raise SiteError(f"{file}: the column `{name}` stands twice. Remove one.")
-    rows = []
+    numbers = "".join(cell for line in lines[start + 1 :] for cell in line if re.fullmatch(r"[\s\d.,+-]+", cell))
+    rows, marks = [], "".join(mark for mark in ".," if mark in numbers) if decimal_comma else "."
     for number, line in enumerate(lines[start + 1 :], start + 2):
         cells = [cell.strip().strip("\x1a") for cell in line]
         if not any(cells) or (cells[0].startswith("#") and not any(cells[1:])):
@@ -89,7 +98,7 @@ def read_rows(path: Path, sheet: str | None, known: Collection[str]) -> list[Row
             for name, cell in zip(names, cells, strict=False)
             if cell and (name == KEY or (name in known and cell.lower() not in _EMPTY))
         }
-        rows.append(Row(file, number, kept, decimal_comma))
+        rows.append(Row(file, number, kept, marks))
     if not rows:
         raise SiteError(f"{file}: the table has no rows. Fill it in, or take it out of [positions].")
     return rows
@@ -109,10 +118,7 @@ def _delimited(raw: bytes, path: Path) -> tuple[list[list[str]], bool]:
     encoding = next((name for mark, name in marks.items() if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", "replace")  # as Excel saves CSV in western Europe
+    text = raw.decode(encoding, "replace")  # a code page cannot be told from the bytes, and matters only in names
     lines: list[list[str]] = []
     for separator in ",;\t|":
         try:

@@ -106,6 +106,7 @@ def _explain(problem: Mapping[str, Any]) -> str:
         return f"{place}: {message}" if place else message
     given = repr(problem["input"])
     hint = " Put it in quotes." if problem["type"] == "string_type" else ""
+    hint = " Write a day as 2024-03-01." if problem["type"].startswith("date_") else hint
     return f"{place}: {problem['msg']}, not {given if len(given) < 60 else given[:57] + '...'}.{hint}"
 
 

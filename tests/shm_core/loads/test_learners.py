@@ -5,6 +5,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from shm_core.loads import gaussian_process
 from shm_core.loads.calibration import Calibration
+from shm_core.loads.learners import train_committee
 from shm_core.loads.network import Network, random_split, train_network
 
 
@@ -68,3 +69,16 @@ def test_one_badly_predicted_storm_does_not_lead_the_correction():
     assert np.exp(Calibration.fit(predicted, actual, states).offsets(predicted, states)[2]) == pytest.approx(
         1, abs=0.04
     )
+
+
+def test_all_features_compete_where_selection_drops_a_weak_effect():
+    rng = np.random.default_rng(0)
+    features = rng.normal(size=(1500, 4))
+    target = np.tanh(features[:, 0]) + 0.012 * features[:, 1] + rng.normal(0, 0.01, 1500)
+    committee = train_committee(features[:1000], target[:1000], ["network", "network_all_features"], logarithmic=False)
+    errors = {
+        name: np.std(found - target[1000:])
+        for name, found in committee.each(committee.scaling.apply(features[1000:])).items()
+    }
+    assert committee.learners["network"].columns == (0,)
+    assert errors["network_all_features"] < 0.8 * errors["network"]

@@ -99,7 +99,7 @@ hot_spots = "welds.csv"
 [turbines]
 007 = { latitude_deg = 51.0, longitude_deg = 2.0 }""",
         farm="As built\r\nTurbine;Type;Water depth (m);latitude_deg;longitude_deg;top_mass_kg;commissioned;# note\r\n"
-        "007;x;22,5;51,6;2,8;;2019-06-01;a\r\nTårn;x;35;;;490000;;\r\n".encode("cp1252"),
+        "007;x;22,5;51,6;2,8;;2019-06-01;a\r\nTårn;x;35;;;490000;;\r\n".encode("utf-16"),
         cans="turbine,bottom_m,top_m,diameter_m,top_diameter_m,wall_m\nTårn,-68,-5,8,,0.085\nTårn,-5,60,8,5.4,0.06\n",
         soil="turbine,depth_m,y_m,p_kn_per_m,shear_modulus_mpa\n007,0,,,20\n007,30,,,150\n"
         "Tårn,0,0.01,500,\nTårn,33,0.01,9000,\nTårn,33,0.05,20000,\n",
@@ -156,6 +156,8 @@ def test_a_mistake_in_a_position_is_named(tmp_path, keys, message):
         ("turbine,type,water_depth_m\nA,x,20,5", "row 2: it has 4 cells"),
         ("turbine,type,water_depth_m\nA,x,20\nB,x,-20", r"turbines\.B\.water_depth_m.*farm\.csv, row 3"),
         ("turbine,type\nA,x\nA,x", "row 3: turbine 'A' is also in row 2"),
+        ("turbine;type;water_depth_m;top_mass_kg\nA;x;20,5;480.000", "both points and commas"),
+        ("turbine,type\nTårn,x".encode("cp1252"), "row 2: `turbine` is not UTF-8"),
         ("name,type\nA,x", "no row names a column `turbine`"),
     ],
 )
