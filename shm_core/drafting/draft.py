@@ -67,7 +67,7 @@ def draft_site(folder: Path, progress: Callable[[int, int], object] | None = Non
             alike.setdefault((source.kind, *source.signature), []).append(source)
     if not alike:
         reasons = "".join(f"\n  {reason}" for reason in left_out[:_MOST_LEFT_OUT])
-        raise SiteError(f"{folder}: no signals, SCADA, weather or modes were found in it.{reasons}")
+        raise SiteError(f"{folder}: no signals, SCADA, weather, modes or event logs were found in it.{reasons}")
     examples = [path for series in all_series for path in {series.files[0], series.files[-1]}]
     sources = [source for group in alike.values() for source in _fewest(group, examples)]
     return _write(folder, sources, examples, left_out)
@@ -129,7 +129,9 @@ def _write(folder: Path, sources: list[DraftSource], examples: list[str], left_o
 
 def _record_length(sources: list[DraftSource]) -> list[str]:
     """The setting for a site whose turbines give data more seldom than every ten minutes."""
-    rates_hz = [sample.rate_hz for source in sources if source.kind != "meteo" for sample in source.samples]
+    rates_hz = [
+        sample.rate_hz for source in sources if source.kind not in ("meteo", "events") for sample in source.samples
+    ]
     if not rates_hz or not all(rates_hz):
         return []
     minutes = round(1 / max(filter(None, rates_hz)) / 60)

@@ -22,6 +22,7 @@ _LIKE_A_TURBINE = re.compile(
 _OTHER_THINGS = re.compile(r"(LAT|MSL|CH|ACC|SG|CR|FY|KW|RUN|DAY|DLC|REV|V)\d+|[A-Z]+(19|20)\d\d")
 _ANY_NUMBER = re.compile(r"\d+(?:[-_.:T ]\d+)*")
 _DATE = re.compile(r"(?<!\d)(?:(?:19|20)\d\d|\d{6}|\d\d[-_.]\d\d[-_.]\d{4})\d*(?:[-_.:T ]\d+)*|(?<=/)\d{1,4}(?=[/.])")
+_GREENBYTE = re.compile(r"(?:^|/)(?:Turbine_Data|Status)_([^/]+?)_\d{4}-\d\d-\d\d_-_")
 _MOST_TURBINES = 500
 _MOST_LOGGERS = 12
 
@@ -114,6 +115,8 @@ def _data_files(folder: Path) -> Iterator[str]:
 
 
 def _turbine_of(path: str) -> str | None:
+    if greenbyte := _GREENBYTE.search(path):
+        return greenbyte[1]
     if names := turbine_names(path):
         return names[0]
     for part in path.partition(".")[0].split("/"):

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 from shm_core.conditions.statistics import STATISTIC_WORDS
+from shm_core.drafting.vendors import STATISTIC_PREFIXES, is_lookalike, vendor_quantity
 from shm_core.readers.names import split_unit
 
 # Tried in order on the name's words, in lower case and joined by spaces.
@@ -34,8 +35,13 @@ _SOMETHING_ELSE = re.compile(
     r"\b(set ?point|ref|reference|demand|limit|reactive|apparent|available|possible|potential"
     r"|expected|error|offset|misalignment|relative(?! humidity)|rel|status|flag|quality|count|counter"
     r"|rate|motor|gust|lost|curve|ptfm|aero|rot pwr"
+    r"|energy|k?wh|production|long term|adjusted|corrected|normali[sz]ed|theoretical|forecast|vane|cable|twist"
+    r"|curtail\w*|derat\w*|consumption|endvalue|timeon|heating|battery|brake|converter|soll\w*"
     r"|gearbox|bearing|oil|cooling|root|flap|edge|shaft|predicted|estimated|virtual|true(?! wind))\b"
 )
+_NO_MOTION = re.compile(r"\b(temp|temperature|pressure|current|voltage|torque|time|hours)\b")
+_MOTIONS = ("yaw", "pitch", "rotor_speed", "generator_speed", "wind_speed", "wind_direction", "power")
+_STATISTICS = STATISTIC_WORDS | {"ava": "mean", "mittel": "mean", "stdabw": "std"}
 _UNIT_WORDS = {
     "ms": "m/s",
     "mps": "m/s",
@@ -75,18 +81,26 @@ class Meaning:
     direction: str | None = None
     elevation_m: float | None = None
     heading_deg: float | None = None
+    is_known: bool = False  # as the name of an export, and not by its words alone
 
 
 def meaning_of(name: str) -> Meaning | None:
     """The meaning of a column's name, or None if it is not plain."""
     bare = split_unit(name)[0].replace("{turbine}", " ").strip(" _-.:/")
+    whole = [word for word in _words(bare) if word not in _STATISTICS and word not in ("standard", "dev")]
+    if known := vendor_quantity(whole):
+        statistic = next((_STATISTICS[word] for word in _words(bare) if word in _STATISTICS), "mean")
+        return Meaning(known, STATISTIC_PREFIXES.get(whole[0], statistic), is_known=True)
+    if is_lookalike(whole):
+        return None
     stem, _, last = re.sub(r"[ _]+", "_", bare).rpartition("_")
     unit = _UNIT_WORDS.get(last.lower()) if stem else None
     words = _words(stem if unit and last.lower() not in ("rpm", "microstrain") else bare)
     statistic = next((STATISTIC_WORDS[word] for word in words if word in STATISTIC_WORDS), "mean")
     text = " ".join(word for word in words if word not in STATISTIC_WORDS and word not in ("standard", "dev"))
     quantity = next((quantity for quantity, pattern in _NAMES.items() if re.search(pattern, text)), None)
-    if quantity is None or _SOMETHING_ELSE.search(text):
+    quantity = quantity or vendor_quantity(text.split())
+    if quantity is None or _SOMETHING_ELSE.search(text) or (quantity in _MOTIONS and _NO_MOTION.search(text)):
         return None
     if quantity not in ("acceleration", "strain", "bending_moment"):
         return Meaning(quantity, statistic, unit)

@@ -7,15 +7,21 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from shm_core.drafting.logs import start_column
 from shm_core.drafting.patterns import FileSeries, turbine_names
 from shm_core.errors import InputError
 from shm_core.readers import ReadOptions, Recording, read
 from shm_core.readers.names import plain
+from shm_core.readers.recording import DOUBTS
 
 _TRIALS = {"timezone": "UTC", "decimal": ",", "date_format": "day_first"}
-_ID_COLUMN = re.compile(r"(wind)?(turbine|wtg|wt|wea|asset|unit|device|station|anlage)(name|id|no|nr|number|code)?")
+_ID_COLUMN = re.compile(
+    r"(wind)?(turbine|wtg|wt|wea|asset|unit|device|station|anlage|plant)(name|id|no|nr|number|code)?"
+)
 _SMALL_BYTES = 20 * 2**20
 _MOST_ROWS = 200_000
+
+Settings = dict[str, str | float]
 
 
 @dataclass
@@ -32,7 +38,8 @@ class Sample:
     turbine_column: str | None = None
     turbines: set[str] = field(default_factory=set)  # in the turbine column
     shown: dict[str, str] = field(default_factory=dict)  # settings that the files prove
-    open: dict[str, tuple[str, str]] = field(default_factory=dict)  # settings they lack: an example, and why
+    open: dict[str, tuple[str | float, str]] = field(default_factory=dict)  # those they lack: an example, and why
+    doubts: dict[str, str] = field(default_factory=dict)  # by flag
 
 
 def take_sample(folder: Path, series: FileSeries) -> Sample:
@@ -57,31 +64,43 @@ def take_sample(folder: Path, series: FileSeries) -> Sample:
     return sample
 
 
-def _read_somehow(path: Path) -> tuple[Recording, dict[str, str], dict[str, str]]:
+def _read_somehow(path: Path) -> tuple[Recording, Settings, dict[str, str]]:
     """Read with a trial value for each setting that the reader asks for; also give why it asked."""
-    settings: dict[str, str] = {}
+    settings: Settings = {}
     lacking: dict[str, str] = {}
     while True:
         try:
             return read(path, ReadOptions.model_validate(settings), partial=True), settings, lacking
         except InputError as error:
-            asked = re.search(r"`(\w+)`", error.mend)
-            key = asked[1] if asked else ""
-            if key in settings or key not in (*_TRIALS, "time_column"):
+            trials = _trials(error)
+            if not trials or trials.keys() & settings.keys():
                 raise
-            offered = re.search(r'"(excel|matlab)"', error.mend)
-            first_named = error.problem.partition(": ")[2].split(", ")[0]
-            settings[key] = offered[1] if offered else _TRIALS.get(key, first_named)
-            lacking[key] = error.problem
+            settings |= trials
+            lacking |= dict.fromkeys(trials, error.problem)
 
 
-def _add(sample: Sample, recording: Recording, settings: dict[str, str], lacking: dict[str, str]) -> None:
+def _trials(error: InputError) -> Settings:
+    """Values to try for the settings that an error asks for: those that it offers first."""
+    asked = re.search(r"`(\w+)`", error.mend)
+    key = asked[1] if asked else ""
+    if key == "latitude_deg" and (place := re.search(r"such as (\S+) and (\S+)\.$", error.mend)):
+        return {key: float(place[1]), "longitude_deg": float(place[2])}
+    if key == "time_column" and error.problem.startswith("several columns"):
+        names = error.problem.partition(": ")[2].split(", ")
+        return {key: start_column(names) or names[0]}
+    if key == "date_format" and (offered := re.search(r'`date_format` to "([^"]+)"', error.mend)):
+        return {key: offered[1]}
+    return {key: _TRIALS[key]} if key in _TRIALS else {}
+
+
+def _add(sample: Sample, recording: Recording, settings: Settings, lacking: dict[str, str]) -> None:
     for key, why in lacking.items():
         sample.open.setdefault(key, (settings[key], why))
     if "date_format" not in lacking and (order := _proven_order(recording, settings)):
         sample.shown["date_format"] = order
     for key in sample.shown:
         sample.open.pop(key, None)
+    sample.doubts |= {note.flag: note.detail for note in recording.notes if note.flag in DOUBTS}
     for block in recording.blocks:
         frame = block.frame.gather_every(1 + block.frame.height // _MOST_ROWS)
         for column in frame:
@@ -101,7 +120,7 @@ def _add(sample: Sample, recording: Recording, settings: dict[str, str], lacking
                 sample.turbines.update(block.frame[name].drop_nulls().unique())
 
 
-def _proven_order(recording: Recording, settings: dict[str, str]) -> str | None:
+def _proven_order(recording: Recording, settings: Settings) -> str | None:
     """The order of day and month that one file proves, which the series' other files may leave open."""
     if recording.format not in ("delimited text", "Campbell TOA5") or recording.path.stat().st_size > _SMALL_BYTES:
         return None

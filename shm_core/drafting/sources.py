@@ -7,7 +7,8 @@ from itertools import combinations
 import polars as pl
 
 from shm_core.drafting import toml
-from shm_core.drafting.channels import channel_lines, meanings_of
+from shm_core.drafting.channels import channel_lines, meanings_of, wind_vectors
+from shm_core.drafting.logs import log_columns, start_column
 from shm_core.drafting.patterns import (
     TURBINE,
     common_template,
@@ -69,6 +70,9 @@ class DraftSource:
         """The kind of source, or None for files that seem to be none."""
         sample = self.samples[0]
         quantities = {meaning.quantity for meaning in meanings_of(self.columns, self.units).values()}
+        quantities |= {"wind_speed"} if wind_vectors(self.columns) else set()
+        if sample.span and not quantities and log_columns(self.columns):
+            return "events"
         sensed = any(QUANTITIES[name].is_sensor for name in quantities)
         if (sample.rate_hz or 0) > 0.99 and not self.layout and (sensed or not sample.turbine_column):
             return "signals"
@@ -114,6 +118,12 @@ class DraftSource:
             lines.append(toml.setting("turbine", turbine, doubt))
         shown = {name: given for sample in self.samples for name, given in sample.shown.items()}
         lacking = {name: why for sample in self.samples for name, why in sample.open.items() if name not in shown}
+        if kind == "events" and first.time_column and start_column([first.time_column]):
+            lacking.pop("time_column", None)
+        doubts = {flag: detail for sample in self.samples for flag, detail in sample.doubts.items()}
+        hours_end = doubts.pop("hour_ending", None)
+        doubts.pop("zone_conflict", None)  # with a zone that was only tried
+        lines += [toml.comment(f"CHECK: {detail}") for detail in doubts.values()]
         if first.time_column and first.format in ("delimited text", "Parquet", "xlsx") and "time_column" not in lacking:
             shown = {"time_column": first.time_column} | shown if plain(first.time_column) != "year" else shown
         if first.turbine_column:
@@ -124,18 +134,24 @@ class DraftSource:
             lines.append(toml.setting(name, example, f"TODO: {why}{hint}", active=False))
         if kind == "signals":
             lines += self._timing()
-        elif kind != "modes" and first.format not in ("NDBC", "NOOS"):
+        elif hours_end:
+            lines.append(toml.setting("time_label", "end", "its hours run from 1 to 24"))
+        elif kind in ("scada", "meteo") and first.format not in ("NDBC", "NOOS"):
             label = "end" if first.format == "Campbell TOA5" else "start"
             lines.append(
                 toml.setting("time_label", label, 'CHECK: a stamp marks the "start" or the "end" of its interval')
             )
         if kind == "modes":
             return lines + self._mode_columns()
+        if kind == "events":
+            remark = toml.comment("CHECK: entries are classed by their words; list your codes under `kinds` if need be")
+            named = (toml.setting(key, name) for key, name in log_columns(self.columns).items())
+            return [*lines, "", "[sources.events]", *named, remark]
         return [
             *lines,
             "",
             "[sources.channels]",
-            *channel_lines(self.columns, self.units, signals=kind == "signals"),
+            *channel_lines(self.columns, self.units, kind),
         ]
 
     def _summary(self) -> str:

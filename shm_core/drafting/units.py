@@ -40,7 +40,7 @@ def unit_from_values(quantity: str, values: pl.Series) -> tuple[str, bool] | Non
     for unit, low, top, proven in _RANGES.get(QUANTITIES[quantity].unit, []):
         if high is not None and low <= high <= top:
             return unit, proven
-    return None
+    return ("deg", False) if quantity == "pitch" and high is not None and abs(high) < 7 else None  # below rated wind
 
 
 def unit_from_gravity(accelerations: Sequence[pl.Series]) -> str | None:

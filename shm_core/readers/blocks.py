@@ -85,14 +85,18 @@ def _evenly_spaced(frame: pl.DataFrame, table: Table, request: Request) -> Block
     start = start_of(table, request) if rate_hz and request.timed else None
     if start is None or rate_hz is None:
         return Block(frame, None, rate_hz)
+    _check_reach(start, (table.frame.height or table.rows) / rate_hz * 1e9, request)
     return Block(frame, even_times(start, table.frame.height or table.rows, rate_hz).view("datetime64[ns]"), rate_hz)
 
 
 def _stamped(frame: pl.DataFrame, stamps: pl.Series, clock: Clock, table: Table, request: Request) -> Block:
-    frame, times, rate_hz = _in_order(*_timed_rows(frame, clock, stamps, table, request), request)
+    frame, times = _timed_rows(frame, clock, stamps, table, request)
+    _check_reach(0, float(times.max()) - float(times.min()), request)
+    frame, times, rate_hz = _in_order(frame, times, request)
     given = request.options.rate_hz
     if clock.unit_assumed and rate_hz and given and _differ(given, rate_hz):
         request.note("wrong_rate", f"'{stamps.name}' as seconds gives {rate_hz:g} Hz; the stated {given:g} Hz is used")
+        _check_reach(0, float(np.abs(times).max()) * rate_hz / given, request)
         times, rate_hz = np.rint(times * (rate_hz / given)).astype(np.int64), given
     own_hz = table.rate_hz if table.elapsed_ns is not None else None
     rate_hz = _agreed_rate(own_hz or rate_hz or table.rate_hz, request)
@@ -100,8 +104,16 @@ def _stamped(frame: pl.DataFrame, stamps: pl.Series, clock: Clock, table: Table,
         start = start_of(table, request)
         if start is None:
             return Block(frame, None, rate_hz, elapsed_s=(times - times[0]) / 1e9)
+        _check_reach(start, float(times[-1] - times[0]), request)
         times = times + (start if _counts_from_midnight(times[0], request) else start - times[0])
     return Block(frame, times.view("datetime64[ns]"), rate_hz)
+
+
+def _check_reach(start_ns: int, span_ns: float, request: Request) -> None:
+    """Nanoseconds since 1970 reach over three centuries each way, and would wrap round in silence."""
+    if not abs(start_ns) + span_ns < 9e18:
+        problem = f"its times reach over {span_ns / (365.25 * 86_400e9):.3g} years, or lie centuries away"
+        raise request.error(problem, "Correct the stray time, or `rate_hz` and `date_format`.")
 
 
 def _counts_from_midnight(first_ns: int, request: Request) -> bool:

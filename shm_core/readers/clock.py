@@ -97,6 +97,8 @@ def _origin_of(table: Table, request: Request) -> int | None:
     else:
         return None
     wall = np.array([start], "datetime64[ns]").view(np.int64)
+    if not 1700 < start.year < 2250:
+        raise request.error(f"its start, {start}, cannot be right", "Give its start by `name_format`.")
     if in_utc:
         return int(wall[0])
     if not (zone := options.timezone or table.zone):
@@ -253,8 +255,8 @@ def _other_origin(name: str, middle: float, per_second: int) -> tuple[str, str] 
     seconds = middle / per_second
     unit = {1: "seconds", 10**3: "milliseconds", 10**6: "microseconds"}.get(per_second, "nanoseconds")
     if seconds > _LABVIEW_FROM:
-        as_unix, as_labview = (spell(int((seconds + shift) * 1e9))[:16] for shift in (0, -24_107 * 86_400))
-        doubt = f"would be {as_unix} as Unix time, and {as_labview} counted from 1904, as LabVIEW does"
+        as_labview = spell(int(seconds * SECOND_NS) + _EPOCHS["labview"].origin_us * 1000)[:16]
+        doubt = f"would lie decades ahead as Unix time, and at {as_labview} counted from 1904, as LabVIEW does"
         return doubt, "labview" if per_second == 1 else f"{unit} since 1904-01-01 00:00 UTC"
     if _TICKS[0] < middle < _TICKS[1]:
         return "may be the ticks of .NET, or nanoseconds in 1990", "ticks"

@@ -4,7 +4,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 
-_BRACKETS = re.compile(r"(.*?\S)[\s_]*[(\[]([^()\[\]]*)[)\]]")
+_BRACKETS = re.compile(r"(.{0,500}?\S)[\s_]{0,50}[(\[]([^()\[\]]*)[)\]]")
 _TIME_WORDS = (
     "t|ts|time|times|timestamp|timestamps|stamp|date|datetime|dateandtime|datetimestamp|dttimestamp|epoch|unix"
     "|unixtime|elapsed|elapsedtime|reltime|relativetime|seconds|pctimestamp|zeit|uhrzeit|zeitstempel|datum"

@@ -12,7 +12,7 @@ from shm_core.readers import formats
 from shm_core.readers.blocks import chosen_columns, to_block
 from shm_core.readers.library_warnings import noting_warnings
 from shm_core.readers.recording import Recording
-from shm_core.readers.request import COPY_AGAIN, Request
+from shm_core.readers.request import COPY_AGAIN, Damaged, Request
 from shm_core.readers.unpacking import opened
 from shm_core.site.reading import ReadOptions
 
@@ -102,9 +102,8 @@ def fulfil(request: Request, *, partial: bool = False) -> Recording:
         if isinstance(error, OSError) and error.errno:
             raise request.error(f"it cannot be read ({error.strerror})", "Check its permissions and disk.") from error
         reason = (str(error).strip().splitlines() or [type(error).__name__])[0][:200]
-        raise request.error(
-            f"it is damaged or truncated, and cannot be read as {name} ({reason})", COPY_AGAIN
-        ) from error
+        problem = f"it is damaged or truncated, and cannot be read as {name} ({reason})"
+        raise request.error(problem, COPY_AGAIN) from (None if isinstance(error, Damaged) else error)
     if not partial:
         _refuse_truncated(request)
     return Recording(request.path, name, blocks, tuple(request.notes))

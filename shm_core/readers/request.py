@@ -101,4 +101,8 @@ class Request:
         return any(abs(one.scale) != 1 and matches(asked.rpartition("/")[2], [name]) for asked, one in channels.items())
 
 
+class Damaged(Exception):
+    """Raised by a format's module, with the reason, where a file breaks the rules of its format."""
+
+
 COPY_AGAIN = "If it is finished, copy it again from its source; a later run takes it up once it has changed."

@@ -11,7 +11,7 @@ import numpy as np
 
 from shm_core.readers import limits
 from shm_core.readers.channels import Channel, gather
-from shm_core.readers.request import Request, Table
+from shm_core.readers.request import Damaged, Request, Table
 from shm_core.readers.sampling import roundest
 from shm_core.readers.segments import of_samples
 
@@ -33,7 +33,7 @@ def load(request: Request) -> list[Table]:
         ended = subprocess.run(list(map(str, command)), capture_output=True, timeout=_LONGEST_S)
         if ended.returncode:
             said = ended.stderr.decode(errors="replace").strip().rpartition("\n")[2]
-            raise ValueError(said if ended.returncode == 1 else "Dewesoft's library crashed on it")
+            raise Damaged(said if ended.returncode == 1 else "Dewesoft's library crashed on it")
         listing = json.loads(Path(folder, "channels.json").read_bytes())
         limits.check_values(request.path, listing["values"])
         measuring, storing = (np.datetime64(start, "ms") for start in listing["starts"])

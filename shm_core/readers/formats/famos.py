@@ -6,6 +6,7 @@ tested, rounds values to nine decimals and passes over ring buffers, interleavin
 
 import re
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import partial
@@ -14,7 +15,7 @@ import numpy as np
 
 from shm_core.readers.channels import Channel, gather
 from shm_core.readers.names import unit_seconds
-from shm_core.readers.request import Request, Table
+from shm_core.readers.request import Damaged, Request, Table
 from shm_core.readers.sampling import roundest
 
 NAME = "imc FAMOS"
@@ -32,10 +33,13 @@ class _Key:
     fields: bytes
 
     def number(self, place: int) -> float:
-        return float(self.fields.split(b",")[place])
+        with suppress(IndexError, ValueError):
+            if abs(number := float(self.fields.split(b",")[place])) < 1e100:
+                return number
+        raise Damaged(f"field {place + 1} of a key {self.name} is no number")
 
     def whole(self, place: int) -> int:
-        return int(self.fields.split(b",")[place])
+        return int(self.number(place))
 
     def text(self, place: int) -> str:
         """The text that follows its length, which stands at `place`. It may hold commas."""
@@ -84,7 +88,7 @@ def _keys(request: Request) -> Iterator[_Key]:
             fields = file.read(min(length, 32 if match[1] == b"CS" else _LONGEST_KEY))
             file.seek(start + length)
             if file.read(1) != b";":
-                raise ValueError(f"the key at byte {position:,} does not end where it says")
+                raise Damaged(f"the key at byte {position:,} does not end where it says")
             yield _Key(match[1].decode(), start, length, fields)
             position = start + length + 1
 
@@ -93,6 +97,8 @@ def _channel(
     number: int, keys: Mapping[str, _Key], buffers: Mapping[int, _Key], blocks: Mapping[int, _Key], request: Request
 ) -> Channel:
     name = (keys["CN"].text(3) if "CN" in keys else "") or f"channel_{number}"
+    if not {"CG", "CP"} <= set(keys) or keys["CP"].whole(0) not in buffers or keys["CP"].whole(1) < 1:
+        raise Damaged(f"the keys that describe '{name}' are incomplete")
     packing = keys["CP"]
     buffer = buffers[packing.whole(0)]
     channel = Channel(name, buffer.whole(7) // packing.whole(1), partial(np.zeros, 0))
@@ -103,12 +109,10 @@ def _channel(
     axis = keys["CD"]
     unit_s = unit_seconds(axis.text(2) or "s") or 1.0
     # From its second version on, the axis may state the first sample's time itself.
-    tail = axis.fields.split(b",")[4:]
-    first = float(tail[-2]) if len(tail) >= 5 and int(tail[-1]) == 0 else buffer.number(9)
-    start = None
-    if trigger := keys.get("NT"):
-        day, month, year, hour, minute = map(trigger.whole, range(5))
-        start = datetime(year, month, day, hour, minute) + timedelta(seconds=trigger.number(5) + buffer.number(10))
+    first = axis.number(7) if axis.fields.count(b",") >= 8 and not axis.whole(8) else buffer.number(9)
+    if not 1e-9 <= axis.number(0) * unit_s < 1e7:
+        raise Damaged(f"the step of '{name}' is {axis.number(0):g}")
+    start = _trigger_time(keys["NT"], buffer) if "NT" in keys else None
     return replace(
         channel,
         values=partial(_values, keys, buffer, blocks[buffer.whole(3)], request),
@@ -117,6 +121,14 @@ def _channel(
         local_start=start if start and start.year > 1980 else None,  # 1980 is imc's zero
         offset_s=first * unit_s,
     )
+
+
+def _trigger_time(trigger: _Key, buffer: _Key) -> datetime:
+    day, month, year, hour, minute = map(trigger.whole, range(5))
+    try:
+        return datetime(year, month, day, hour, minute) + timedelta(seconds=trigger.number(5) + buffer.number(10))
+    except (ValueError, OverflowError):
+        raise Damaged("its trigger time is no date") from None
 
 
 def _unknown(keys: Mapping[str, _Key], buffer: _Key) -> str | None:
@@ -130,15 +142,20 @@ def _unknown(keys: Mapping[str, _Key], buffer: _Key) -> str | None:
         return "is interleaved with other channels"
     if unit_seconds(axis.text(2) or "s") is None:
         return f"runs along '{axis.text(2)}'"
-    if buffer.whole(0) != 1 or "Cv" in keys or "CV" in keys or any(map(int, axis.fields.split(b",")[4:7])):
+    if buffer.whole(0) != 1 or "Cv" in keys or "CV" in keys or any(map(axis.whole, (4, 5, 6))):
         return "is stored in events or segments, or reduced"
     return None
 
 
 def _values(keys: Mapping[str, _Key], buffer: _Key, block: _Key, request: Request) -> np.ndarray:
     offset, size, first, filled = map(buffer.whole, (4, 5, 6, 7))
-    offset += block.fields.index(b",") + 1
-    if min(offset, first, filled) < 0 or offset + size > block.length or max(first, filled) > size:
+    offset += block.fields.find(b",") + 1
+    if (
+        filled % keys["CP"].whole(1)
+        or min(offset, first, filled) < 0
+        or offset + size > block.length
+        or max(first, filled) > size
+    ):
         raise request.truncated("a channel's buffer reaches beyond the stored values")
     with request.content.open("rb") as file:
         file.seek(block.start + offset)

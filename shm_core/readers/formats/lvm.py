@@ -6,6 +6,7 @@ no time column, one, or one for each channel.
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import pairwise
@@ -17,7 +18,7 @@ from shm_core.readers import limits
 from shm_core.readers.channels import Channel, gather
 from shm_core.readers.names import distinct, split_unit, unit_seconds
 from shm_core.readers.numbers import to_numbers
-from shm_core.readers.request import Request, Table
+from shm_core.readers.request import Damaged, Request, Table
 from shm_core.readers.sampling import roundest
 from shm_core.readers.segments import of_samples, of_segments
 from shm_core.readers.stamps import single_stamp
@@ -42,7 +43,10 @@ class _Segment:
         return next((cells[at] for at in own if 0 < at < len(cells) and cells[at]), "")
 
     def number(self, tag: str, column: int) -> float:
-        return float(self.cell(tag, column).replace(",", ".") or 0)
+        with suppress(ValueError):
+            if abs(number := float(self.cell(tag, column).replace(",", ".") or 0)) < 1e10:
+                return number
+        raise Damaged(f"its {tag}, '{self.cell(tag, column)[:40]}', is no usable number")
 
 
 @dataclass(frozen=True)
@@ -92,7 +96,7 @@ def _segments(text: str, separator: str) -> Iterator[_Segment]:
         rows = [row for row in text[line.end() : end].split("\n") if row.strip(f" {separator}")]
         if rows and "X_Value" in tags:
             if not cells[0].startswith(("X_Value", "***End_of_Header")):
-                raise ValueError(f"'{cells[0][:40]}' stands among the rows of values")
+                raise Damaged(f"'{cells[0][:40]}' stands among the rows of values")
             yield _Segment(tags, rows)
 
 

@@ -66,7 +66,7 @@ class _Parser:
         ids = request.as_written(self.names)
         others = [cell for name in self.names if name not in (*dated, *ids) for cell in cells[name]]
         self.decimal = request.options.decimal or decimal_mark([pl.Series(others, dtype=pl.String)])
-        plain = re.compile(rf" *[+-]?\d*[{self.decimal or '.'}]?\d+([eE][+-]?\d+)? *|(?i:nan?|n/a|null)|")
+        plain = re.compile(rf" *[+-]?(\d*[{self.decimal or '.'}])?\d+([eE][+-]?\d+)? *|(?i:nan?|n/a|null)|")
         patterned = "%" in (request.options.date_format or "")
         self.numeric = {
             name

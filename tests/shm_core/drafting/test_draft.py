@@ -136,6 +136,13 @@ def test_an_accelerations_unit_is_not_guessed_from_its_spread(tmp_path):
         "Blade root moment",
         "true_strain_1",
         "Hydraulic pressure",
+        "Density adjusted wind speed",
+        "Pitch battery temperature",
+        "Prod_LatestAvg_TotActPwr",
+        "Amb_WindSpeed_Est_Avg",
+        "WEC: ava. available P from wind",
+        "WMET_HorWdDirRel",
+        "wtc_ActPower_endvalue",
     ],
 )
 def test_lookalikes_are_not_taken_for_a_quantity(name):
