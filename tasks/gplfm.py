@@ -17,6 +17,7 @@ from shm_core.sensing.scores import Score, score_gauges, validation_gauges
 from shm_core.signals import Record
 from shm_core.signals.loggers import planned_sensors
 from shm_core.site import Site
+from shm_core.site.quantities import QUANTITIES
 from shm_core.store.files import fingerprint
 from shm_core.store.schemas.conditions import CONDITIONS
 from shm_core.store.schemas.fatigue import FATIGUE, SECTOR_DAMAGE
@@ -43,15 +44,16 @@ from tasks.ingestion.records.day import RECORDS, DayInputs, day_inputs, day_reco
 
 _TABLES = ("fatigue", "sector_damage", "sensing", "sensing_scores", "moment_profiles")
 _OF_THE_BEAM_MODEL = {"update_model", "update_days", "check_sensors", "follow_scour", "yaw_sweeps"}
+_SEA = ("tide", "wave_height", "wave_period", "wave_direction")
 _SCORES = ("correlation", "mean_relative_error_pct", "del_error_pct", "in_interval")
 
 
 @dataclass(frozen=True)
 class SensingDay:
-    """Stamps of a day's records, tide and calibration, and its beam model: the stored one, and the scour in it."""
+    """Stamps of a day's records, sea and calibration, and its beam model: the stored one, and the scour in it."""
 
     records: DayInputs
-    tide: str | None
+    sea: str | None
     calibration: str
     model: tuple[tuple[str, ...], int] | None
     scour_m: float
@@ -92,11 +94,11 @@ class VirtualSensing(Stage[SensingDay]):
     def plan(self, context: Context, turbine: str) -> dict[str, SensingDay]:
         models, scour = beam_models(context, turbine), scour_steps(context, turbine)
         calibration_on = calibrations(context, turbine)
-        tides = context.stamps(CONDITIONS.name, turbine) if _has_tide(context.site, turbine) else {}
+        seas = context.stamps(CONDITIONS.name, turbine) if _has_sea(context.site, turbine) else {}
         return {
             day: SensingDay(
                 records,
-                tides.get(day),
+                seas.get(day),
                 fingerprint(calibration_on(day)),
                 (model.name, model.version) if (model := model_on(models, day)) else None,
                 scour_on(scour, day),
@@ -111,7 +113,7 @@ class VirtualSensing(Stage[SensingDay]):
             tuning_on(context, turbine, period),
             calibration_of(calibrations(context, turbine)(period)),
         )
-        tides = tides_on(context, turbine, date.fromisoformat(period))
+        seas = seas_on(context, turbine, date.fromisoformat(period))
         planned = choose_sensors(sensors, structure, None)
         elevations = [spot.elevation_m for spot in site.type_of(turbine).hot_spots.values()]
         elevations += sorted({one.elevation_m or 0.0 for one in validation_gauges(sensors, structure)})
@@ -121,7 +123,7 @@ class VirtualSensing(Stage[SensingDay]):
         for record in day_records(context, turbine, period):
             if record.start in archived:
                 continue
-            record = with_tide(record, tides)
+            record = with_sea(record, seas)
             found = estimate_record(record, site, elevations, tuning, calibration, for_counting=True)
             fatigue, sectors = fatigue_rows(found, site, planned, model_version=version)
             scores = list(score_gauges(found, structure))
@@ -143,23 +145,25 @@ class VirtualSensing(Stage[SensingDay]):
         return Result(tables, counts, runs=_validation_runs(site, turbine, period, tables["sensing_scores"], shown))
 
 
-def tides_on(context: Context, turbine: str, day: date) -> dict[datetime, float]:
-    """The water level of each of a day's records that has one."""
-    rows = (
-        context.store.read(CONDITIONS.name, turbine, day, day) if _has_tide(context.site, turbine) else pl.DataFrame()
-    )
-    return dict(rows.select("time", "tide_m").drop_nulls().rows()) if "tide_m" in rows.columns else {}
+def seas_on(context: Context, turbine: str, day: date) -> dict[datetime, dict[str, float]]:
+    """What is known of the tide and the waves in each of a day's records."""
+    if not _has_sea(context.site, turbine):
+        return {}
+    rows = context.store.read(CONDITIONS.name, turbine, day, day)
+    rows = rows.select("time", *(name for one in _SEA if (name := QUANTITIES[one].column()) in rows.columns))
+    return {
+        row.pop("time"): {name: value for name, value in row.items() if value is not None and value == value}
+        for row in rows.iter_rows(named=True)
+    }
 
 
-def with_tide(record: Record, tides: Mapping[datetime, float]) -> Record:
-    """A record with its water level among its conditions."""
-    if record.start not in tides:
-        return record
-    return replace(record, conditions={**record.conditions, "tide_m": tides[record.start]})
+def with_sea(record: Record, seas: Mapping[datetime, Mapping[str, float]]) -> Record:
+    """A record with its tide and waves among its conditions."""
+    return replace(record, conditions={**record.conditions, **seas.get(record.start, {})})
 
 
-def _has_tide(site: Site, turbine: str) -> bool:
-    return any(one.quantity == "tide" for one in site.channels_of(turbine, "meteo", "scada").values())
+def _has_sea(site: Site, turbine: str) -> bool:
+    return any(one.quantity in _SEA for one in site.channels_of(turbine, "meteo", "scada").values())
 
 
 def _validation_runs(site: Site, turbine: str, day: str, scores: pl.DataFrame, shown: Sequence[Score]) -> list[RunLog]:

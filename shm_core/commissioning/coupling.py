@@ -105,7 +105,7 @@ def find_coupling(
     spread = float(np.sqrt(np.average((places - middle) ** 2, weights=by_order[best])))
     corner_hz, order = float(f"{np.exp(middle):.2g}"), list(ORDER_COSTS)[best]
     lowest_hz = 0.0
-    if spread * order > 0.45:  # too loose to be inverted
+    if spread * order > (0.8 if running.any() else 0.45):  # too loose to be inverted
         lowest_hz = min(corner_hz * float(np.exp(spread)), 0.12)
     elif order > 1 or by_order[best].sum() < 0.8 * by_order.sum():
         lowest_hz = corner_hz / 2

@@ -41,19 +41,28 @@ class Survey:
 
     def calibrated(self, mounting: Mounting, *, only_large: bool = False) -> Calibration:
         """With the gains and elevations that fit. `only_large` suits a model that was not tuned with them."""
-        levels = {self.evidence.level_of(name) for name in mounting.gains}
         fits = dict(self.calibration.sensors)
         for name, gain in mounting.gains.items():
-            level, shift_m = self.evidence.level_of(name), mounting.shifts_m[name]
+            shift_m = mounting.shifts_m[name]
             if only_large:
                 gain, shift_m = gain if is_large(gain) else 1.0, shift_m * (abs(shift_m) > LARGE_SHIFT_M)
             spread = 0.0
-            if is_large(gain) and not fits[name].is_swept and _is_outvoted(level, levels, mounting, name) is False:
+            if is_large(gain) and not fits[name].is_swept and not self._is_outvoted(name, mounting):
                 spread = abs(math.log(gain)) / 1.5
             fits[name] = replace(
                 fits[name], gain=round(gain, 3), shift_m=round(shift_m, 2), gain_spread=round(spread, 2)
             )
         return replace(self.calibration, sensors=fits)
+
+    def _is_outvoted(self, name: str, mounting: Mounting) -> bool:
+        """Whether it is sure that a wrong gain is this channel's. That takes two other levels that sense the same
+        motion, and a sound sensor of its own kind, since those of a kind can share a wrong unit."""
+        channels, level_of = self.evidence.channels, self.evidence.level_of
+        sound = [one for one, gain in mounting.gains.items() if not is_large(gain)]
+        direction = channels[name].direction
+        beside = {level_of(one) for one in sound if direction is None or channels[one].direction in (None, direction)}
+        has_kin = any(level_of(one).probe.is_gauge == level_of(name).probe.is_gauge for one in sound)
+        return has_kin and len(beside - {level_of(name)}) >= 2
 
 
 def is_large(gain: float) -> bool:
@@ -98,6 +107,11 @@ def survey_sensors(
     timing = find_timing(evidence.turned(turns), reference, first_hz, alone, loggers)
     turns = {name: turns.get(name, 0.0) + 180 * (name in timing.flipped) for level in telling for name in level.names}
 
+    used = [one for one in telling if not one.is_witness and not unrelated.intersection(one.names)]
+    top = next((one for one in used if _can_replace(evidence.turned(turns), one, reference)), reference)
+    if top != reference:  # lower down, the waves' own push turns the phases and bends the shapes
+        timing = find_timing(evidence.turned(turns), top, first_hz, alone, loggers)
+
     swept: dict[str, SweptGauge] = {}
     for sweep in site.sensing.sweeps_of(turbine) if beam else ():
         swept |= swept_gauges(evidence, structure_of(site, turbine), sweep)
@@ -111,7 +125,6 @@ def survey_sensors(
         for name in level.names
     }
     fits |= {name: SensorFit(is_unrelated=True) for name in unrelated}
-    used = [one for one in telling if not one.is_witness and not unrelated.intersection(one.names)]
     if beam and len(used) == 1 and (typical := Operation.typical(design)):  # no other sensor can tell drift from load
         for name in used[0].names:
             probe = replace(used[0].probe, response=timing.couplings[used[0]].response)
@@ -119,12 +132,17 @@ def survey_sensors(
             if edge_hz := drift_edge_hz(evidence, name, probe, beam, operations, typical, leaders):
                 fits[name] = replace(fits[name], lowest_hz=edge_hz, drifts=True)
     shapes = Shapes()
-    if beam and firsts and reference in used:
-        values = tuple(shape_values(evidence.turned(turns, yaw_turn_deg), reference, used, frequencies_hz, fits))
+    if beam and firsts and top in used:
+        values = tuple(shape_values(evidence.turned(turns, yaw_turn_deg), top, used, frequencies_hz, fits))
         probes = {name: Probe.of(channel) for name, channel in evidence.channels.items()}
         shapes = Shapes(probes, values, {name: one.gain for name, one in swept.items()})
     unsure = frozenset(name for level, one in timing.couplings.items() if not one.is_known for name in level.names)
     return Survey(evidence, Calibration(fits, round(yaw_turn_deg, 1), leaders), shapes, unsure)
+
+
+def _can_replace(evidence: Evidence, level: Level, reference: Level) -> bool:
+    is_full = evidence.has(*level.names).sum() >= evidence.has(*reference.names).sum() / 2
+    return is_full and level.turns == reference.turns and evidence.spans_plane(level) >= evidence.spans_plane(reference)
 
 
 def _bends_enough(level: Level, beam: Beam) -> bool:
@@ -189,12 +207,3 @@ def _fit(
         corner_spread=coupling.spread,
         is_swept=swept is not None,
     )
-
-
-def _is_outvoted(level: Level, levels: set[Level], mounting: Mounting, name: str) -> bool:
-    """Whether it is sure that the wrong gain is this channel's. Sensors of one kind can share a wrong unit, so it
-    takes a sound one of its own kind, and a majority."""
-    sound = [one for one in mounting.gains if not is_large(mounting.gains[one])]
-    kin = [one for other in levels if other.probe.is_gauge == level.probe.is_gauge for one in other.names]
-    witnesses = {other for other in levels for one in other.names if one in sound and one != name}
-    return len(witnesses) >= 2 and any(one in sound for one in kin)

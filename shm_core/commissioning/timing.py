@@ -16,7 +16,7 @@ from shm_core.structure.elements import Floats
 from shm_core.structure.probe import Complexes, Response
 
 _DELAYS_S = np.sort(np.concatenate([np.arange(-60, 61) * 0.005, *(s * np.arange(16, 400) * 0.02 for s in (-1, 1))]))
-_FLOORS_DEG = (2.5, 3.0, 1.2, 6.0)  # what the structure itself turns: slow load, waves, first mode, higher modes
+_FLOORS_DEG = (2.0, 8.0, 1.5, 6.0)  # what the structure itself turns: slow load, waves, first mode, higher modes
 _CHANGE_COST, _OWN_COST = 8.0, 25.0  # twice the negative logarithm of the odds of a fault, and of one in a lone channel
 _DELAY_COSTS = np.where(_DELAYS_S == 0, 0, _CHANGE_COST + 3 * np.log1p(np.abs(_DELAYS_S) / 0.1))
 _PHASE_SPREAD = 0.05  # of the logarithm of a corner that the phase gave
@@ -99,7 +99,8 @@ def find_timing(
                 delay = by_delay.argmin() if by_delay[choice[1]] - by_delay.min() > _OWN_COST else choice[1]
                 delays[one.name] = round(float(_DELAYS_S[delay]), 3)
                 flipped |= {one.name} if costs[one.name][:, choice[0], delay].argmin() else set()
-    return Timing(couplings, delays, _fewest_flips(evidence, reference, set(delays), flipped))
+    flips = _fewest_flips(evidence, reference, set(delays), flipped)
+    return Timing(couplings, _from_the_majority(evidence, reference, delays), flips)
 
 
 def _phases(evidence: Evidence, name: str, reference: Level, first_hz: float) -> _Phases | None:
@@ -204,6 +205,13 @@ def _coupling(evidence: Evidence, level: Level, response: Response, against: Cou
 def _best(costs: Floats) -> tuple[int, int]:
     row, column = np.unravel_index(costs.argmin(), costs.shape)
     return int(row), int(column)
+
+
+def _from_the_majority(evidence: Evidence, reference: Level, delays_s: Mapping[str, float]) -> dict[str, float]:
+    """If most levels are late by much the same against the reference, then it is the reference that is early."""
+    by_level = [0.0, *{evidence.level_of(name): delay_s for name, delay_s in delays_s.items()}.values()]
+    shared = min(sorted(by_level, key=abs), key=lambda one: -sum(abs(one - other) < 0.1 for other in by_level))
+    return {name: round(one - shared, 3) for name, one in {**dict.fromkeys(reference.names, 0.0), **delays_s}.items()}
 
 
 def _fewest_flips(evidence: Evidence, reference: Level, compared: set[str], flipped: set[str]) -> frozenset[str]:

@@ -8,6 +8,7 @@ import numpy as np
 from shm_core.sensing.load_prior import load_prior, thrust_bound
 from shm_core.sensing.problem import Damping
 from shm_core.sensing.resonance import fit_resonance
+from shm_core.sensing.sea import Sea
 from shm_core.sensing.spectra import Grid
 from shm_core.sensing.transfer import Transfer
 from shm_core.sensing.whittle import Levels, fit_levels
@@ -42,6 +43,7 @@ def fit_loads(
     lines: Complexes,
     independent_share: float,
     damping: Damping,
+    sea: Sea,
 ) -> LoadFit:
     """Fit the model to the tapered transform `lines` of the channels, shape (channels, lines)."""
     channels, frequencies = len(probes), grid.frequencies_hz
@@ -69,7 +71,7 @@ def fit_loads(
     patterns = np.concatenate([of_loads, ((own * ~deaf)[:, :, None] * eye)[:, None], of_noise], axis=1)
     above_floor = np.maximum(own - chance * floor, 0.03 * own)
     thrust = thrust_bound(beam.structure, np.einsum("blii->bli", of_loads), above_floor)
-    prior = load_prior(beam.structure, grid.centres_hz, loads, thrust, floor)
+    prior = load_prior(beam.structure, grid.centres_hz, loads, thrust, floor, sea)
     scale = 1 / np.sqrt(own[:, :, None] * own[:, None, :])
     levels = fit_levels(observed * scale, counts, patterns * scale[:, None], prior)
 

@@ -10,6 +10,7 @@ import functools
 import numpy as np
 
 from shm_core.sensing.problem import CannotEstimate
+from shm_core.sensing.sea import Sea
 from shm_core.sensing.transfer import ROTOR_MOMENT, THRUST, TOWER_WIND, WAVES, wave_number
 from shm_core.sensing.whittle import Prior
 from shm_core.site.quantities import GRAVITY_MS2
@@ -21,10 +22,10 @@ _DRIFT_CORNER_HZ = 0.003  # below this, a sensor's drift is expected to exceed i
 _LEVER_SHARE = 0.1  # the rotor's moment over its thrust, as a share of the tower's height
 _TOWER_WIND_SHARE = 0.15
 _WAVE_BAND_HZ = (0.07, 0.35)
-_TYPICAL_WAVE_HEIGHT_M, _TYPICAL_PEAK_HZ = 1.0, 0.14
+_FEW_SENSORS = 2  # more than these see the waves for themselves
 
 
-def load_prior(structure: Structure, centres_hz: Floats, loads: int, thrust: Floats, noise: Floats) -> Prior:
+def load_prior(structure: Structure, centres_hz: Floats, loads: int, thrust: Floats, noise: Floats, sea: Sea) -> Prior:
     """The prior of the components: the loads, then model error, then each channel's white noise and drift.
 
     `thrust` is the level of thrust that would alone explain each bin, and `noise` each channel's lowest level.
@@ -36,10 +37,11 @@ def load_prior(structure: Structure, centres_hz: Floats, loads: int, thrust: Flo
     if loads > WAVES:
         if len(noise) == 1:  # more sensors tell waves from thrust by themselves
             mean[:, :WAVES] -= _swell(centres_hz, mean[:, THRUST])[:, None]
-        mean[:, WAVES] = np.log(_wave_force_spectrum(structure, centres_hz))
+        mean[:, WAVES] = np.log(_wave_force_spectrum(structure, centres_hz, sea))
     mean[:, loads] = 2 * np.log(MODEL_ERROR)
     mean[:, loads + 1 :] = np.log(noise * (1 + (_DRIFT_CORNER_HZ / centres_hz[:, None]) ** 2))
-    return Prior(mean, _basis(tuple(centres_hz), loads, len(noise)))
+    wave_spread = sea.spread if len(noise) <= _FEW_SENSORS else Sea().spread
+    return Prior(mean, _basis(tuple(centres_hz), loads, len(noise), wave_spread))
 
 
 def thrust_bound(structure: Structure, gains: Floats, power: Floats) -> Floats:
@@ -70,7 +72,7 @@ def _lever_m(structure: Structure) -> float:
 
 
 @functools.lru_cache(maxsize=16)
-def _basis(centres_hz: tuple[float, ...], loads: int, channels: int) -> Floats:
+def _basis(centres_hz: tuple[float, ...], loads: int, channels: int, wave_spread: float) -> Floats:
     places = np.log(centres_hz)
 
     def process(level: float, spread: float, length: float) -> Floats:
@@ -88,7 +90,7 @@ def _basis(centres_hz: tuple[float, ...], loads: int, channels: int) -> Floats:
         ([loads], process(0.5, 1.0, 1.5)),
     ]
     if loads > WAVES:
-        blocks.append(([WAVES], process(2.0, 2.5, 0.5)))
+        blocks.append(([WAVES], process(wave_spread, 1.25 * wave_spread, 0.5)))
     for channel in range(channels):
         blocks.append(([loads + 1 + channel], np.hstack([np.full_like(slow, 2.0), 0.3 * slow])))
     basis = np.zeros((len(places), loads + 1 + channels, sum(terms.shape[1] for _, terms in blocks)))
@@ -99,11 +101,11 @@ def _basis(centres_hz: tuple[float, ...], loads: int, channels: int) -> Floats:
     return basis
 
 
-def _wave_force_spectrum(structure: Structure, frequencies_hz: Floats) -> Floats:
+def _wave_force_spectrum(structure: Structure, frequencies_hz: Floats, sea: Sea) -> Floats:
     """Morison's inertia force in kN2/Hz, with the fall of diffraction for short waves and a floor for swell."""
-    ratio = _TYPICAL_PEAK_HZ / frequencies_hz
+    ratio = sea.peak_hz / frequencies_hz
     shape = ratio**5 * np.exp(-1.25 * np.minimum(ratio, 1e2) ** 4) + 1e-3 / (1 + ratio**-5)
-    surface = 5 / 16 * _TYPICAL_WAVE_HEIGHT_M**2 / _TYPICAL_PEAK_HZ * shape
+    surface = 5 / 16 * sea.height_m**2 / sea.peak_hz * shape
     diameter = structure.tube_at(float(np.clip(0.0, structure.foot_m, structure.top_m)))[0]
     number = wave_number(2 * np.pi * frequencies_hz, -structure.bed_m)
     force = 2 * WATER_DENSITY_KG_M3 * GRAVITY_MS2 * np.pi / 4 * diameter**2 * np.tanh(-number * structure.bed_m)

@@ -10,7 +10,7 @@ from shm_core.structure.elements import Floats
 from shm_core.structure.probe import Probe
 
 NORMAL_95 = 1.645  # standard deviations to either end of a 90 % interval
-DOUBTFUL_GAIN_SPREAD = 0.15  # beyond it, an estimate is not to be trusted
+DOUBTFUL_GAIN_SPREAD = 0.11  # beyond it, an estimate is not to be trusted
 _FEWEST_PERIODS = 15
 _LONGEST_LEVER = 4.0  # a gauge's mean is not carried to a moment more than this many times its own
 

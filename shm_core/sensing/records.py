@@ -11,6 +11,7 @@ from shm_core.sensing.calibration import Calibration
 from shm_core.sensing.choosing import Choice, choose_sensors, unfit_place
 from shm_core.sensing.model import SensingModel
 from shm_core.sensing.problem import CannotEstimate, Damping, Estimate
+from shm_core.sensing.sea import Sea
 from shm_core.sensing.shaped_loads import estimate_moments
 from shm_core.sensing.slow_load import Operation
 from shm_core.sensing.turning import Turn
@@ -81,11 +82,11 @@ def estimate_record(
             if turn and operation and len(sensor.origin) > 1:  # it was turned from the tower's axes
                 steady = operation.thrust_kn * model.steady_reading(probe)
                 values += steady * turn.of_the_mean(direction, probe.response, rate_hz)
-        damping = _damping(record, site, structure, direction)
+        expected = _damping(record, site, structure, direction), Sea.of(record.conditions, direction)
         unused = [calibration.probe_of(sensor) for sensor in witnesses]
         try:
             estimates[direction] = _by_method(
-                site, model, probes, own, rate_hz, elevations_m, damping, unused, for_counting
+                site, model, probes, own, rate_hz, elevations_m, *expected, unused, for_counting
             )
         except CannotEstimate as reason:
             skipped[direction] = str(reason)
@@ -109,6 +110,7 @@ def _by_method(
     rate_hz: float,
     elevations_m: Sequence[float],
     damping: Damping,
+    sea: Sea,
     witnesses: Sequence[Probe],
     for_counting: bool,
 ) -> Estimate:
@@ -122,6 +124,7 @@ def _by_method(
             rate_hz,
             elevations_m,
             damping=damping,
+            sea=sea,
             band_hz=band_hz,
             for_counting=for_counting,
             witnesses=witnesses,

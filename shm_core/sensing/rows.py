@@ -1,5 +1,6 @@
 """A record's estimate as rows of the stored tables."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from shm_core.fatigue.hot_spots import detail_of, hot_spot_key
 from shm_core.fatigue.rows import DelError, Row, del_rows, hot_spot_rows
 from shm_core.sensing.choosing import Choice
-from shm_core.sensing.problem import Estimate, anchor_of
+from shm_core.sensing.problem import NORMAL_95, Estimate, anchor_of
 from shm_core.sensing.records import RecordEstimate
 from shm_core.sensing.turning import Turn
 from shm_core.sensing.whole_band import with_slow_load
@@ -16,6 +17,7 @@ from shm_core.site.structure import Structure
 from shm_core.structure import structure_of
 
 _UNRELIABLE_FLAGS = ("clipped",)
+_AXIS_ERROR_RAD, _LEAST_CORRELATION = 0.07, 0.2  # of north and the headings together; of the two moments
 
 
 def fatigue_rows(found: RecordEstimate, site: Site, planned: Choice, **labels: Any) -> tuple[list[Row], list[Row]]:
@@ -24,7 +26,7 @@ def fatigue_rows(found: RecordEstimate, site: Site, planned: Choice, **labels: A
     A record's mean counts for the low-frequency cycles only if it comes from the gauge that is `planned` to give
     it: a change of gauge, and so of zero, would look like a great cycle.
     """
-    record, estimates = found.record, whole_band(found, site)
+    record, estimates = found.record, _with_cross_talk(whole_band(found, site))
     structure = structure_of(site, record.turbine)
     fatigue: list[Row] = []
     sectors: list[Row] = []
@@ -76,6 +78,26 @@ def whole_band(found: RecordEstimate, site: Site) -> dict[str, Estimate]:
         direction: with_slow_load(estimate, direction, found.record, found.offset_s, design, leaders)
         for direction, estimate in found.estimates.items()
     }
+
+
+def _with_cross_talk(estimates: dict[str, Estimate]) -> dict[str, Estimate]:
+    """With the error that comes of not knowing the axes exactly: the larger moment leaks into the smaller.
+
+    It moves damage from one direction to the next, and adds none, so it counts as scatter.
+    """
+    if len(estimates) != 2:
+        return estimates
+    swings = [one.moments_knm - np.nanmean(one.moments_knm, axis=1, keepdims=True) for one in estimates.values()]
+    sizes = [np.nanstd(one, axis=1) + 1e-150 for one in swings]
+    together = np.nansum(swings[0] * swings[1], axis=1) / swings[0].shape[1] / (sizes[0] * sizes[1])
+    found = {}
+    for (direction, one), own, other in zip(estimates.items(), sizes, sizes[::-1], strict=True):
+        leak = np.minimum(_AXIS_ERROR_RAD * other / own, 1)
+        error = np.maximum(np.abs(together), _LEAST_CORRELATION) * leak + leak**2 / 2
+        factors = np.exp(np.hypot(np.log(one.del_factors), NORMAL_95 * error[:, None]) * [-1, 1])
+        scatter = None if one.scatter is None else np.hypot(one.scatter, error)
+        found[direction] = replace(one, del_factors=factors, scatter=scatter)
+    return found
 
 
 def _thrust_moment_knm(found: RecordEstimate, fore_aft: Estimate, index: int) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.fft
 
 from shm_core.sensing.agreement import Agreement, check_agreement
+from shm_core.sensing.ends import fading_weights, settling_samples, widened
 from shm_core.sensing.gaps import fill_missing
 from shm_core.sensing.load_fit import LoadFit, fit_loads
 from shm_core.sensing.matrices import invert_each, multiply_each
@@ -22,6 +23,7 @@ from shm_core.sensing.problem import (
     anchor_of,
     check_samples,
 )
+from shm_core.sensing.sea import Sea
 from shm_core.sensing.spectra import USABLE_SHARE, Grid, Mask, decimated, grid_of, tapered_transform
 from shm_core.sensing.transfer import LOADS, THRUST, Transfer, transfer
 from shm_core.sensing.uncertainty import (
@@ -32,8 +34,8 @@ from shm_core.sensing.uncertainty import (
     high_pass,
     model_errors,
     observed_band,
+    restoring_gain,
 )
-from shm_core.signals.resampling import runs
 from shm_core.structure.elements import Floats
 from shm_core.structure.probe import Complexes, Probe
 
@@ -42,7 +44,7 @@ _LEAST_GAIN = 0.02  # a high-pass is not inverted where it leaves less than this
 _SLOWEST_HZ = 0.0021  # a record holds hardly a cycle below this
 _PADDING_PERIODS = 7  # of the first mode, between the record's end and its start on the circle
 _FREE_OFFSET = 1e6  # on the noise at 0 Hz of a sensor that reads no mean
-_SETTLED, _LONGEST_SETTLING_S = 4.0, 12.0  # the first in time constants
+_LONE_ERROR = 0.04  # one sensor cannot show how thrust and rotor moment go together
 _DRAWS = 60
 _USUAL_SHIFT = 0.02  # of a record's first frequency from the model's
 _SHAPE_ERROR_SHARE = 0.6  # of an error in the first mode's shape, which goes into the moments
@@ -56,6 +58,7 @@ def estimate_moments(
     elevations_m: Sequence[float],
     *,
     damping: Damping | None = None,
+    sea: Sea | None = None,
     band_hz: tuple[float, float] = (0.0, 4.0),
     for_counting: bool = False,
     witnesses: Sequence[Probe] = (),
@@ -74,14 +77,17 @@ def estimate_moments(
         raise CannotEstimate("the sensors have hardly any samples at the same time")
     means = channels.mean(axis=1, where=~lost)
     # Behind a high-pass the plain mean is mostly an unfinished swing, which inverting would take for a slow load.
-    offsets = np.where([bool(p.response.high_pass_hz) for p in probes], channels @ _fading(lost), means)
+    offsets = np.where([bool(p.response.high_pass_hz) for p in probes], channels @ fading_weights(lost), means)
     channels = (channels - offsets[:, None]) * ~lost
     padding = _PADDING_PERIODS / beam.frequencies_hz[0] * rate_hz / factor
     grid = grid_of(scipy.fft.next_fast_len(len(lost) + int(padding), real=True), rate_hz / factor)
     own, *neighbours = _transfers(model, tuple(probes), tuple(elevations_m), grid)
     lines, share = tapered_transform(channels, lost, grid)
-    fit = fit_loads(beam, probes, own, grid, lines, share, damping or Damping.unknown(own.damping))
-    loads, posterior = _condition(fit, grid, channels, lost, 2 * (factor > 1), _settling(probes, grid))
+    fit = fit_loads(beam, probes, own, grid, lines, share, damping or Damping.unknown(own.damping), sea or Sea())
+    blurred, unsettled = 2 * (factor > 1), settling_samples(probes, grid)
+    loads, posterior = _condition(fit, grid, channels, lost, blurred, unsettled)
+    if (wider := widened(unsettled, probes, loads, lost, grid)) != unsettled:
+        loads, posterior = _condition(fit, grid, channels, lost, blurred, wider)
 
     low_hz = observed_band(posterior, max(min(map(_reach_hz, probes)), band_hz[0]), fit.first_hz)
     if low_hz > 0.9 * fit.first_hz:
@@ -104,7 +110,7 @@ def estimate_moments(
     damage = (np.abs(posterior.moments) ** 2 * posterior.loads).sum(axis=(0, 1)) * posterior.weights(low_hz)
     agreement = check_agreement(beam, probes, fit, grid, lines, damage)
     spread = _model_spread(model, probes, fit, posterior, neighbours, low_hz, agreement)
-    moments = series(multiply_each(fit.moments, loads))
+    moments = series(multiply_each(fit.moments, loads) * restoring_gain(posterior, grid.frequencies_hz))
     if not (np.isfinite(loads).all() and np.isfinite(spread).all()):
         raise CannotEstimate("the model fits these samples too badly for an estimate")
     std = np.sqrt(
@@ -120,7 +126,8 @@ def estimate_moments(
             named[name] = Load(values, np.full(count, load_std), unit)
     bins = np.searchsorted(grid.edges, grid.sampled, side="right") - 1
     draws = fit.levels.draws(_DRAWS, len(loads))[bins].transpose(1, 0, 2) * posterior.loads[:, :, None]
-    factors, scatter = del_factors(posterior, draws, np.hypot(spread, agreement.misfit), low_hz)
+    factors, of_loads = del_factors(posterior, draws, np.hypot(spread, agreement.misfit), low_hz)
+    scatter = np.hypot(of_loads, agreement.misfit) / np.sqrt(2)  # the other half returns with the same conditions
     readings = None
     if witnesses:
         responses = transfer(beam, witnesses, (), grid.frequencies_hz).tuned(fit.first_hz, fit.damping)
@@ -143,28 +150,10 @@ def estimate_moments(
             "misfit_pct": 100 * agreement.misfit,
         },
         levers_m=fit.moments[:, THRUST, 0].real,
-        systematic=np.hypot(spread, agreement.misfit / 2),
-        scatter=np.hypot(scatter, agreement.misfit * 0.75**0.5),
+        systematic=np.hypot(spread, scatter),
+        scatter=scatter,
         readings=readings,
     )
-
-
-def _settling(probes: Sequence[Probe], grid: Grid) -> int:
-    """The samples in which a high-pass forgets its start. Some loggers start their filters anew with each file.
-
-    One sensor alone cannot disagree with another, and takes no harm.
-    """
-    filtered = [probe.response for probe in probes if probe.response.high_pass_hz]
-    seconds = max((_SETTLED * one.high_pass_order / (2 * np.pi * one.high_pass_hz) for one in filtered), default=0.0)
-    return round(min(seconds, _LONGEST_SETTLING_S) * grid.rate_hz) * (len(probes) > 1)
-
-
-def _fading(lost: Mask) -> Floats:
-    """Weights that sum to one, and fade towards the ends and the gaps."""
-    weights = np.zeros(len(lost))
-    for start, end in zip(*runs(~lost), strict=True):
-        weights[start:end] = np.hanning(end - start + 2)[1:-1] * (end - start)
-    return weights / weights.sum()
 
 
 def _reach_hz(probe: Probe) -> float:
@@ -186,12 +175,12 @@ def _transfers(
 
 
 def _condition(
-    fit: LoadFit, grid: Grid, channels: Floats, lost: Mask, blurred: int, settling: int
+    fit: LoadFit, grid: Grid, channels: Floats, lost: Mask, blurred: int, settling: tuple[int, int]
 ) -> tuple[Complexes, Posterior]:
     """The transform of the loads' posterior mean, shape (loads, lines), and the filter that gives it.
 
     `blurred` samples beside each gap and end are not used: the decimation filter reached into the gap there.
-    Nor are the first `settling` samples after them.
+    Nor are the `settling` samples after and before them.
     """
     shared = np.ascontiguousarray((fit.sensors.conj() * fit.loads).transpose(1, 0, 2))
     spectrum = multiply_each(fit.sensors, shared)
@@ -200,7 +189,8 @@ def _condition(
     precision = invert_each(spectrum)
     padding = (0, grid.size - len(lost))
     missing = np.pad(lost, padding, constant_values=True)
-    missing = np.logical_or.reduce([np.roll(missing, shift) for shift in range(-blurred, blurred + settling + 1)])
+    reach = np.pad(missing, (blurred + settling[0], blurred + settling[1]), mode="wrap")
+    missing = np.convolve(reach, np.ones(len(reach) - len(missing) + 1), mode="valid") > 0
     whole = fill_missing(np.pad(channels, ((0, 0), padding)), missing, precision * (2 / grid.rate_hz))
     loads = multiply_each(shared, multiply_each(precision, scipy.fft.rfft(whole)))
     at, frequencies = grid.sampled, grid.frequencies_hz[grid.sampled]
@@ -237,7 +227,12 @@ def _model_spread(
         errors[-1] *= np.clip(beyond / max(1 - neighbours[-1].first_hz / model_hz, 1e-6), not model.is_tuned, 4)
     variance = (errors**2).sum(axis=0) + attribution_error(posterior, low_hz) ** 2
     variance = np.maximum(variance, (_SHAPE_ERROR_SHARE * agreement.shape_error) ** 2)
-    return np.sqrt(variance + CALIBRATION**2 + max(probe.gain_spread for probe in probes) ** 2)
+    return np.sqrt(
+        variance
+        + CALIBRATION**2
+        + _LONE_ERROR**2 * (len(probes) == 1)
+        + max(probe.gain_spread for probe in probes) ** 2
+    )
 
 
 def _with_moved_corner(probe: Probe, frequencies_hz: Floats) -> Complexes:

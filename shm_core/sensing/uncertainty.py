@@ -18,6 +18,7 @@ from shm_core.structure.probe import Complexes
 CALIBRATION = 0.03  # the accuracy of a gauge (Zou et al. 2023, appendix A.6), taken for every sensor set
 _BAND_STEPS_HZ = (0.02, 0.05)  # no higher: the waves would be left out, and in storms they do the most damage
 _CLEAR_OF_NOISE = 10.0
+_MOST_RESTORED = 2.0
 _UNSEEN_SHARE = 0.05
 
 
@@ -67,6 +68,16 @@ def observed_band(posterior: Posterior, lowest_hz: float, first_hz: float) -> fl
     return edge
 
 
+def restoring_gain(posterior: Posterior, frequencies_hz: Floats) -> Floats:
+    """The factor that gives each moment its expected spectrum, shape (elevations, frequencies).
+
+    A posterior mean lacks the load that the sensors cannot see, so its cycles are too small on average.
+    """
+    whole = (_power(posterior.moments) * posterior.loads).sum(axis=1)
+    seen = np.maximum(1 - posterior.error_spectrum(posterior.moments) / np.maximum(whole, 1e-300), _MOST_RESTORED**-2)
+    return np.array([np.interp(frequencies_hz, posterior.frequencies_hz, one**-0.5) for one in seen])
+
+
 def model_errors(posterior: Posterior, neighbours: Sequence[Complexes], band_low_hz: float) -> Floats:
     """The logarithmic error of each DEL if the structure were each neighbour, shape (neighbours, elevations)."""
     channels, weights = len(posterior.sensors), posterior.weights(band_low_hz) * posterior.loads
@@ -93,7 +104,7 @@ def attribution_error(posterior: Posterior, band_low_hz: float) -> Floats:
 
 
 def del_factors(posterior: Posterior, load_draws: Floats, spread: Floats, band_low_hz: float) -> tuple[Floats, Floats]:
-    """The factors to the ends of each DEL's 90 % interval, shape (elevations, 2), and its logarithmic scatter.
+    """The factors to the ends of each DEL's 90 % interval, shape (elevations, 2), and the loads' part in it.
 
     `load_draws`, shape (loads, lines, draws), are other load spectra that the record allows. They show how much
     load the filter may have missed or misplaced. `spread` is the logarithmic model error of each elevation.

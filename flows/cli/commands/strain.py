@@ -51,7 +51,7 @@ def command(
     from tasks.beam_model import beam_models, model_on, tuning_on
     from tasks.beam_model.commissioning import calibration_of, calibrations
     from tasks.engine.context import Context
-    from tasks.gplfm import tides_on, with_tide
+    from tasks.gplfm import seas_on, with_sea
 
     context = Context.open(site, store, only=(turbine,) if turbine else ())
     turbine, settings = one_turbine(context.turbines), context.site
@@ -70,7 +70,7 @@ def command(
     record, problems = find_record(context, turbine, _parse(time) if time else None)
     day = record.start.date().isoformat()
     model, tuning = model_on(beam_models(context, turbine), day), tuning_on(context, turbine, day)
-    record = with_tide(record, tides_on(context, turbine, record.start.date()))
+    record = with_sea(record, seas_on(context, turbine, record.start.date()))
     calibration = calibration_of(calibrations(context, turbine)(day))
     gauged = [one.elevation_m or 0.0 for one in validation_gauges(record.sensors, structure)]
     found = estimate_record(record, settings, [*places.values(), *gauged], tuning, calibration)

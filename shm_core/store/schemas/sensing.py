@@ -113,7 +113,7 @@ SENSOR_FITS = Table(
         "gain": (pl.Float64, "Its reading over the true value."),
         "turn_deg": (pl.Float64, "How far its axis lies clockwise of the declared one; 180 is the opposite sign."),
         "elevation_m": (pl.Float64, "The elevation that fits."),
-        "delay_s": (pl.Float64, "How late its samples are against the reference level's."),
+        "delay_s": (pl.Float64, "How late its samples are against most others'."),
         "high_pass_hz": (pl.Float64, "The corner of its AC coupling; 0 for none."),
         "lowest_hz": (pl.Float64, "It is not used below this frequency."),
         "yaw_turn_deg": (pl.Float64, "What is added to the turbine's yaw signal."),
