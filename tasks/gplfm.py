@@ -1,9 +1,9 @@
 """The stage of virtual sensing: fatigue at the hot spots, from the sensors that are within reach."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from datetime import date, datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
 
 import polars as pl
 
@@ -11,13 +11,12 @@ from shm_core.fatigue.hot_spots import hot_spot_keys
 from shm_core.fatigue.rows import Row
 from shm_core.report.figures.sensing import cycle_figure, gauge_figure
 from shm_core.sensing.choosing import choose_sensors
+from shm_core.sensing.lone_sensor import with_lone_factors
 from shm_core.sensing.records import estimate_record
 from shm_core.sensing.rows import fatigue_rows, profile_elevations, profile_rows, status_rows
 from shm_core.sensing.scores import Score, score_gauges, validation_gauges
-from shm_core.signals import Record
 from shm_core.signals.loggers import planned_sensors
 from shm_core.site import Site
-from shm_core.site.quantities import QUANTITIES
 from shm_core.store.files import fingerprint
 from shm_core.store.schemas.conditions import CONDITIONS
 from shm_core.store.schemas.fatigue import FATIGUE, SECTOR_DAMAGE
@@ -36,38 +35,38 @@ from tasks.beam_model import (
     tuning_on,
 )
 from tasks.beam_model.commissioning import CALIBRATIONS, calibration_of, calibrations, rotor_settings
+from tasks.beam_model.lone_sensor import TRIALS, lone_factors_of
 from tasks.engine.context import Context
 from tasks.engine.graph import Step
-from tasks.engine.stage import Result, RunLog, Stage
-from tasks.ingestion.records.archived import archived_records, with_archived
+from tasks.engine.stage import Result, RunLog
+from tasks.ingestion.records.archived import RecordStage, archived_records
 from tasks.ingestion.records.day import RECORDS, DayInputs, day_inputs, day_records, record_settings
+from tasks.ingestion.records.sea import sea_stamps, seas_on, with_sea
 
 _TABLES = ("fatigue", "sector_damage", "sensing", "sensing_scores", "moment_profiles")
 _OF_THE_BEAM_MODEL = {"update_model", "update_days", "check_sensors", "follow_scour", "yaw_sweeps"}
-_SEA = ("tide", "wave_height", "wave_period", "wave_direction")
 _SCORES = ("correlation", "mean_relative_error_pct", "del_error_pct", "in_interval")
 
 
 @dataclass(frozen=True)
 class SensingDay:
-    """Stamps of a day's records, sea and calibration, and its beam model: the stored one, and the scour in it."""
+    """Stamps of a day's records, sea and calibration; its stored beam model, and what is added to that."""
 
     records: DayInputs
     sea: str | None
     calibration: str
     model: tuple[tuple[str, ...], int] | None
     scour_m: float
+    lone_factors: dict[str, float]
 
 
-class VirtualSensing(Stage[SensingDay]):
+class VirtualSensing(RecordStage[SensingDay]):
     """Estimates each record of a turbine-day, and counts its cycles."""
 
     name = "sensing"
     title = "virtual strain and its fatigue"
-    reads = (*RECORDS, SIGNAL_RECORDS, CONDITIONS, BEAM_MODEL, FOLLOWED, *CALIBRATIONS)
+    reads = (*RECORDS, SIGNAL_RECORDS, CONDITIONS, BEAM_MODEL, FOLLOWED, TRIALS, *CALIBRATIONS)
     writes = (FATIGUE, SECTOR_DAMAGE, SENSING, SENSING_SCORES, MOMENT_PROFILES)
-    heavy = True
-    keeps_unplanned = True
     revision = 2
 
     def lacks(self, site: Site, turbine: str) -> str | None:
@@ -93,8 +92,8 @@ class VirtualSensing(Stage[SensingDay]):
 
     def plan(self, context: Context, turbine: str) -> dict[str, SensingDay]:
         models, scour = beam_models(context, turbine), scour_steps(context, turbine)
-        calibration_on = calibrations(context, turbine)
-        seas = context.stamps(CONDITIONS.name, turbine) if _has_sea(context.site, turbine) else {}
+        calibration_on, factors = calibrations(context, turbine), lone_factors_of(context, turbine)
+        seas = sea_stamps(context, turbine)
         return {
             day: SensingDay(
                 records,
@@ -102,6 +101,7 @@ class VirtualSensing(Stage[SensingDay]):
                 fingerprint(calibration_on(day)),
                 (model.name, model.version) if (model := model_on(models, day)) else None,
                 scour_on(scour, day),
+                factors,
             )
             for day, records in day_inputs(context, turbine).items()
         }
@@ -117,7 +117,7 @@ class VirtualSensing(Stage[SensingDay]):
         planned = choose_sensors(sensors, structure, None)
         elevations = [spot.elevation_m for spot in site.type_of(turbine).hot_spots.values()]
         elevations += sorted({one.elevation_m or 0.0 for one in validation_gauges(sensors, structure)})
-        archived = [] if context.force else archived_records(context, turbine, period)
+        archived = archived_records(context, turbine, period)
         rows: dict[str, list[Row]] = defaultdict(list)
         worst, shown, most_damage = None, [], -1.0
         for record in day_records(context, turbine, period):
@@ -125,6 +125,7 @@ class VirtualSensing(Stage[SensingDay]):
                 continue
             record = with_sea(record, seas)
             found = estimate_record(record, site, elevations, tuning, calibration, for_counting=True)
+            found = with_lone_factors(found, site, inputs.lone_factors)
             fatigue, sectors = fatigue_rows(found, site, planned, model_version=version)
             scores = list(score_gauges(found, structure))
             rows["fatigue"] += fatigue
@@ -136,34 +137,11 @@ class VirtualSensing(Stage[SensingDay]):
                 worst, shown, most_damage = record, scores, damage
         if worst is not None:
             along = estimate_record(worst, site, profile_elevations(structure), tuning, calibration, for_counting=True)
-            rows["moment_profiles"] = profile_rows(along, site)
+            rows["moment_profiles"] = profile_rows(with_lone_factors(along, site, inputs.lone_factors), site)
         tables = {name: all_tables()[name].frame(rows[name]) for name in _TABLES}
-        if archived:
-            tables = with_archived(context, turbine, self.name, tables, archived)
         status = tables["sensing"]["status"]
         counts = {kind: float((status == kind).sum()) for kind in ("estimated", "doubted", "skipped")}
         return Result(tables, counts, runs=_validation_runs(site, turbine, period, tables["sensing_scores"], shown))
-
-
-def seas_on(context: Context, turbine: str, day: date) -> dict[datetime, dict[str, float]]:
-    """What is known of the tide and the waves in each of a day's records."""
-    if not _has_sea(context.site, turbine):
-        return {}
-    rows = context.store.read(CONDITIONS.name, turbine, day, day)
-    rows = rows.select("time", *(name for one in _SEA if (name := QUANTITIES[one].column()) in rows.columns))
-    return {
-        row.pop("time"): {name: value for name, value in row.items() if value is not None and value == value}
-        for row in rows.iter_rows(named=True)
-    }
-
-
-def with_sea(record: Record, seas: Mapping[datetime, Mapping[str, float]]) -> Record:
-    """A record with its tide and waves among its conditions."""
-    return replace(record, conditions={**record.conditions, **seas.get(record.start, {})})
-
-
-def _has_sea(site: Site, turbine: str) -> bool:
-    return any(one.quantity in _SEA for one in site.channels_of(turbine, "meteo", "scada").values())
 
 
 def _validation_runs(site: Site, turbine: str, day: str, scores: pl.DataFrame, shown: Sequence[Score]) -> list[RunLog]:

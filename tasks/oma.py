@@ -28,7 +28,8 @@ from shm_core.store.table import TIME, all_tables
 from shm_core.times import SECOND_NS, midnight, moment
 from tasks.engine.context import Context
 from tasks.engine.graph import Step
-from tasks.engine.stage import Result, Stage
+from tasks.engine.stage import Result
+from tasks.ingestion.records.archived import RecordStage
 from tasks.ingestion.records.day import RECORDS, DayInputs, day_inputs, day_records, record_settings
 from tasks.ingestion.records.reading import Remarks
 
@@ -39,15 +40,13 @@ Row = dict[str, Any]
 _TABLES = ("quality", "modes", "mode_diagnostics", "fatigue", "sector_damage", "signal_records", "vibration")
 
 
-class Signals(Stage[DayInputs]):
+class Signals(RecordStage[DayInputs]):
     """Reads each file of a turbine-day once."""
 
     name = "signals"
     title = "signal quality, modes and measured fatigue"
     reads = RECORDS
     writes = (QUALITY, MODES, MODE_DIAGNOSTICS, FATIGUE, SECTOR_DAMAGE, SIGNAL_RECORDS, SIGNAL_STATISTICS, VIBRATION)
-    heavy = True
-    keeps_unplanned = True
     revision = 2
 
     def lacks(self, site: Site, turbine: str) -> str | None:
@@ -81,7 +80,7 @@ class Signals(Stage[DayInputs]):
             rows["quality"] += (_quality_row(record.start, finding) for finding in record.findings)
             rows["signal_records"] += _record_rows(record, loggers)
             if record.recording == "continuous":
-                modes = found.rows(time=record.start) if (found := _modes(record, site)) else []
+                modes = found.rows(time=record.start) if (found := record_modes(record, site)) else []
                 if found and modes:
                     rows["modes"] += modes
                     shown = found, record.start
@@ -97,12 +96,10 @@ class Signals(Stage[DayInputs]):
         tables = {name: all_tables()[name].frame(rows[name]) for name in _TABLES}
         columns = dict.fromkeys(signal_columns(site.sources_of(turbine, "signals")), pl.Float64)
         tables["signal_statistics"] = pl.DataFrame(rows["signal_statistics"], {"time": TIME, **columns})
-        if not context.force:
-            tables = _with_archived(tables, context, turbine, day)
         return Result(tables, _counts(tables), _figures(tables, site.oma.methods[0]), problems=remarks.problems)
 
 
-def _modes(record: Record, site: Site) -> "RecordModes | None":
+def record_modes(record: Record, site: Site) -> "RecordModes | None":
     """The analysis of a record's accelerometers. Modes need no unit, so one that all have wrong serves."""
     from shm_core.oma import Rotor, analyse_record
 
@@ -155,33 +152,6 @@ def _record_rows(record: Record, loggers: Sequence[Logger]) -> Iterator[Row]:
                 "faults": list(own.values()),
                 "archived": False,
             }
-
-
-def _with_archived(
-    tables: dict[str, pl.DataFrame], context: Context, turbine: str, day: date
-) -> dict[str, pl.DataFrame]:
-    """Put back the stored rows of records whose files are gone, unless other files took their place."""
-    before = context.store.read("signal_records", turbine, day, day, stage=Signals.name)
-    now = tables["signal_records"]
-    seconds = {(time, logger): length for time, logger, length in now.select("time", "logger", "seconds").rows()}
-    kept = {
-        time
-        for time, logger, length, files in before.select("time", "logger", "seconds", "files").rows()
-        if seconds.get((time, logger), 0) < 0.99 * length
-        and not all((context.site_folder / file).exists() for file in files)
-    }
-    if not kept:
-        return tables
-    is_kept = pl.col("time").is_in(pl.Series(sorted(kept), dtype=TIME).implode())
-    joined = {}
-    for name, fresh in tables.items():
-        stored = context.store.read(name, turbine, day, day, stage=Signals.name).filter(is_kept)
-        if name == "signal_records":
-            stored = stored.with_columns(archived=True)
-        if name == "mode_diagnostics" and len(stored):  # one record a day
-            fresh = fresh.clear()
-        joined[name] = pl.concat([fresh.filter(~is_kept), stored], how="diagonal_relaxed")
-    return joined
 
 
 def _counts(tables: dict[str, pl.DataFrame]) -> dict[str, float]:

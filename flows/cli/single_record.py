@@ -26,10 +26,11 @@ def find_record(context: Context, turbine: str, time: datetime | None) -> tuple[
         return _pick(context, turbine, time, [])
     with tempfile.TemporaryDirectory(prefix="windshm-") as folder:
         scratch = replace(context, store=Store(folder), only=(turbine,))
-        return _pick(scratch, turbine, time, _take_in(scratch))
+        return _pick(scratch, turbine, time, take_in(scratch))
 
 
-def _take_in(context: Context) -> list[str]:
+def take_in(context: Context) -> list[str]:
+    """Index the files and put SCADA on the grid, in the context's store. Returns the problems that were met."""
     context.store.create()
     problems = []
     for stage in (*ingestion.STEP.stages, *scada.STEP.stages):

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import digamma, polygamma
 
-from shm_core.commissioning.evidence import Evidence, Level
+from shm_core.commissioning.evidence import Evidence, Level, Mask
 from shm_core.sensing.slow_load import (
     RECORD_SCATTER,
     SLOW_CENTRES_HZ,
@@ -69,7 +69,7 @@ def find_coupling(
 ) -> Coupling:
     """The high-pass that best explains a level's slow spectrum in the records with a running rotor."""
     declared, implied = level.probe.response, implied_thrust(evidence, level, beam)
-    seen = np.isfinite(implied).all(axis=1)
+    seen = np.asarray(np.isfinite(implied).all(axis=1))
     running = seen & [one is not None and one.load != "standstill" for one in operations]
     if running.any():
         used, level_error, scatter = running, 2 * leaders.spread, 2 * RECORD_SCATTER
@@ -90,7 +90,9 @@ def find_coupling(
         for corner in _corners_hz(level.probe)
     ]
     gains = np.array([np.abs(one.at(SLOW_CENTRES_HZ)) ** 2 for one in responses])
-    costs = _misfits(implied[used], expected, evidence.lines[used, SLOW], gains, level_error, scatter, running.any())
+    costs = _misfits(
+        implied[used], expected, evidence.lines[used, SLOW], gains, level_error, scatter, bool(running.any())
+    )
     costs[1:] += [ORDER_COSTS[one.high_pass_order] + _corner_cost(one, level.probe) for one in responses[1:]]
     odds = np.exp((costs.min() - costs) / 2)
     if level.probe.lowest_hz:
@@ -98,7 +100,7 @@ def find_coupling(
     else:
         odds[1:] *= np.exp(-_SURE / 2) * (0.05 if _means_move(evidence, level, used) else 1) / len(CORNERS_HZ) * 3
     if odds[0] > odds[1:].sum():
-        return Coupling(declared, lowest_hz=level.probe.lowest_hz, is_known=odds[0] > 20 * odds[1:].sum())
+        return Coupling(declared, lowest_hz=level.probe.lowest_hz, is_known=bool(odds[0] > 20 * odds[1:].sum()))
     by_order = odds[1:].reshape(len(ORDER_COSTS), -1)
     best, places = int(by_order.sum(axis=1).argmax()), np.log(_corners_hz(level.probe))
     middle = np.average(places, weights=by_order[best])
@@ -110,7 +112,9 @@ def find_coupling(
     elif order > 1 or by_order[best].sum() < 0.8 * by_order.sum():
         lowest_hz = corner_hz / 2
     response = replace(declared, high_pass_hz=corner_hz, high_pass_order=order)
-    return Coupling(response, round(max(spread, 0.05), 2), float(f"{lowest_hz:.2g}"), odds[1:].sum() > 20 * odds[0])
+    return Coupling(
+        response, round(max(spread, 0.05), 2), float(f"{lowest_hz:.2g}"), bool(odds[1:].sum() > 20 * odds[0])
+    )
 
 
 def drift_edge_hz(
@@ -137,7 +141,7 @@ def drift_edge_hz(
         return operation.thrust_spectrum(SLOW_CENTRES_HZ, leaders) * share**2
 
     implied = evidence.matrices[seen, SLOW, place, place].real / np.maximum(gain, 1e-300)
-    expected = np.array([most(operations[index] or typical) for index in seen])
+    expected = np.array([most(operations[index] or typical) for index in seen.tolist()])
     calm = np.argsort(expected[:, 0] + 1e-9 * implied[:, 0])[: len(seen) // 2 + 1]
     excess = np.quantile(implied[calm] - _UNEXPECTED * expected[calm], 0.4, axis=0)
     drifting = np.flatnonzero((excess > _HARMFUL * most(typical)) & (SLOW_EDGES_HZ[1:] > probe.lowest_hz))
@@ -170,7 +174,7 @@ def _misfits(
     return (misfits + 3 * (floors[:, 0] > 0)).min(axis=1)
 
 
-def _means_move(evidence: Evidence, level: Level, used: Floats) -> bool:
+def _means_move(evidence: Evidence, level: Level, used: Mask) -> bool:
     """Whether the records' means differ by more than the slow motion within one, which no high-pass lets through."""
     records = [record for record, is_used in zip(evidence.records, used, strict=True) if is_used]
     means = np.array([[record.means[record.names.index(name)] for name in level.names] for record in records])

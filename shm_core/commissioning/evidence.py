@@ -117,8 +117,8 @@ class Evidence:
         layout = unit_vectors([self.headings_deg[name] for name in level.names])
         with_axial = np.column_stack([layout, np.ones(len(layout))])
         if level.probe.quantity == "strain" and is_solvable(with_axial):
-            return np.linalg.pinv(with_axial)[:2]
-        return np.linalg.pinv(layout, rcond=0.17)
+            return np.linalg.pinv(with_axial)[:2].astype(np.float64)
+        return np.linalg.pinv(layout, rcond=0.17).astype(np.float64)
 
     def plane_spectra(self, level: Level) -> Complexes:
         """The cross-spectra of that motion, shape (records, bins, 2, 2)."""

@@ -21,7 +21,7 @@ class SensorFinding:
 
 def sensor_findings(calibration: Calibration, evidence: Evidence) -> list[SensorFinding]:
     """From the top down."""
-    found = []
+    found: list[SensorFinding] = []
     for level in sorted(evidence.levels, key=lambda level: -level.probe.elevation_m):
         fits = {name: calibration.fit_of(name) for name in level.names}
         found += _axes(level, fits, evidence)
@@ -124,7 +124,7 @@ def _clock_and_filters(fit: SensorFit, channel: Channel) -> Iterator[tuple[str, 
 def _named(level: Level) -> str:
     one = "gauge" if level.probe.is_gauge else "accelerometer"
     kind = {1: one, 2: "pair of gauges" if level.probe.is_gauge else "pair"}.get(len(level.names), f"ring of {one}s")
-    return f"The {kind} at {level.probe.elevation_m:g} m"
+    return f"The {kind} at {level.probe.elevation_m:.4g} m"
 
 
 def _listed(words: Sequence[str]) -> str:

@@ -146,7 +146,7 @@ def _can_replace(evidence: Evidence, level: Level, reference: Level) -> bool:
 
 
 def _bends_enough(level: Level, beam: Beam) -> bool:
-    at_bed, own = (beam.moment(z) @ beam.shapes[:, 0] for z in (beam.structure.bed_m, level.probe.elevation_m))
+    at_bed, own = (float(beam.moment(z) @ beam.shapes[:, 0]) for z in (beam.structure.bed_m, level.probe.elevation_m))
     return own / at_bed > _LEAST_BENDING if level.probe.is_gauge else level.probe.elevation_m > beam.structure.bed_m
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from shm_core.commissioning.coupling import CORNERS_HZ, ORDER_COSTS, Coupling
-from shm_core.commissioning.evidence import Evidence, Level
+from shm_core.commissioning.evidence import Evidence, Level, Mask
 from shm_core.commissioning.spectra import CENTRES_HZ
 from shm_core.structure.elements import Floats
 from shm_core.structure.probe import Complexes, Response
@@ -40,7 +40,7 @@ class _Phases:
     frequencies_hz: Floats
     turns: Complexes
     weights: Floats
-    is_signed: Floats
+    is_signed: Mask
 
     def costs(self, pairs: Sequence["_Pair"]) -> Floats:
         """The misfit as declared and as flipped, shape (2, pairs, delays)."""

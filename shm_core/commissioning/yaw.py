@@ -50,7 +50,7 @@ def _leans_upwind(
     """Whether the gauges' means move against the thrust from record to record."""
     if not level.probe.is_gauge or running.sum() < 6:
         return False
-    places = np.flatnonzero(running)
+    places = np.flatnonzero(running).tolist()
     records = [evidence.records[place] for place in places]
     means = np.array([[one.means[one.names.index(name)] for name in level.names] for one in records])
     means = means @ evidence.to_plane(level).T

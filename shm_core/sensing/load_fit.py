@@ -96,7 +96,7 @@ def _first_mode_power(beam: Beam, probes: Sequence[Probe], frequencies_hz: Float
     """The periodogram of the first modal coordinate, from the channel in which that mode stands out most."""
     direct, inertial = (np.array([probe.rows(beam) for probe in probes]) @ beam.shapes[:, 0]).T
     near = np.abs(frequencies_hz / beam.frequencies_hz[0] - 1) < 0.25
-    best = np.argmax(power[:, near].sum(axis=1) / np.maximum(power[:, 1:].sum(axis=1), 1e-300))
+    best = int(np.argmax(power[:, near].sum(axis=1) / np.maximum(power[:, 1:].sum(axis=1), 1e-300)))
     reading = (direct[best] - (2 * np.pi * frequencies_hz) ** 2 * inertial[best]) * probes[best].response.at(
         frequencies_hz
     )

@@ -69,7 +69,9 @@ class Operation:
         std_ms = conditions.get("wind_speed_std_ms") or 0.4 + 0.06 * wind_ms
         if 0.02 < share < 0.8 and (swing := (conditions.get("power_std_kw") or 0.0) / power_kw) > 0.03:
             felt = _turbulence(design, wind_ms, _LINES_HZ) / (1 + (_LINES_HZ / _CONTROLLER_HZ) ** 2)
-            std_ms = wind_ms * min(swing, 1.5) / 3 / np.sqrt(np.trapezoid(felt, _LINES_HZ))  # the better anemometer
+            std_ms = (
+                wind_ms * min(swing, 1.5) / 3 / float(np.trapezoid(felt, _LINES_HZ)) ** 0.5
+            )  # the better anemometer
         load = "standstill" if share < 0.005 else "partial_load" if wind_ms < rated_wind_ms(design) else "full_load"
         return cls(design, wind_ms, float(std_ms), power_kw, load)
 

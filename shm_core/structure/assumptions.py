@@ -19,4 +19,6 @@ def assumptions(design: TurbineType) -> list[str]:
             f"The top mass is taken to sit at the tower top{weight}. A real turbine's first mode is a few per cent "
             "lower: give `top_mass_height_m`, or the type's `rated_power_kw`."
         )
+    if used.bed_m < 0 and "added_mass_coefficient" not in used.model_fields_set:
+        notes.append("The pile is taken to be flooded. Give `added_mass_coefficient`: 2 if it is, and 1 if it is dry.")
     return notes

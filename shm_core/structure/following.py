@@ -90,4 +90,4 @@ def _frequencies(structure: Structure, adjustment: Adjustment, places: Sequence[
 
 def _misfit_beside(values: Floats, pattern: Floats) -> float:
     """What is left of the values' chi-square once more mass, with this pattern, has explained what it can."""
-    return float(values @ values - max(values @ pattern, 0) ** 2 / max(pattern @ pattern, 1e-12))
+    return float(values @ values - max(float(values @ pattern), 0) ** 2 / max(float(pattern @ pattern), 1e-12))

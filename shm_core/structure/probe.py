@@ -113,4 +113,4 @@ class Probe:
 @functools.cache
 def _butterworth(order: int) -> Floats:
     """The coefficients of the normalised Butterworth polynomial."""
-    return np.poly(np.exp(1j * np.pi * (2 * np.arange(order) + order + 1) / (2 * order))).real
+    return np.poly(np.exp(1j * np.pi * (2 * np.arange(order) + order + 1) / (2 * order))).real.astype(np.float64)

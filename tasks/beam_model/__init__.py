@@ -13,6 +13,7 @@ from tasks.beam_model.in_use import (
     tuning_of,
     tuning_on,
 )
+from tasks.beam_model.lone_sensor import LoneSensorTrials
 from tasks.beam_model.spectra import CrossSpectra
 from tasks.beam_model.updating import ModelUpdating
 from tasks.engine.graph import Step
@@ -33,5 +34,13 @@ __all__ = [
 STEP = Step(
     "beam model",
     "Checks each position's sensors, and tunes its beam model to what they measure.",
-    (CrossSpectra(), ModelUpdating(), ScourFollowing(), LeaderThrust(), Commissioning(), SensorRechecks()),
+    (
+        CrossSpectra(),
+        ModelUpdating(),
+        ScourFollowing(),
+        LeaderThrust(),
+        Commissioning(),
+        SensorRechecks(),
+        LoneSensorTrials(),
+    ),
 )

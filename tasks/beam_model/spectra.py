@@ -15,7 +15,8 @@ from shm_core.store.schemas.signals import SIGNAL_RECORDS
 from tasks.beam_model.in_use import model_periods
 from tasks.engine.context import Context
 from tasks.engine.products import Summary
-from tasks.engine.stage import Result, Stage
+from tasks.engine.stage import Result
+from tasks.ingestion.records.archived import RecordStage
 from tasks.ingestion.records.day import RECORDS, DayInputs, day_inputs, day_records, record_settings
 
 RECORDS_A_DAY = 8
@@ -42,14 +43,14 @@ def lacks_sensors(site: Site, turbine: str) -> str | None:
     return None if site.sensing.check_sensors else "`check_sensors = true` under [sensing]"
 
 
-class CrossSpectra(Stage[DayInputs]):
+class CrossSpectra(RecordStage[DayInputs]):
     """Reads some records of the first days after each baseline's start, of a day each week, and of yaw sweeps."""
 
     name = "cross_spectra"
     title = "cross-spectra for the sensor check"
     reads = (*RECORDS, SIGNAL_RECORDS)
     writes = (CROSS_SPECTRA,)
-    keeps_unplanned = True
+    heavy = False
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         return lacks_sensors(site, turbine)

@@ -44,14 +44,16 @@ def command(
     """Virtual strain of one record, with its 90 % band."""
     from flows.cli.output import say, show
     from flows.cli.single_record import find_record
+    from shm_core.sensing.lone_sensor import with_lone_factors
     from shm_core.sensing.records import estimate_record
     from shm_core.sensing.scores import score_gauges, validation_gauges
     from shm_core.sensing.series import load_series, strain_series
     from shm_core.structure import structure_of
     from tasks.beam_model import beam_models, model_on, tuning_on
     from tasks.beam_model.commissioning import calibration_of, calibrations
+    from tasks.beam_model.lone_sensor import lone_factors_of
     from tasks.engine.context import Context
-    from tasks.gplfm import seas_on, with_sea
+    from tasks.ingestion.records.sea import seas_on, with_sea
 
     context = Context.open(site, store, only=(turbine,) if turbine else ())
     turbine, settings = one_turbine(context.turbines), context.site
@@ -74,6 +76,7 @@ def command(
     calibration = calibration_of(calibrations(context, turbine)(day))
     gauged = [one.elevation_m or 0.0 for one in validation_gauges(record.sensors, structure)]
     found = estimate_record(record, settings, [*places.values(), *gauged], tuning, calibration)
+    found = with_lone_factors(found, settings, lone_factors_of(context, turbine))
     title = f"{turbine}, {record.start:%Y-%m-%d %H:%M} UTC"
     say(f"{title}; beam model: {f'tuned, version {model.version}' if model else 'as in the site file'}.")
     if tuning.adjustment.scour_m:

@@ -23,10 +23,10 @@ def command(
 
     from flows.cli.output import say, show
     from shm_core.errors import SiteError
-    from shm_core.structure import build_beam, structure_of
+    from shm_core.structure import Adjustment, build_beam, structure_of
     from shm_core.structure.assumptions import assumptions
     from shm_core.structure.beam import DIRECTIONS
-    from tasks.beam_model import beam_models, model_on, tuning_of
+    from tasks.beam_model import beam_models, model_on, tuning_on
     from tasks.engine.context import Context
 
     context = Context.open(site, store, only=(turbine,) if turbine else ())
@@ -36,12 +36,15 @@ def command(
     if updated and model is None:
         mend = "`shm run` tunes one once the turbine has modes; `shm status` tells how far that is."
         raise SiteError(f"--updated: {context.store.folder} has no tuned model of '{turbine}'. {mend}")
-    adjustment = tuning_of(model if updated else None).adjustment
+    in_use = tuning_on(context, turbine, "9999").adjustment
+    adjustment = in_use if updated else Adjustment()
     beams = {one: build_beam(structure, one, adjustment, modes=max(modes, 3)) for one in DIRECTIONS}
     for note in assumptions(design):
         say(note)
-    if model and not updated and tuning_of(model).adjustment != adjustment:
-        say("Measured frequencies have changed the model that the nights use; see it with --updated.")
+    if updated and in_use.scour_m:
+        say(f"It has {in_use.scour_m:g} m of scour, by the tracked frequencies.")
+    if in_use != adjustment:
+        say("Measured modes have changed the model that the nights use; see it with --updated.")
     rows = [(one, beam.frequencies_hz[index], index + 1) for one, beam in beams.items() for index in range(modes)]
     show(pl.DataFrame(rows, ["direction", "frequency_hz", "order"], orient="row"))
     if plot:

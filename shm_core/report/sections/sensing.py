@@ -13,6 +13,8 @@ _RECENT_DAYS = 14
 _MOST_REASONS = 5
 _FACTORS = {
     "soil": "Soil stiffness",
+    "water_mass": "Water that moves with the pile",
+    "tower_mass": "Mass of the tower",
     "steel": "Steel stiffness",
     "top_mass": "Top mass",
     "top_inertia_fa": "Rotor inertia, FA",
@@ -23,10 +25,41 @@ _FACTORS = {
 def sections(view: TurbineView) -> list[Section]:
     """The turbine's sections on virtual sensing."""
     design = view.site.type_of(view.turbine)
-    if design.structure is None:
-        return []
-    found = (Section("Virtual strain", _strain(view, design)), Section("Beam model", _model(view, design)))
+    found = [Section("Sensor check", _sensor_check(view))]
+    if design.structure is not None:
+        found += [Section("Virtual strain", _strain(view, design)), Section("Beam model", _model(view, design))]
     return [section for section in found if section.blocks]
+
+
+def _sensor_check(view: TurbineView) -> list[Block]:
+    fits = view.read("sensor_fits")
+    if fits.is_empty():
+        return []
+    latest = fits["checked_on"].max()
+    findings = (
+        view.read("sensor_findings")
+        .with_columns(since=pl.col("checked_on").min().over("kind", "channels"))
+        .filter(checked_on=latest)
+    )
+    blocks: list[Block] = [Text(f"The check of {latest} found no large error in the sensors.")]
+    if len(findings):
+        blocks = [
+            Text(
+                f"The check of {latest} found the following. Virtual strain allows for it, unless a line says "
+                "otherwise. Modes and measured fatigue use the site file as it stands, so correct it."
+            ),
+            Grid("", ["Since", "Finding"], findings.select(pl.col("since").cast(pl.String), "message").rows()),
+        ]
+    shown = fits.filter(checked_on=latest).sort("elevation_m", "channel", descending=[True, False])
+    columns = {
+        "channel": "Channel",
+        "elevation_m": "Elevation (m)",
+        "gain": "Gain",
+        "turn_deg": "Turned by (degrees)",
+        "delay_s": "Late by (s)",
+        "high_pass_hz": "High-pass (Hz)",
+    }
+    return [*blocks, Grid("The sensors as they fit", list(columns.values()), shown.select(list(columns)).rows())]
 
 
 def _strain(view: TurbineView, design: TurbineType) -> list[Block]:
@@ -37,7 +70,11 @@ def _strain(view: TurbineView, design: TurbineType) -> list[Block]:
     facts = {f"Records estimated, last {_RECENT_DAYS} days": f"{good['time'].n_unique()} of {rows['time'].n_unique()}"}
     if len(good):
         low_hz, high_hz = good.select(pl.col("band_low_hz", "band_high_hz").quantile(0.5)).row(0)
-        facts["Usual band"] = f"{low_hz:g} to {high_hz:.2g} Hz"
+        facts["Usual band of the sensors"] = f"{low_hz:g} to {high_hz:.2g} Hz"
+        if low_hz and len(dels := view.read("fatigue", _RECENT_DAYS).filter(source="virtual")):
+            facts["Slower load taken from SCADA"] = (
+                f"in {100 * (dels['band_low_hz'] == 0).sum() / len(dels):.0f} % of them"
+            )
     blocks: list[Block] = [Facts(facts)]
     if len(profiles := view.read("moment_profiles", 1)):
         caption = (
@@ -50,11 +87,13 @@ def _strain(view: TurbineView, design: TurbineType) -> list[Block]:
         .group_by("status", pl.col("detail").str.replace_all(r"[\d.]+ (%|Hz)", "").alias("kind"))
         .agg(pl.col("time").n_unique().alias("records"), pl.col("time", "detail").last())
         .sort("records", "time", "detail", descending=True)
-        .select("status", "records", "time", "detail")
+        .select(pl.col("status").replace("doubted", "flagged"), "records", "time", "detail")
     )
     if len(reasons):
         columns = ["Status", "Records", "Latest", "Why"]
-        blocks.append(Grid("Skipped, doubted or short of a sensor", columns, reasons.head(_MOST_REASONS).rows()))
+        blocks.append(
+            Grid("Skipped, flagged as unreliable, or short of a sensor", columns, reasons.head(_MOST_REASONS).rows())
+        )
     if len(scores := view.read("sensing_scores", _RECENT_DAYS)):
         means = scores.group_by("gauge").agg(
             pl.len(),
@@ -62,14 +101,14 @@ def _strain(view: TurbineView, design: TurbineType) -> list[Block]:
             pl.col("in_interval").mean() * 100,
         )
         columns = [
-            "Gauge",
+            "Sensor",
             "Records",
             "Correlation",
             "Mean relative error (%)",
             "DEL error (%)",
             "In the interval (%)",
         ]
-        blocks.append(Grid("Against the validation gauges", columns, means.sort("gauge").rows()))
+        blocks.append(Grid("Against the validation sensors", columns, means.sort("gauge").rows()))
     return blocks
 
 
@@ -81,15 +120,15 @@ def _model(view: TurbineView, design: TurbineType) -> list[Block]:
         modes = modes.filter(pl.col("valid_from").eq_missing(latest))
         model = view.store.models.champion(("structure", view.turbine, *([f"from {latest}"] if latest else [])))
         factors = {label: model.metrics.get(name, 1) for name, label in _FACTORS.items()} if model else {}
-        if changed := {
-            f"{label}, against the site file": f"× {x:.3g}" for label, x in factors.items() if abs(x - 1) >= 0.005
-        }:
-            blocks += [
-                Text("The measured frequencies disagree with the site file, so the model was tuned."),
-                Facts(changed),
-            ]
+        changed = {
+            f"{label}, against the site file": f"× {x:.3g}" for label, x in factors.items() if abs(x - 1) >= 0.015
+        }
+        if model and abs(extra_kg := model.metrics.get("extra_mass_kg", 0)) >= 10_000:
+            changed["Mass near the water that it does not list"] = f"{extra_kg / 1e3:+.0f} t"
+        if changed:
+            blocks += [Text("The measured modes disagree with the site file, so the model was tuned."), Facts(changed)]
         else:
-            blocks.append(Text("The measured frequencies give no clear reason to change the site file's model."))
+            blocks.append(Text("The measured modes give no clear reason to change the site file's model."))
         shown = modes.select(
             pl.format("{}{}", "direction", "order"), "design_hz", "updated_hz", "measured_hz", "records"
         )
@@ -98,6 +137,11 @@ def _model(view: TurbineView, design: TurbineType) -> list[Block]:
         blocks += [Grid("", columns, shown.rows()), Chart(frequency_figure(modes), caption)]
     elif len(view.read("sensing", _RECENT_DAYS)):
         blocks.append(Text("No measured frequency has checked the model, so the intervals allow for unknown soil."))
+    if len(changes := view.read("structure_changes")):
+        words = "The tracked frequencies have moved as they do with scour. From each of these days on, fatigue is "
+        rows = changes.select(pl.col("valid_from").cast(pl.String), "scour_m", "shift_pct").rows()
+        blocks.append(Text(f"{words}computed on a structure with that much of it."))
+        blocks.append(Grid("", ["From", "Scour in the model (m)", "Largest shift (%)"], rows))
     if len(scour := view.read("scour")):
         rows = scour.sort("raised_at", descending=True).select("raised_at", "subject", "message").rows()
         blocks.append(Grid("Frequency alarms as scour", ["Raised", "Modes", "Equivalent depth"], rows))

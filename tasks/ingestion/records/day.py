@@ -20,7 +20,7 @@ from shm_core.store.schemas.conditions import SCADA
 from shm_core.times import DAY_NS, SECOND_NS, day_number, moment
 from tasks.engine.context import Context
 from tasks.ingestion.file_index import FILE_INDEX
-from tasks.ingestion.indexed import known_days, signal_days, signal_files, signal_stamps
+from tasks.ingestion.indexed import SignalFile, known_days, signal_days, signal_files, signal_stamps
 from tasks.ingestion.records.reading import Feed, Remarks
 
 SIGNALS_STAGE = "signals"
@@ -97,18 +97,20 @@ def day_records(
     recordings: Collection[str] = ("continuous",),
     remarks: Remarks | None = None,
     starts: Collection[datetime] | None = None,
+    files: Sequence[SignalFile] | None = None,
 ) -> Iterator[Record]:
     """The records of a UTC day: the continuous ones in order of time, then those of the other `recordings`.
 
     A bad file raises nothing: it is entered in `remarks`, as is each piece that is too short for a record.
-    `starts` picks some of the continuous records.
+    `starts` picks some of the continuous records, and `files` take the place of the indexed ones.
     """
     day = date.fromisoformat(day) if isinstance(day, str) else day
     remarks = Remarks() if remarks is None else remarks
     site = context.site
     day_ns, step_ns = day_number(day) * DAY_NS, site.record_minutes * 60 * SECOND_NS
-    listed = signal_files(context, turbine, day - timedelta(days=1), day + timedelta(days=1))
-    files = [file for of_day in listed.values() for file in of_day]
+    if files is None:
+        listed = signal_files(context, turbine, day - timedelta(days=1), day + timedelta(days=1))
+        files = [file for of_day in listed.values() for file in of_day]
     feeds = [
         Feed(
             logger,

@@ -1,0 +1,102 @@
+"""How far the estimate from a nacelle accelerometer alone is off, as the fleet leaders show it.
+
+One sensor cannot tell the rotor's moment from its thrust, and the prior that decides is not this rotor's. A leader
+can be estimated both ways.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from shm_core.fatigue import count_cycles, equivalent_load
+from shm_core.sensing.calibration import Calibration
+from shm_core.sensing.choosing import unfit_place
+from shm_core.sensing.problem import Estimate
+from shm_core.sensing.records import RecordEstimate, estimate_record
+from shm_core.sensing.rows import doubt_of, whole_band
+from shm_core.sensing.slow_load import Operation
+from shm_core.signals import Record, Sensor
+from shm_core.site import Site
+from shm_core.site.structure import Structure
+from shm_core.structure import structure_of
+from shm_core.structure.tuning import Tuning
+
+_TOP_SHARE = 0.1  # of the height above the bed, within which a sensor counts as at the top
+_PRIOR_RECORDS, _LARGEST_FACTOR = 2.0, 1.3
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A record's DEL at the bed from all sensors, and from the top ones alone. `case` is its direction and load."""
+
+    case: str
+    full_knm: float
+    alone_knm: float
+
+
+def is_alone(sensors: Sequence[Sensor], structure: Structure) -> bool:
+    """Whether virtual sensing has nothing but accelerometers at the top."""
+    used = _usable(sensors, structure)
+    return bool(used) and all(_is_at_top(one, structure) for one in used)
+
+
+def can_try_alone(sensors: Sequence[Sensor], structure: Structure) -> bool:
+    """Whether there are accelerometers at the top, and enough other sensors to know better."""
+    used = _usable(sensors, structure)
+    others = {(one.quantity, one.elevation_m) for one in used if not _is_at_top(one, structure)}
+    return len(others) >= 2 and any(_is_at_top(one, structure) for one in used)
+
+
+def try_alone(record: Record, site: Site, tuning: Tuning, calibration: Calibration) -> Iterator[Trial]:
+    """A trial for each direction that both estimates cover."""
+    structure = structure_of(site, record.turbine)
+    on_top = tuple(one for one in record.channels if _is_at_top(one, structure))
+    sensors = tuple(one for one in record.sensors if _is_at_top(one, structure))
+    full, alone = (
+        estimate_record(one, site, [structure.bed_m], tuning, calibration, for_counting=True)
+        for one in (record, replace(record, channels=on_top, sensors=sensors))
+    )
+    estimates = whole_band(full, site), whole_band(alone, site)
+    for direction in sorted({"FA", "SS"} & set(full.estimates) & set(alone.estimates)):
+        is_sound = len(full.choice.sensors[direction]) > 2 and not doubt_of(full, direction)
+        if is_sound and (case := _case(full, direction, site)):
+            yield Trial(case, *(_del(one[direction]) for one in estimates))
+
+
+def lone_factors(trials: Sequence[Trial]) -> dict[str, float]:
+    """For each case, the factor that makes the summed damage right. Few trials move it less far from one."""
+    factors = {}
+    for case in sorted({one.case for one in trials}):
+        dels = np.array([(one.full_knm, one.alone_knm) for one in trials if one.case == case])
+        ratio = np.divide(*(dels**4).sum(axis=0)) ** (0.25 * len(dels) / (len(dels) + _PRIOR_RECORDS))
+        factors[case] = round(float(np.clip(ratio, 1 / _LARGEST_FACTOR, _LARGEST_FACTOR)), 2)
+    return factors
+
+
+def with_lone_factors(found: RecordEstimate, site: Site, factors: Mapping[str, float]) -> RecordEstimate:
+    """With each direction's moments times its factor."""
+    estimates = dict(found.estimates)
+    for direction, one in found.estimates.items():
+        if factor := factors and factors.get(_case(found, direction, site) or ""):
+            estimates[direction] = replace(one, moments_knm=factor * one.moments_knm, std_knm=factor * one.std_knm)
+    return replace(found, estimates=estimates)
+
+
+def _case(found: RecordEstimate, direction: str, site: Site) -> str | None:
+    """A standing rotor has no moment to speak of, and its errors are those of the waves, which are the position's."""
+    operation = Operation.of(found.record.conditions, site.type_of(found.record.turbine))
+    return f"{direction} {operation.load}" if operation and operation.load != "standstill" else None
+
+
+def _usable(sensors: Sequence[Sensor], structure: Structure) -> list[Sensor]:
+    return [one for one in sensors if not one.channel.validation_only and not unfit_place(one.channel, structure)]
+
+
+def _is_at_top(sensor: Sensor, structure: Structure) -> bool:
+    lowest_m = structure.top_m - _TOP_SHARE * (structure.top_m - structure.bed_m)
+    return sensor.quantity == "acceleration" and sensor.elevation_m is not None and sensor.elevation_m >= lowest_m
+
+
+def _del(estimate: Estimate) -> float:
+    return float(f"{equivalent_load(count_cycles(estimate.moments_knm[0]), slope=4, equivalent_cycles=600):.4g}")
