@@ -20,7 +20,7 @@ from shm_core.site import Site
 from shm_core.store.files import fingerprint
 from shm_core.store.schemas.conditions import CONDITIONS
 from shm_core.store.schemas.fatigue import FATIGUE, SECTOR_DAMAGE
-from shm_core.store.schemas.sensing import MOMENT_PROFILES, SENSING, SENSING_SCORES
+from shm_core.store.schemas.sensing import CROSS_SPECTRA, MOMENT_PROFILES, SENSING, SENSING_SCORES
 from shm_core.store.schemas.signals import SIGNAL_RECORDS
 from shm_core.store.table import all_tables
 from shm_core.structure import structure_of
@@ -65,7 +65,7 @@ class VirtualSensing(RecordStage[SensingDay]):
 
     name = "sensing"
     title = "virtual strain and its fatigue"
-    reads = (*RECORDS, SIGNAL_RECORDS, CONDITIONS, BEAM_MODEL, FOLLOWED, TRIALS, *CALIBRATIONS)
+    reads = (*RECORDS, SIGNAL_RECORDS, CONDITIONS, BEAM_MODEL, FOLLOWED, CROSS_SPECTRA, TRIALS, *CALIBRATIONS)
     writes = (FATIGUE, SECTOR_DAMAGE, SENSING, SENSING_SCORES, MOMENT_PROFILES)
     revision = 2
 

@@ -13,6 +13,7 @@ from shm_core.structure.beam import Beam
 from shm_core.structure.elements import Floats
 
 _BETWEEN_TURBINES = 0.06  # anemometers, gauges and controllers differ by this much
+_WRONG_SCALE = 4.0  # gauges that are this far from SCADA have a wrong unit, and teach nothing
 _PRIOR_RECORDS, _WILD = 2.0, 5.0
 
 
@@ -40,7 +41,7 @@ def measured_slow_thrust(evidence: Evidence, beam: Beam, design: TurbineType) ->
                 if operation and operation.load != "standstill" and np.isfinite(measured).all()
             ]
             sizes = [np.sqrt(one.measured.sum() / one.expected.sum()) for one in found]
-            if found and 1 / 2.5 < np.median(sizes) < 2.5:  # else its scale is wrong
+            if found and 1 / _WRONG_SCALE < np.median(sizes) < _WRONG_SCALE:
                 return found
     return []
 

@@ -87,7 +87,7 @@ def _basis(centres_hz: tuple[float, ...], loads: int, channels: int, wave_spread
         ([THRUST, ROTOR_MOMENT, TOWER_WIND], process(2.0, 1.5, 0.5)),
         ([ROTOR_MOMENT], process(2.0, 2.0, 1.0)),
         ([TOWER_WIND], process(2.0, 1.0, 2.0)),
-        ([loads], process(0.5, 1.0, 1.5)),
+        ([loads], process(0.5, 1.0, 1.5) * (channels > 1)),  # one sensor cannot disagree with the model
     ]
     if loads > WAVES:
         blocks.append(([WAVES], process(wave_spread, 1.25 * wave_spread, 0.5)))

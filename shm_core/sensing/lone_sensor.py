@@ -14,54 +14,71 @@ from shm_core.sensing.calibration import Calibration
 from shm_core.sensing.choosing import unfit_place
 from shm_core.sensing.problem import Estimate
 from shm_core.sensing.records import RecordEstimate, estimate_record
-from shm_core.sensing.rows import doubt_of, whole_band
+from shm_core.sensing.rows import doubt_of
 from shm_core.sensing.slow_load import Operation
 from shm_core.signals import Record, Sensor
 from shm_core.site import Site
+from shm_core.site.sources import Channel
 from shm_core.site.structure import Structure
 from shm_core.structure import structure_of
+from shm_core.structure.probe import Probe
 from shm_core.structure.tuning import Tuning
 
 _TOP_SHARE = 0.1  # of the height above the bed, within which a sensor counts as at the top
+_ENOUGH, _NOISE_MS2 = 3, 1e-3
 _PRIOR_RECORDS, _LARGEST_FACTOR = 2.0, 1.3
 
 
 @dataclass(frozen=True)
 class Trial:
-    """A record's DEL at the bed from all sensors, and from the top ones alone. `case` is its direction and load."""
+    """A DEL at the bed from all sensors, and from one `height_m` above the top. `case` is direction and load."""
 
+    height_m: float
     case: str
     full_knm: float
     alone_knm: float
 
 
-def is_alone(sensors: Sequence[Sensor], structure: Structure) -> bool:
-    """Whether virtual sensing has nothing but accelerometers at the top."""
+def lone_height_m(sensors: Sequence[Sensor], structure: Structure) -> float | None:
+    """The sensors' height above the tower top, if virtual sensing has nothing but accelerometers up there."""
     used = _usable(sensors, structure)
-    return bool(used) and all(_is_at_top(one, structure) for one in used)
+    if not used or not all(_is_at_top(one, structure) for one in used):
+        return None
+    return round(max(one.elevation_m or 0.0 for one in used) - structure.top_m, 1)
 
 
-def can_try_alone(sensors: Sequence[Sensor], structure: Structure) -> bool:
-    """Whether there are accelerometers at the top, and enough other sensors to know better."""
-    used = _usable(sensors, structure)
-    others = {(one.quantity, one.elevation_m) for one in used if not _is_at_top(one, structure)}
-    return len(others) >= 2 and any(_is_at_top(one, structure) for one in used)
+def knows_better(sensors: Sequence[Sensor], structure: Structure) -> bool:
+    """Whether there are sensors enough to tell the loads apart."""
+    return len({(one.quantity, one.elevation_m) for one in _usable(sensors, structure)}) >= _ENOUGH
 
 
-def try_alone(record: Record, site: Site, tuning: Tuning, calibration: Calibration) -> Iterator[Trial]:
-    """A trial for each direction that both estimates cover."""
+def try_alone(
+    record: Record, site: Site, tuning: Tuning, calibration: Calibration, heights_m: Sequence[float]
+) -> Iterator[Trial]:
+    """A trial for each direction and each height above the tower top.
+
+    The top is near a node of the second mode, so a metre or two change what a sensor sees. Its reading is therefore
+    predicted from all the leader's sensors, and not taken from the nearest.
+    """
     structure = structure_of(site, record.turbine)
-    on_top = tuple(one for one in record.channels if _is_at_top(one, structure))
-    sensors = tuple(one for one in record.sensors if _is_at_top(one, structure))
-    full, alone = (
-        estimate_record(one, site, [structure.bed_m], tuning, calibration, for_counting=True)
-        for one in (record, replace(record, channels=on_top, sensors=sensors))
-    )
-    estimates = whole_band(full, site), whole_band(alone, site)
-    for direction in sorted({"FA", "SS"} & set(full.estimates) & set(alone.estimates)):
-        is_sound = len(full.choice.sensors[direction]) > 2 and not doubt_of(full, direction)
-        if is_sound and (case := _case(full, direction, site)):
-            yield Trial(case, *(_del(one[direction]) for one in estimates))
+    probes = [Probe("acceleration", structure.top_m + height) for height in heights_m]
+    full = estimate_record(record, site, [structure.bed_m], tuning, calibration, for_counting=True, imagined=probes)
+    for direction, estimate in full.estimates.items():
+        is_sound = len(full.choice.sensors[direction]) >= _ENOUGH and not doubt_of(full, direction)
+        case = _case(full, direction, site)
+        if not (is_sound and case and direction in ("FA", "SS")) or estimate.readings is None:
+            continue
+        for height_m, probe, values in zip(heights_m, probes, estimate.readings[-len(probes) :], strict=True):
+            channel = Channel.model_validate(
+                {"quantity": "acceleration", "elevation_m": probe.elevation_m, "direction": direction}
+            )
+            noisy = values + np.random.default_rng(0).normal(0, _NOISE_MS2, len(values))
+            sensors = (Sensor.of("alone", noisy, estimate.rate_hz, channel),)
+            alone = estimate_record(
+                replace(full.record, sensors=sensors), site, [structure.bed_m], tuning, for_counting=True
+            )
+            if direction in alone.estimates:
+                yield Trial(height_m, case, _del(estimate), _del(alone.estimates[direction]))
 
 
 def lone_factors(trials: Sequence[Trial]) -> dict[str, float]:

@@ -56,8 +56,12 @@ def estimate_record(
     calibration: Calibration | None = None,
     *,
     for_counting: bool = False,
+    imagined: Sequence[Probe] = (),
 ) -> RecordEstimate:
-    """The bending moments at `elevations_m`, by the site's method. See `estimate_moments` for `for_counting`."""
+    """The bending moments at `elevations_m`, by the site's method. See `estimate_moments` for `for_counting`.
+
+    The readings of `imagined` sensors follow those of the witnesses.
+    """
     structure, calibration = structure_of(site, record.turbine), calibration or Calibration()
     record = calibration.corrected(record, site.signals.min_coverage)
     tuning = (tuning or Tuning()).changed(water_level_m=_water_level_m(record, structure))
@@ -83,7 +87,7 @@ def estimate_record(
                 steady = operation.thrust_kn * model.steady_reading(probe)
                 values += steady * turn.of_the_mean(direction, probe.response, rate_hz)
         expected = _damping(record, site, structure, direction), Sea.of(record.conditions, direction)
-        unused = [calibration.probe_of(sensor) for sensor in witnesses]
+        unused = [*map(calibration.probe_of, witnesses), *imagined]
         try:
             estimates[direction] = _by_method(
                 site, model, probes, own, rate_hz, elevations_m, *expected, unused, for_counting

@@ -17,6 +17,7 @@ from shm_core.site.structure import Structure
 from shm_core.structure import structure_of
 
 _UNRELIABLE_FLAGS = ("clipped",)
+_ZERO_ERROR = 0.35
 _AXIS_ERROR_RAD, _LEAST_CORRELATION = 0.07, 0.2  # of north and the headings together; of the two moments
 
 
@@ -101,10 +102,16 @@ def _with_cross_talk(estimates: dict[str, Estimate]) -> dict[str, Estimate]:
 
 
 def _thrust_moment_knm(found: RecordEstimate, fore_aft: Estimate, index: int) -> float:
-    """The mean thrust's moment: by SCADA, or else the gauge's mean."""
-    if found.thrust_kn is not None and fore_aft.levers_m is not None:
-        return found.thrust_kn * float(fore_aft.levers_m[index])
-    return float(np.nanmean(fore_aft.moments_knm[index]))
+    """The mean thrust's moment. A gauge knows it better than SCADA, unless its zero is evidently off.
+
+    Sensors on the tower were turned with SCADA's, so they are turned back with it.
+    """
+    gauged = float(np.nanmean(fore_aft.moments_knm[index]))
+    if found.thrust_kn is None or fore_aft.levers_m is None:
+        return gauged
+    by_scada = found.thrust_kn * float(fore_aft.levers_m[index])
+    was_turned = any(len(sensor.origin) > 1 for sensor in found.choice.sensors["FA"])
+    return gauged if not was_turned and abs(gauged - by_scada) < _ZERO_ERROR * abs(by_scada) else by_scada
 
 
 def doubt_of(found: RecordEstimate, direction: str) -> str | None:

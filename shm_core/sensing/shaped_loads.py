@@ -69,7 +69,7 @@ def estimate_moments(
     the loads; or, `for_counting`, without the loads and at a rate that just resolves its peaks. `witnesses` are
     sensors that were left out, whose readings are to be predicted.
     """
-    beam = model.beam
+    beam, sea = model.beam, sea or Sea()
     check_samples(samples, rate_hz, len(probes), float(beam.frequencies_hz[0]))
     factor = max(int(USABLE_SHARE * rate_hz / 2 / max(band_hz[1], 2 * beam.frequencies_hz[0]) + 0.01), 1)
     channels, lost = decimated(np.ascontiguousarray(samples.T), rate_hz, factor)
@@ -83,7 +83,7 @@ def estimate_moments(
     grid = grid_of(scipy.fft.next_fast_len(len(lost) + int(padding), real=True), rate_hz / factor)
     own, *neighbours = _transfers(model, tuple(probes), tuple(elevations_m), grid)
     lines, share = tapered_transform(channels, lost, grid)
-    fit = fit_loads(beam, probes, own, grid, lines, share, damping or Damping.unknown(own.damping), sea or Sea())
+    fit = fit_loads(beam, probes, own, grid, lines, share, damping or Damping.unknown(own.damping), sea)
     blurred, unsettled = 2 * (factor > 1), settling_samples(probes, grid)
     loads, posterior = _condition(fit, grid, channels, lost, blurred, unsettled)
     if (wider := widened(unsettled, probes, loads, lost, grid)) != unsettled:
@@ -109,7 +109,7 @@ def estimate_moments(
 
     damage = (np.abs(posterior.moments) ** 2 * posterior.loads).sum(axis=(0, 1)) * posterior.weights(low_hz)
     agreement = check_agreement(beam, probes, fit, grid, lines, damage)
-    spread = _model_spread(model, probes, fit, posterior, neighbours, low_hz, agreement)
+    spread = _model_spread(model, probes, fit, posterior, neighbours, low_hz, agreement, sea)
     moments = series(multiply_each(fit.moments, loads) * restoring_gain(posterior, grid.frequencies_hz))
     if not (np.isfinite(loads).all() and np.isfinite(spread).all()):
         raise CannotEstimate("the model fits these samples too badly for an estimate")
@@ -208,6 +208,7 @@ def _model_spread(
     neighbours: Sequence[Transfer],
     low_hz: float,
     agreement: Agreement,
+    sea: Sea,
 ) -> Floats:
     """The relative standard deviation of each moment that comes from the model and from calibration."""
     others = [one.tuned(fit.first_hz, fit.damping) for one in neighbours]
@@ -225,7 +226,7 @@ def _model_spread(
         model_hz = model.beam.frequencies_hz[0]
         beyond = abs(fit.first_hz / model_hz - 1) - _USUAL_SHIFT
         errors[-1] *= np.clip(beyond / max(1 - neighbours[-1].first_hz / model_hz, 1e-6), not model.is_tuned, 4)
-    variance = (errors**2).sum(axis=0) + attribution_error(posterior, low_hz) ** 2
+    variance = (errors**2).sum(axis=0) + (attribution_error(posterior, low_hz) * sea.spread / Sea().spread) ** 2
     variance = np.maximum(variance, (_SHAPE_ERROR_SHARE * agreement.shape_error) ** 2)
     return np.sqrt(
         variance

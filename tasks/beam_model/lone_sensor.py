@@ -5,11 +5,12 @@ from datetime import date
 
 from pydantic import JsonValue, TypeAdapter
 
-from shm_core.sensing.lone_sensor import Trial, can_try_alone, is_alone, lone_factors, try_alone
+from shm_core.sensing.lone_sensor import Trial, knows_better, lone_factors, lone_height_m, try_alone
 from shm_core.signals.loggers import planned_sensors
 from shm_core.site import Site
 from shm_core.store.files import fingerprint
 from shm_core.store.schemas.conditions import CONDITIONS
+from shm_core.store.schemas.sensing import CROSS_SPECTRA
 from shm_core.store.schemas.signals import SIGNAL_RECORDS
 from tasks.beam_model.commissioning import CALIBRATIONS, calibration_of, calibrations
 from tasks.beam_model.in_use import BEAM_MODEL, FOLLOWED, beam_models, model_on, structure_settings, tuning_on
@@ -21,6 +22,7 @@ from tasks.ingestion.records.day import RECORDS, DayInputs, day_inputs, day_reco
 from tasks.ingestion.records.sea import sea_stamps, seas_on, with_sea
 
 TRIALS = Summary[list[dict[str, JsonValue]]]("lone_sensor_trials")
+_TRIALS = TypeAdapter(list[Trial])
 _RECORDS_A_DAY = 6
 
 
@@ -35,7 +37,7 @@ class TrialDay:
 
 
 class LoneSensorTrials(Stage[TrialDay]):
-    """Estimates some records of a leader's commissioning days twice: from all its sensors, and from the top ones."""
+    """Estimates some records of a leader's commissioning days twice: from all its sensors, and from one at the top."""
 
     name = "lone_sensor_trials"
     title = "trial of a nacelle accelerometer alone"
@@ -43,15 +45,15 @@ class LoneSensorTrials(Stage[TrialDay]):
     keeps_unplanned = True
 
     def lacks(self, site: Site, turbine: str) -> str | None:
-        if turbine not in _leaders(site, turbine):
-            return "a `structure`, accelerometers at its top, and sensors at two more levels"
-        if not any(_has_lone_sensor(site, name) for name in _of_type(site, turbine)):
+        if not _is_leader(site, turbine):
+            return "a `structure`, and sensors at three levels"
+        if not _heights_m(site, turbine):
             return "a turbine of its type with a nacelle accelerometer alone"
         return None
 
     def settings(self, context: Context, turbine: str) -> object:
         site = context.site
-        return record_settings(context, turbine), structure_settings(site, turbine), site.sensing
+        return record_settings(context, turbine), structure_settings(site, turbine), _heights_m(site, turbine)
 
     def plan(self, context: Context, turbine: str) -> dict[str, TrialDay]:
         days: list[str] = next(
@@ -75,33 +77,43 @@ class LoneSensorTrials(Stage[TrialDay]):
         calibration, seas = calibration_of(calibrations(context, turbine)(period)), seas_on(context, turbine, day)
         times = context.store.read(SIGNAL_RECORDS.name, turbine, day, day, columns=["time"])["time"].unique().sort()
         records = day_records(context, turbine, day, starts=evenly(times.to_list(), _RECORDS_A_DAY))
+        heights_m = _heights_m(context.site, turbine)
         trials = [
-            one for record in records for one in try_alone(with_sea(record, seas), context.site, tuning, calibration)
+            asdict(trial)
+            for record in records
+            for trial in try_alone(with_sea(record, seas), context.site, tuning, calibration, heights_m)
         ]
-        return Result(summary=[asdict(one) for one in trials])
+        return Result(summary=trials)
 
 
 def lone_factors_of(context: Context, turbine: str) -> dict[str, float]:
     """The factors on a turbine's moments, by what its type's leaders have shown; none unless its sensor is alone."""
-    if not _has_lone_sensor(context.site, turbine):
+    if (height_m := _height_m(context.site, turbine)) is None:
         return {}
-    days = [day for name in _leaders(context.site, turbine) for day in context.summaries(TRIALS, name).values()]
-    return lone_factors(TypeAdapter(list[Trial]).validate_python([one for day in days for one in day]))
+    stored = []
+    for name in _of_type(context.site, turbine):
+        if (days := context.summaries(TRIALS, name)) and _is_leader(context.site, name):
+            usable = context.stamps(CROSS_SPECTRA.name, name)  # an excluded day has none
+            stored += [one for day, trials in days.items() if day in usable for one in trials]
+    return lone_factors([one for one in _TRIALS.validate_python(stored) if one.height_m == height_m])
 
 
 def _of_type(site: Site, turbine: str) -> list[str]:
     return [name for name, one in site.turbines.items() if one.type == site.turbines[turbine].type]
 
 
-def _leaders(site: Site, turbine: str) -> list[str]:
-    return [
-        name
-        for name in _of_type(site, turbine)
-        if (structure := site.type_of(name).structure) and not lacks_sensors(site, name)
-        if site.sensing.method == "shaped_loads" and can_try_alone(planned_sensors(site, name), structure)
-    ]
-
-
-def _has_lone_sensor(site: Site, turbine: str) -> bool:
+def _is_leader(site: Site, turbine: str) -> bool:
     structure = site.type_of(turbine).structure
-    return structure is not None and is_alone(planned_sensors(site, turbine), structure)
+    if structure is None or site.sensing.method != "shaped_loads" or lacks_sensors(site, turbine):
+        return False
+    return knows_better(planned_sensors(site, turbine), structure)
+
+
+def _height_m(site: Site, turbine: str) -> float | None:
+    structure = site.type_of(turbine).structure
+    return lone_height_m(planned_sensors(site, turbine), structure) if structure else None
+
+
+def _heights_m(site: Site, turbine: str) -> list[float]:
+    """The heights of the lone sensors on turbines of this one's type."""
+    return sorted({height for name in _of_type(site, turbine) if (height := _height_m(site, name)) is not None})

@@ -185,7 +185,10 @@ def test_tracked_modes_tune_the_model_and_an_alarm_gets_a_scour_depth(tmp_path):
     ]
     scour = context.store.read("scour").join(context.store.read("alarms"), on=["raised_at", "subject"])
     assert len(scour) and 0 < scour["depth_low_m"][0] < scour["depth_m"][0] < scour["depth_high_m"][0] < 10
-    assert "look the same" in str(sections(TurbineView(context.site, context.store, "T1")))
+    shown = str(sections(TurbineView(context.site, context.store, "T1")))
+    assert "look the same" in shown and "Scour in the model" in shown
+    before, after = (beam_model.tuning_on(context, "T1", str(day(number))).adjustment for number in (21, 29))
+    assert before.scour_m == 0 and scour["depth_low_m"][0] / 2 < after.scour_m < 2 * scour["depth_high_m"][0]
 
 
 def test_the_scour_depth_of_a_cleared_alarm_is_not_worked_out_again(tmp_path):
