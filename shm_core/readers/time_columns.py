@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Sequence
+from dataclasses import replace
 
 import polars as pl
 
@@ -15,6 +16,11 @@ _DATE_NAMES = ("date", "datum", "yyyymmdd")
 
 def find_time(table: Table, request: Request) -> tuple[pl.Series | None, list[str]]:
     """The table's times as the file writes them, and the columns that they come from."""
+    named = matches(request.options.time_column or "", table.frame.columns)
+    stated = request.options.date_format
+    if stated is None or stated == "year_first" or stated.startswith("%Y%m%d"):
+        dated = [_as_date(one) for one in table.frame if one.name in named or is_time_name(one.name)]
+        table = replace(table, frame=table.frame.with_columns(dated))
     frame = table.frame
     kinds = {column.name: kind_of(column) for column in frame}
     dates = [name for name, kind in kinds.items() if kind == "date"]
@@ -42,17 +48,25 @@ def find_time(table: Table, request: Request) -> tuple[pl.Series | None, list[st
         clock = name if name in clocks else _only(clocks, request)
         joined = _as_text(frame[day]).str.replace(r"[ T]00:00:00(\.0*)?$", "") + " " + _as_text(frame[clock])
         return joined.alias(name), [name, day, clock]
-    if kinds[name] == "date" or _holds_compact_dates(frame[name]):
+    if kinds[name] == "date":
         return _with_hours(frame, name, request)
     return frame[name], [name]
 
 
-def _holds_compact_dates(column: pl.Series) -> bool:
-    """Whether a column holds whole numbers such as 20240301."""
-    if not column.dtype.is_numeric() or not column.count() or not 19_000_101 <= column.drop_nulls()[0] <= 21_001_231:
-        return False
-    digits = column.drop_nulls().head(5000).cast(pl.Float64).cast(pl.String)
-    return bool(digits.str.contains(r"^\d{4}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])\.0$").all())
+def _as_date(column: pl.Series) -> pl.Series:
+    """A column of numbers such as 20240301 as dates, also where they are text, or their thousands are grouped."""
+    if not (column.dtype.is_numeric() or column.dtype == pl.String):
+        return column
+
+    def digits(cells: pl.Series) -> pl.Series:
+        return (
+            cells.cast(pl.String).str.strip_chars().str.replace(r"[.,]0$", "").str.replace_all(r"[.,' ](\d{3})", "$1")
+        )
+
+    some = digits(column.head(2000).drop_nulls().head(200))
+    if not len(some) or some.str.contains(r"^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])$").sum() < 0.9 * len(some):
+        return column
+    return digits(column).str.replace(r"^(\d{4})(\d\d)(\d\d)$", "$1-$2-$3")
 
 
 def _with_hours(frame: pl.DataFrame, name: str, request: Request) -> tuple[pl.Series, list[str]]:

@@ -23,11 +23,13 @@ from shm_core.readers.sampling import roundest
 from shm_core.readers.segments import of_samples, of_segments
 from shm_core.readers.stamps import single_stamp
 from shm_core.readers.text import decoding
+from shm_core.readers.text.ending import is_cut
 
 NAME = "LabVIEW text"
 _FIRST_CELL = re.compile(r'"?LabVIEW Measurement"?([\t,;]|\s*$)', re.MULTILINE)
 _SPECIAL = re.compile(r"^\*\*\*Start_Special\*\*\*.*?(?:^\*\*\*End_Special\*\*\*[^\n]*\n|\Z)", re.MULTILINE | re.DOTALL)
 _TAG_LINE = re.compile(r'^"?(?!(?:NaN|Inf)\b)[A-Za-z*][^\n]*\n?', re.MULTILINE)
+_TAIL_CHARACTERS = 200_000
 _ROUNDING_S = 1e-6
 
 
@@ -71,9 +73,13 @@ def load(request: Request) -> list[Table]:
     text = _SPECIAL.sub("", b"".join(decoding.pieces(request)).decode())
     stated = re.search(r"^\"?Separator\"?([\t,;])", text, re.MULTILINE)
     separator = stated[1] if stated else "\t"
-    if not text.endswith("\n"):  # LabVIEW ends each row
-        request.cut_short("its last line has no line end")
-        text = text[: text.rfind("\n") + 1]
+    *above, last = text[-_TAIL_CHARACTERS:].split("\n")
+    rows = [line for line in above[1:] if line.strip() and not _TAG_LINE.match(line)]
+    if last and (not rows or is_cut(last, rows, separator, len(rows[-1].split(separator)))):
+        request.cut_short("its last line stops short")
+        text = text.removesuffix(last)
+    elif last:
+        request.note("no_line_end", "the last line has no line end, so its last value may be incomplete")
     layouts: dict[tuple[str, ...], list[_Segment]] = {}
     for segment in _segments(text, separator):
         layouts.setdefault(tuple(segment.tags["X_Value"]), []).append(segment)

@@ -311,12 +311,15 @@ def test_an_offset_in_a_heading_is_used_and_a_contradiction_is_noted(path):
     ("heading", "cells"),
     [
         ("YYYYMMDD,HH", lambda hour: f"2024030{1 + hour // 24},{hour % 24 + 1}"),
+        ("YYYYMMDD,HH", lambda hour: f'"20,240,30{1 + hour // 24}",{hour % 24 + 1}'),
         ("Date,Hour", lambda hour: f"2024-03-0{1 + hour // 24},{hour % 24 + 1}"),
         ("Datum,HHMM", lambda hour: f"0{1 + hour // 24}.03.2024,{hour % 24 + 1}00"),
     ],
 )
-def test_a_date_is_joined_with_the_hours_beside_it(path, heading, cells):
-    path.write_text(f"{heading},a\n" + "".join(f"{cells(hour)},{VALUES[hour]}\n" for hour in range(72)))
+@pytest.mark.parametrize("mark", [",", ";"])
+def test_a_date_is_joined_with_the_hours_beside_it(path, heading, cells, mark):
+    text = f"{heading},a\n" + "".join(f"{cells(hour)},{hour}\n" for hour in range(72))
+    path.write_text(re.sub(r",(?!240,|30\d\")", mark, text))
     recording = read(path, UTC_ZONE)
     (block,) = recording.blocks
     np.testing.assert_array_equal(block.time, np.datetime64("2024-03-01", "h") + np.arange(1, 73))
