@@ -16,6 +16,7 @@ def command(
 ) -> None:
     """Check the site file against the data, and say how much a run would keep and which stages it gets."""
     from flows.cli.output import say, show
+    from flows.cli.sensor_check import sensor_warnings
     from flows.pipeline import ANALYSIS
     from tasks import ingestion
     from tasks.engine.context import Context
@@ -23,6 +24,9 @@ def command(
 
     context = Context.open(site, store)
     check = check_data(context, every_file=every_file)
+    doubts = sensor_warnings(context)
+    check.warnings.extend(doubts)
+    check.losses.extend(doubts)
     for line in check.sources:
         say(line)
     stages = [stage for stage in ANALYSIS.stages if stage not in ingestion.STEP.stages]
