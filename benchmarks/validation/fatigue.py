@@ -93,11 +93,11 @@ def month() -> None:
         print_row(seed, thrust_kn, sea, f"{100 * rows[0]['damage_slow'] / truth:.0f} %", *errors)
 
 
-def seasons(seeds: tuple[int, ...] = (1, 2, 3)) -> None:
+def seasons(seeds: tuple[int, ...] = (1, 2, 3, 4)) -> None:
     print_head("seed", "climate", "winter", "summer", "winter over summer", title="Long-term rate over the truth")
     for seed in seeds:
         records = weather(3653, seed)
-        load = moments(records, seed, 0.05)
+        load = moments(records, seed, 0.05, sea=1.4)
         truth = uncut_damage(load) / (3653 / 365.25)
         scada, model = conditions_of(records), hindcast(records, seed)
         station = model.upsample("time", every="10m").fill_null(strategy="forward")

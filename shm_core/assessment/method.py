@@ -11,10 +11,10 @@ METHOD = (
     "Low-frequency fatigue cycles are counted by joining the unclosed cycles of consecutive records. Where no gauge "
     "gives the mean load, it is the moment of the rotor's mean thrust, estimated from SCADA's wind and power, and "
     "calibrated on the gauges of the fleet leaders where there are any.",
-    "Records are classed by load range, wind speed and significant wave height. Time without a result takes the cycles "
-    "of its class, turned to the rotor's heading. A class without a result takes those of its neighbours, scaled to "
-    "its wind and waves. Time without any data, and the years to come, take the long-term mix of classes from all "
-    "SCADA and weather that the site has.",
+    "Records are classed by operating state, wind speed and significant wave height. Time without a result takes the "
+    "cycles of its class, turned to the rotor's heading. A class without a result takes those of its neighbours, "
+    "scaled to its wind and waves. Time without any data, and the years to come, take the long-term mix of classes "
+    "from all SCADA and weather that the site has.",
     "The stress range is the moment range over the section modulus, times the SCF, the thickness factor and the "
     "material factor. Damage is Miner's sum. Life is used up when that, with the initial damage, reaches one over the "
     "design fatigue factor. The years left take the most damaged sector and the highest long-term rate of any sector.",

@@ -1,11 +1,14 @@
-"""Classes of conditions: load range, wind speed and wave height, each with a last step that stands for unknown."""
+"""Classes of conditions: operating state, wind speed and wave height, each with a last step that stands for unknown."""
+
+from datetime import timedelta
 
 import numpy as np
 import polars as pl
 
 from shm_core.fatigue.sectors import SECTORS_DEG
 
-STATES = ("standstill", "partial_load", "full_load")
+LOAD_RANGES = ("standstill", "partial_load", "full_load")
+STATES = (*LOAD_RANGES, "start_or_stop")
 WIND_EDGES_MS = np.arange(0.0, 33.0, 2.0)  # the last class is open above
 WAVE_EDGES_M = np.array([0, 0.5, 1, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7, 8, 10])
 SHAPE = (len(STATES) + 1, len(WIND_EDGES_MS), len(WAVE_EDGES_M))
@@ -17,14 +20,26 @@ STATE, WIND, WAVE = STEPS
 WIND_MS = np.append((WIND_EDGES_MS[1:] + WIND_EDGES_MS[:-1]) / 2, np.nan)[WIND]
 WAVE_M = np.append((WAVE_EDGES_M[1:] + WAVE_EDGES_M[:-1]) / 2, np.nan)[WAVE]
 HEADINGS = len(SECTORS_DEG)  # the rotor's heading has a class for each sector, and this one for unknown
-_BETWEEN_STATES = np.array([[0, 5, 5, 3], [5, 0, 1, 2], [5, 1, 0, 2], [3, 2, 2, 0]])
+_BETWEEN_STATES = np.array(
+    [[0, 15, 15, 20, 3], [15, 0, 1, 10, 2], [15, 1, 0, 10, 2], [20, 10, 10, 0, 8], [3, 2, 2, 8, 0]]
+)
 
 
-def conditions_class(wind_ms: pl.Expr) -> pl.Expr:
-    """A record's class, from `load_range`, `wave_height_m` and that wind."""
-    state = pl.col("load_range").replace_strict(STATES, range(len(STATES)), default=len(STATES))
+def conditions_class(wind_ms: pl.Expr, record: timedelta) -> pl.Expr:
+    """The class of each of some records in order of time, from `load_range`, `wave_height_m` and that wind.
+
+    A producing record beside one at a standstill holds a start or a stop, and so a cycle of the whole thrust.
+    """
+    stands, time = pl.col("load_range") == "standstill", pl.col("time")
+    is_beside = pl.any_horizontal(stands.shift(by) & (time - time.shift(by) == by * record) for by in (1, -1))
+    state = pl.when(~stands & is_beside).then(len(LOAD_RANGES)).otherwise(_load_step(len(STATES)))
     wind, wave = _step(wind_ms, WIND_EDGES_MS), _step(pl.col("wave_height_m"), WAVE_EDGES_M)
     return ((state * SHAPE[1] + wind) * SHAPE[2] + wave).cast(pl.Int16)
+
+
+def daily_class() -> pl.Expr:
+    """The coarser class of `damage_sums`, of load range and wind speed alone."""
+    return (_load_step(len(LOAD_RANGES)) * SHAPE[1] + _step(pl.col("wind_speed_ms"), WIND_EDGES_MS)).cast(pl.Int16)
 
 
 def heading_class(heading_deg: pl.Expr) -> pl.Expr:
@@ -35,7 +50,7 @@ def heading_class(heading_deg: pl.Expr) -> pl.Expr:
 def typical_conditions(classes: np.ndarray) -> pl.DataFrame:
     """Rows like those of `conditions`, for the middle of each class. Unknown weather is a moderate wind."""
     rows = {
-        "load_range": pl.Series([*STATES, None]).gather(STATE[classes]),
+        "load_range": pl.Series([*LOAD_RANGES, "partial_load", None]).gather(STATE[classes]),
         "wind_speed_ms": np.where(IS_KNOWN[1:, classes].any(axis=0), WIND_MS[classes], 11.0),
         "wave_height_m": WAVE_M[classes],
     }
@@ -50,6 +65,10 @@ def distances(classes: np.ndarray, others: np.ndarray) -> np.ndarray:
         both, either = is_known[classes, None] & is_known[others], is_known[classes, None] | is_known[others]
         distance += np.where(both, np.abs(apart) + 0.1 * (apart > 0), 4.0 * either)
     return distance
+
+
+def _load_step(unknown: int) -> pl.Expr:
+    return pl.col("load_range").replace_strict(LOAD_RANGES, range(len(LOAD_RANGES)), default=unknown)
 
 
 def _step(value: pl.Expr, edges: np.ndarray) -> pl.Expr:

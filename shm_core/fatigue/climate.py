@@ -11,10 +11,12 @@ from shm_core.fatigue.classes import (
     HEADINGS,
     IS_KNOWN,
     SHAPE,
+    STATES,
     STEPS,
     UNKNOWN,
     WIND_EDGES_MS,
     conditions_class,
+    daily_class,
     heading_class,
 )
 from shm_core.fatigue.rainflow import Floats
@@ -31,8 +33,8 @@ _DOWNTIME_PRIOR_S = 10 * DAY_S  # downtime comes in spells, so a wind class lean
 _PRIOR_S = 3600.0
 
 
-def classify(conditions: pl.DataFrame, with_result: pl.Series) -> pl.DataFrame:
-    """`conditions`, and the records `with_result` that lack them, with `conditions_class` and `heading`.
+def classify(conditions: pl.DataFrame, with_result: pl.Series, record: timedelta) -> pl.DataFrame:
+    """`conditions`, and the records `with_result` that lack them, with their classes and `heading`.
 
     A row is `weather_only` where nothing of the turbine was recorded. Its wind may then be that of a `station`.
     """
@@ -42,16 +44,17 @@ def classify(conditions: pl.DataFrame, with_result: pl.Series) -> pl.DataFrame:
     wind = pl.col("wind_speed_ms")
     return (
         conditions.join(results, on="time", how="full", coalesce=True)
+        .sort("time")
         .with_columns(
             pl.col("yaw_deg", "wind_direction_deg", "wind_speed_ms", STATION_WIND).fill_nan(None),
             weather_only=pl.col("state").eq_missing("missing_scada") & pl.col("has_result").is_null(),
         )
         .with_columns(station=pl.col("weather_only") & wind.is_null() & pl.col(STATION_WIND).is_not_null())
         .with_columns(
-            conditions_class=conditions_class(pl.when("station").then(STATION_WIND).otherwise(wind)),
+            conditions_class=conditions_class(pl.when("station").then(STATION_WIND).otherwise(wind), record),
+            daily_class=daily_class(),
             heading=heading_class(pl.coalesce("yaw_deg", "wind_direction_deg")),
         )
-        .sort("time")
     )
 
 
@@ -223,13 +226,14 @@ def _state_shares(known: Floats) -> Floats:
     """How the state goes with the wind, shape (winds, states)."""
     seen, wind_ms = known.sum(axis=2).T[:, :-1], np.append(WIND_EDGES_MS[:-1], np.nan)
     shares = _normalised(_nearest_given(seen))
-    shares[(wind_ms >= _STORM_MS) & ~seen.any(axis=1)] = (1, 0, 0)
+    shares[(wind_ms >= _STORM_MS) & ~seen.any(axis=1)] = np.eye(len(STATES))[0]
     runs = (wind_ms >= _RUNNING_MS[0]) & (wind_ms < _RUNNING_MS[1])
-    if seen[runs, 1:].any():
-        downtime = seen[runs, 0].sum() / seen[runs].sum()
-        stands = (seen[runs, 0] + _DOWNTIME_PRIOR_S * downtime) / (seen[runs].sum(axis=1) + _DOWNTIME_PRIOR_S)
-        running = _normalised(_nearest_given(seen[:, 1:]))[runs]
-        shares[runs] = np.column_stack([stands, (1 - stands)[:, None] * running])
+    steady, downtime = [1, 2], [0, 3]
+    if seen[runs][:, steady].any():
+        usual = seen[runs][:, downtime].sum(axis=0) / seen[runs].sum()
+        down = (seen[:, downtime] + _DOWNTIME_PRIOR_S * usual) / (seen.sum(axis=1, keepdims=True) + _DOWNTIME_PRIOR_S)
+        running = (1 - down.sum(axis=1, keepdims=True)) * _normalised(_nearest_given(seen[:, steady]))
+        shares[runs] = np.column_stack([down[:, 0], running, down[:, 1]])[runs]
     return shares
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from shm_core.fatigue.classes import CLASSES, HEADINGS, STATE, WAVE_M, WIND_MS, distances
+from shm_core.fatigue.classes import CLASSES, HEADINGS, STATE, STATES, WAVE_M, WIND_MS, distances
 from shm_core.fatigue.climate import Climate
 from shm_core.fatigue.histograms import BINS, add_stored
 from shm_core.fatigue.rainflow import Floats
@@ -17,10 +17,11 @@ from shm_core.fatigue.records import as_array
 
 _TURNED = (np.arange(HEADINGS) - np.arange(HEADINGS)[:, None]) % HEADINGS  # by heading and sector: from the axis
 _LOG_WEATHER = np.log(np.column_stack([WIND_MS + 2, WAVE_M + 0.25]))
-# The powers of wind and waves with which damage is expected to grow, by state; and of the wind without waves.
-_USUAL_POWERS = np.array([[0.5, 3.0], [2.5, 1.5], [1.5, 1.5], [2.0, 2.0]])
-_USUAL_ALONE = 4.0
+# The powers of wind and waves with which damage is expected to grow, by state; either alone takes their sum.
+_USUAL_POWERS = np.array([[0.5, 3.0], [2.5, 1.5], [1.5, 1.5], [0.0, 0.5], [2.0, 2.0]])
+_SWITCHING = STATES.index("start_or_stop")  # its cycle follows the thrust, which falls above rated wind: no power fits
 _ENOUGH_S = 6 * 3600.0  # of a class, for it to weigh fully as a neighbour
+_SECTOR_SPREAD = 0.1  # of the damage that a sector takes beyond what the rotor's heading explains; assumed
 _BLOCK_DAYS = 3
 _ONE_DAY_SPREAD = 0.5  # of a class's rate as a single day shows it; assumed
 _SPREAD_PER_STEP = 0.15  # of a rate that is carried over from other classes; assumed
@@ -86,14 +87,14 @@ class ClassRates:
 
     A class with a result has its own rate. Another takes those of its neighbours, which with `grows` are scaled by
     the powers of wind and waves that the results show. Cycles turn with the rotor's heading. What that misses, such as
-    a wake from one side, is restored by a factor for each sector, which makes the counted time come out as counted.
+    a wake from one side, is restored by a factor for each sector, as far as the counted time shows it.
     """
 
     def __init__(self, cycles: ClassCycles, climate: Climate, *, grows: bool) -> None:
         self._cycles = replace(cycles, classes=climate.merged[cycles.classes])
         self.seen, self._row = np.unique(self._cycles.classes, return_inverse=True)
-        time = self._cycles.time[self.seen]
-        self._seconds, self._damage = time.sum(axis=1), sum_by(self._row, cycles.damage, len(self.seen))
+        self._seconds = self._cycles.time[self.seen].sum(axis=1)
+        self._damage = sum_by(self._row, cycles.damage, len(self.seen))
         self._rates = self._damage[:, 0].mean(axis=1) / self._seconds
         self._lending, self._distance = np.zeros((CLASSES, len(self.seen))), np.zeros(CLASSES)
         if len(self.seen):
@@ -101,10 +102,7 @@ class ClassRates:
             self._lending[self.seen, np.arange(len(self.seen))] = 1
             self._lending[unseen], self._distance[unseen] = self._neighbours(unseen, grows)
             self._lending /= self._seconds
-        time[:, 0] += time[:, -1]
-        modelled = _turn(time[:, :-1] / self._seconds[:, None], self._damage[:, 0])
-        ratio = np.divide(cycles.observed.sum(axis=0), modelled, out=np.ones(HEADINGS), where=modelled > 0)
-        self._sector_factor = np.clip(ratio, 0.25, 4)
+        self._sector_factor = self._sector_factors()
 
     def damage(self, time: Floats, phase: int) -> Floats:
         """The damage of that time by sector."""
@@ -159,6 +157,17 @@ class ClassRates:
         """Cycles across records come less the half cycles that they replace; they never lower the damage."""
         return np.asarray(self._sector_factor * (_turn(weights, self._damage[:, 0]) > 0))
 
+    def _sector_factors(self) -> Floats:
+        """Counted over modelled damage, drawn toward 1 as far as a few rows of the table could explain the excess."""
+        cycles = self._cycles
+        time = cycles.seconds[:, :-1] + cycles.seconds[:, -1:] * (np.arange(HEADINGS) == 0)
+        rates = (self._damage[:, 0] / self._seconds[:, None])[self._row]
+        modelled = sum(time[:, [heading]] * rates[:, _TURNED[heading]] for heading in range(HEADINGS))
+        total, excess = np.sum(modelled, axis=0), cycles.observed - modelled
+        excess = np.divide(excess, total, out=np.zeros_like(excess), where=total > 0)
+        trust = _SECTOR_SPREAD**2 / (_SECTOR_SPREAD**2 + (excess**2).sum(axis=0))
+        return np.asarray(np.clip(1 + trust * excess.sum(axis=0), 0.25, 4))
+
     def _neighbours(self, unseen: np.ndarray, grows: bool) -> tuple[Floats, Floats]:
         distance = distances(unseen, self.seen)
         nearest = distance.min(axis=1)
@@ -166,7 +175,7 @@ class ClassRates:
         weights /= weights.sum(axis=1, keepdims=True)
         if grows:
             apart = np.nan_to_num(_LOG_WEATHER[unseen, None] - _LOG_WEATHER[self.seen])
-            weights *= np.exp(np.clip((apart * self._powers()[STATE[self.seen]]).sum(axis=2), -6, 4))
+            weights *= np.exp(np.clip((apart * self._powers()[STATE[self.seen]]).sum(axis=2), -7, 7))
         return weights, nearest
 
     def _powers(self) -> Floats:
@@ -174,10 +183,10 @@ class ClassRates:
         powers, weather = _USUAL_POWERS.copy(), _LOG_WEATHER[self.seen]
         is_used = np.isfinite(weather).mean(axis=0) >= 0.5
         if is_used.sum() == 1:
-            powers[:, is_used] = _USUAL_ALONE
+            powers[:, is_used] = _USUAL_POWERS.sum(axis=1, keepdims=True)
         for state, usual in enumerate(powers):
             own = (STATE[self.seen] == state) & (self._rates > 0) & np.isfinite(weather[:, is_used]).all(axis=1)
-            if own.sum() > 1 and is_used.any():
+            if own.sum() > 1 and is_used.any() and state != _SWITCHING:
                 x, y = weather[own][:, is_used], np.log(self._rates[own])
                 weights = np.minimum(self._seconds[own] / _ENOUGH_S, 1) * np.exp(
                     2 * (x.sum(axis=1) - x.sum(axis=1).max())

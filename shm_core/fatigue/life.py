@@ -121,10 +121,9 @@ class Life:
             math.hypot(error, random, math.log(1 + share * (end - 1)))
             for error, end in zip(self._systematic, (1 / factor, factor), strict=True)
         )
-        excess = self.projection.idling_excess(self.sector) / total
-        return Range(
-            total, total * max(1 + min(excess, 0), 0) / math.exp(down), total * (1 + max(excess, 0)) * math.exp(up)
-        )
+        excess = self.projection.idling_excess(self.sector)
+        low = max(total + min(excess, 0), 0) / math.exp(down)
+        return Range(total, low, total * math.exp(up) + max(excess, 0) * math.exp(self._systematic[1]))
 
     @cached_property
     def rate(self) -> Range:
@@ -251,7 +250,7 @@ class Life:
         per_year = projection.future_factor * rates.damage_by_class(climate.year, self.phase, self.rate_sector)
         wind, wave = (np.append(edges[:-1], np.nan) for edges in (classes.WIND_EDGES_MS, classes.WAVE_EDGES_M))
         rows = {
-            "load_range": pl.Series([*classes.STATES, None]).gather(classes.STATE),
+            "state": pl.Series([*classes.STATES, None]).gather(classes.STATE),
             "wind_from_ms": wind[classes.WIND],
             "wave_from_m": wave[classes.WAVE],
             "counted_h": counted_s / 3600,

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 from scipy.sparse import csr_array
 
-from shm_core.fatigue.classes import HEADINGS, SHAPE, distances
+from shm_core.fatigue.classes import HEADINGS, distances
 from shm_core.fatigue.damage import Detail
 from shm_core.fatigue.histograms import BINS, RANGES_KNM, compact, damage_per_cycle
 from shm_core.fatigue.hot_spots import Weld
@@ -21,7 +21,7 @@ LOW_FREQUENCY = "low_frequency"
 _SECTORS = len(SECTORS_DEG)
 _AT_ONCE = 256  # records, so that their histograms stay small
 _KEPT_BINS = 50
-_KIND = ("day", "conditions_class", "source", "heading", "oriented")
+_KIND = ("day", "conditions_class", "daily_class", "source", "heading", "oriented")
 
 
 @dataclass(frozen=True)
@@ -191,11 +191,10 @@ def _residue_row(times: pl.Series, chain: Chain, residues: tuple[Floats, ...], r
 
 
 def _daily_sums(records: pl.DataFrame, kinds: pl.DataFrame, within: Floats, added: Floats) -> pl.DataFrame:
-    keys, without_waves = ("day", "conditions_class", "source"), pl.col("conditions_class") // SHAPE[2]
+    keys = ("day", "daily_class", "source")
     counted_s, worst = pl.col("counted_s"), pl.col("worst")
     days = (
-        records.with_columns(without_waves)
-        .group_by(keys)
+        records.group_by(keys)
         .agg(
             pl.col("seconds", "counted_s", "thrust_s", "no_mean_s").sum(),
             *(((worst * pl.col(end)).sum() / worst.sum()).fill_nan(1.0).alias(end) for end in ("low", "high")),
@@ -206,8 +205,10 @@ def _daily_sums(records: pl.DataFrame, kinds: pl.DataFrame, within: Floats, adde
         )
         .sort(keys)
     )
-    damage, slow = (_summed(kinds.with_columns(without_waves), values, *keys)[1] for values in (within, added))
-    return days.rename({"day": "time"}).with_columns(damage=_lists(damage), slow=_lists(slow))
+    damage, slow = (_summed(kinds, values, *keys)[1] for values in (within, added))
+    return days.rename({"day": "time", "daily_class": "conditions_class"}).with_columns(
+        damage=_lists(damage), slow=_lists(slow)
+    )
 
 
 def _by_class(parts: pl.DataFrame, counts: Floats, weld: Weld) -> pl.DataFrame:

@@ -19,6 +19,7 @@ from shm_core.times import midnight
 WITHIN, ACROSS = 0, 1  # the cycles within records, and the low-frequency ones across them
 # Assumed standard deviations of the logarithm of the long-term rate:
 _ONE_YEAR = 0.1  # of one year's weather about the climate
+_SHORT_SPELL = 1.4  # of a spell of two days or less
 _FUTURE = 0.04  # of the years to come about it
 _SEASONS = 0.6  # from a climate that holds a single day of the year
 _HINDCAST = 0.1  # from weather that says nothing of the turbine
@@ -113,9 +114,15 @@ class Projection:
         time = np.sum([gap.time[WITHIN] for gap in self.gaps], axis=0)
         if not time.any():
             return 0.0
-        unrecorded_s = sum(gap.unrecorded_s for gap in self.gaps)
-        weather = self._climate_spread**2 + min(_ONE_YEAR**2 * YEAR_S / max(unrecorded_s, DAY_S), 1)
-        return math.hypot(self.rates[WITHIN].spread(time), unrecorded_s / time.sum() * math.sqrt(weather))
+        earlier_s, between_s = (
+            sum(gap.unrecorded_s for gap in self.gaps if gap.is_earlier == one) for one in (True, False)
+        )
+        # A gap between records lies in their own seasons, so only its chance weather is in doubt.
+        weather = math.hypot(
+            earlier_s * math.hypot(self._climate_spread, _weather_spread(earlier_s)),
+            between_s * _weather_spread(between_s),
+        )
+        return math.hypot(self.rates[WITHIN].spread(time), weather / time.sum())
 
     def idling_excess(self, sector: int) -> float:
         """What the damage would gain, or lose, had the turbine idled wherever SCADA is missing."""
@@ -133,8 +140,13 @@ class Projection:
         climate, cycles = self.climate, self.cycles[WITHIN]
         months = np.unique(cycles.month.astype("datetime64[D]").astype("datetime64[M]").astype(int) % 12)
         return math.sqrt(
-            min(_ONE_YEAR**2 * YEAR_S / climate.known_s, 2)
+            _weather_spread(climate.known_s) ** 2
             + (_SEASONS * (1 - climate.season_share)) ** 2
             + (_HINDCAST * climate.weather_only_s / climate.known_s) ** 2
             + (_UNCLASSED * (1 - len(months) / 12) * (1 if climate.uses[2] else 2)) ** 2
         )
+
+
+def _weather_spread(seconds: float) -> float:
+    """Of the damage of so long a time, about that of its climate."""
+    return min(_ONE_YEAR * math.sqrt(YEAR_S / max(seconds, 1.0)), _SHORT_SPELL)

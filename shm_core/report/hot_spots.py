@@ -136,12 +136,12 @@ def what_uses_life(one: HotSpotView) -> list[Block]:
         blocks.append(Chart(figures.damage_by_sector(one.read("damage_by_sector")), f"At {one.name}."))
     if classes["wind_from_ms"].count():
         blocks.append(Chart(figures.damage_by_wind(classes), f"At {one.name}, of the cycles within records."))
-    if classes["load_range"].count():
-        sums = classes.group_by("load_range").agg(pl.col("hours_per_year", "damage_per_year").sum())
-        shares = sums.with_columns(pl.exclude("load_range") / pl.exclude("load_range").sum()).fill_nan(0)
+    if classes["state"].count():
+        sums = classes.group_by("state").agg(pl.col("hours_per_year", "damage_per_year").sum())
+        shares = sums.with_columns(pl.exclude("state") / pl.exclude("state").sum()).fill_nan(0)
         rows = [
             [figures.state_name(state), percent(time), percent(damage), round(damage / time, 2)]
-            for state, time, damage in shares.sort("load_range", descending=True).iter_rows()
+            for state, time, damage in shares.sort("state", descending=True).iter_rows()
             if time
         ]
         columns = ["State", "Share of the time", "Share of the damage", "Rate over the mean"]
@@ -160,7 +160,7 @@ def capture_matrix(one: HotSpotView) -> list[Block]:
     classes = one.read("damage_by_class").filter((pl.col("counted_h") > 0) | (pl.col("hours_per_year") >= 0.5))
     if not classes["wind_from_ms"].count() and not classes["wave_from_m"].count():
         return []
-    by_state = pl.when(pl.col("load_range").is_not_null()).then(pl.col("load_range") == "standstill")
+    by_state = pl.when(pl.col("state").is_not_null()).then(pl.col("state") == "standstill")
     edges = WAVE_EDGES_M[:-1][WAVE_EDGES_M[:-1] % 1 == 0][:7]  # half metres would not fit a page
     classes = classes.with_columns(pl.col("wave_from_m").floor().clip(upper_bound=edges[-1]), stands=by_state)
     blocks: list[Block] = [

@@ -22,6 +22,7 @@ from shm_core.store.files import fingerprint
 from shm_core.store.periods import ALL
 from shm_core.store.schemas import life as tables
 from shm_core.store.schemas.alarms import ALARMS
+from shm_core.store.schemas.caveats import CAVEATS
 from shm_core.store.schemas.sensing import STRUCTURE_CHANGES
 from shm_core.times import midnight
 from tasks.beam_model import beam_models
@@ -55,7 +56,7 @@ class FatigueLife(Stage[LifeInputs]):
     """Damage so far, years left and reliability of each hot spot, and the `fatigue` alarm."""
 
     name, title = "life", "fatigue life"
-    reads = (*SUMS, MONTHS, CALIBRATIONS, STRUCTURE_CHANGES, *what_if.READS)
+    reads = (*SUMS, MONTHS, CALIBRATIONS, CAVEATS, STRUCTURE_CHANGES, *what_if.READS)
     writes = (
         tables.LIFE,
         tables.LIFE_HISTORY,
@@ -83,7 +84,7 @@ class FatigueLife(Stage[LifeInputs]):
                 _logger.warning("%s: %s", turbine, notes[location])
         if not (spans := [month["span"] for month in months if month["span"]]):
             raise Skipped(next(iter(notes.values()), "no record has a fatigue result yet"))
-        stamps = [fingerprint(context.stamps(table.name, turbine)) for table in (*SUMS, STRUCTURE_CHANGES)]
+        stamps = [fingerprint(context.stamps(table.name, turbine)) for table in (*SUMS, CAVEATS, STRUCTURE_CHANGES)]
         models = [*models_in_use(context, turbine), *(model for _, model in beam_models(context, turbine))]
         stamps += [fingerprint([[model.name, model.version] for model in models if model])]
         return {ALL: LifeInputs(spans[0][0], spans[-1][1], stamps, notes)}
@@ -94,13 +95,14 @@ class FatigueLife(Stage[LifeInputs]):
         days = ConditionDays.of(context.store.read("condition_days", turbine))
         stored = [context.store.read(field.name, turbine) for field in fields(Sums)]
         factors = calibration_of(context, turbine)["factors"]
+        caveats = context.store.read(CAVEATS.name, turbine)["message"]
         parts, alarms = defaultdict(list), []
         for location in design.hot_spots:
             sums = Sums(*(rows.filter(location=location) for rows in stored))
             if sums.damage_sums["counted_s"].sum() > 0:
                 life = Life(sums, days, weld_of(site, design, location), span, _scour(context, turbine, location))
                 found = life.tables(site.fatigue.reliability, design, design.hot_spots[location])
-                notes = [inputs.notes.get(location), found["life"]["note"][0], start_note]
+                notes = [inputs.notes.get(location), *caveats, found["life"]["note"][0], start_note]
                 found["life"] = found["life"].with_columns(
                     note=pl.lit(" ".join(filter(None, notes)) or None),
                     thrust_factor=pl.lit(factors and factors[WINDS_MS.index(12.0)]),

@@ -49,7 +49,7 @@ class DamageSums(Stage[dict[str, object]]):
     name, title = "damage_sums", "damage sums"
     reads = (FATIGUE, SECTOR_DAMAGE, CONDITIONS, CALIBRATIONS)
     writes = (tables.RAINFLOW, *SUMS)
-    revision = 3
+    revision = 4
 
     def lacks(self, site: Site, turbine: str) -> str | None:
         return lacks_for_life(site, turbine)
@@ -88,7 +88,7 @@ class DamageSums(Stage[dict[str, object]]):
         outdated = dict(fatigue.filter(~current).group_by("location").agg(pl.col("time").n_unique()).iter_rows())
         fatigue, sectors = fatigue.filter(current), sectors.filter(current)
         record = timedelta(minutes=site.record_minutes)
-        classified = classify(conditions, fatigue["time"])
+        classified = classify(conditions, fatigue["time"], record)
         parts = defaultdict(list, condition_days=[condition_days(classified, record)])
         recorded = classified.filter(~pl.col("weather_only"))
         if recorded.is_empty():
@@ -101,7 +101,9 @@ class DamageSums(Stage[dict[str, object]]):
             results = best_records(sectors.filter(location=location), fatigue.filter(location=location), recorded)
             keys = {None, *results["hot_spot_key"].filter(results["counts"].is_null())}
             counted_by = {key: detail for key in keys if (detail := earlier_detail(site, design, location, key))}
-            rows = recorded.select("time", "conditions_class", "heading", "yaw_deg", thrust_knm=thrust_knm)
+            rows = recorded.select(
+                "time", "conditions_class", "daily_class", "heading", "yaw_deg", thrust_knm=thrust_knm
+            )
             month = reduce_month(rows, results, weld_of(site, design, location), counted_by, record)
             for table, part in vars(month).items():
                 parts[table] += [part.with_columns(location=pl.lit(location))] if len(part) else []

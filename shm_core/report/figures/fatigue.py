@@ -137,7 +137,7 @@ def damage_by_wind(classes: pl.DataFrame) -> Figure:
     """The long-term rate by wind class, for each operating state."""
     total, traces = classes["damage_per_year"].sum() or 1, []
     rows = classes.drop_nulls("wind_from_ms").filter(pl.col("hours_per_year") > 0)
-    for number, ((state,), own) in enumerate(rows.partition_by("load_range", as_dict=True).items()):
+    for number, ((state,), own) in enumerate(rows.partition_by("state", as_dict=True).items()):
         own = own.group_by("wind_from_ms").agg(pl.col("damage_per_year").sum()).sort("wind_from_ms")
         line = _line(own["wind_from_ms"] + 1, 100 * own["damage_per_year"] / total, state_name(state), PALETTE[number])
         traces.append(line | {"mode": "lines+markers"})
@@ -145,9 +145,9 @@ def damage_by_wind(classes: pl.DataFrame) -> Figure:
     return figure("Damage by wind and operating state", traces, **axes, showlegend=True)
 
 
-def state_name(load_range: object) -> str:
-    """A load range in words."""
-    return str(load_range or "state unknown").replace("_", " ")
+def state_name(state: object) -> str:
+    """An operating state of `damage_by_class` in words."""
+    return str(state or "state unknown").replace("_", " ")
 
 
 def _line(x: object, y: object, name: str, colour: str, dash: str = "solid") -> dict[str, object]:

@@ -133,7 +133,10 @@ DAMAGE_BY_CLASS = Table(
     "class's column is empty where the quantity is unknown.",
     {
         **_LOCATION,
-        "load_range": (pl.String, "As in `conditions`."),
+        "state": (
+            pl.String,
+            "A `load_range` of `conditions`, or `start_or_stop` for a producing record beside a standstill.",
+        ),
         "wind_from_ms": (pl.Float64, "The lower edge of the wind class."),
         "wave_from_m": (pl.Float64, "The lower edge of the class of significant wave height."),
         "counted_h": (pl.Float64, "The hours with a result from any source."),
@@ -141,7 +144,7 @@ DAMAGE_BY_CLASS = Table(
         "hours_per_year": (pl.Float64, "The hours in a long-term year."),
         "damage_per_year": (pl.Float64, "Their damage within records, in the sector of the long-term rate."),
     },
-    order=("location", "load_range", "wind_from_ms", "wave_from_m"),
+    order=("location", "state", "wind_from_ms", "wave_from_m"),
 )
 
 WHAT_IF = Table(
@@ -161,7 +164,7 @@ CONDITION_DAYS = Table(
     "The time in each class of conditions, by day.",
     {
         "time": (TIME, "The day's start."),
-        "conditions_class": (pl.Int16, "The class of load range, wind speed and wave height."),
+        "conditions_class": (pl.Int16, "The class of operating state, wind speed and wave height."),
         "weather_only": (pl.Boolean, "Whether nothing of the turbine was recorded."),
         "station": (pl.Boolean, "Whether the wind is a station's, in place of the turbine's own."),
         "seconds": (pl.List(pl.Float32), "The time for each heading of the rotor, and for an unknown one."),
