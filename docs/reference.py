@@ -8,9 +8,11 @@ from typing import Any
 import typer.main
 
 from flows.cli import application
+from flows.pipeline import PIPELINE
 from shm_core.site import Site
 from shm_core.site.quantities import QUANTITIES
-from shm_core.store.table import all_tables
+from shm_core.store.table import Table, all_tables
+from tasks.engine.graph import Step
 
 FOLDER = Path(__file__).parent
 MARK = "<!-- `make reference` writes all that follows. -->"
@@ -132,6 +134,24 @@ def public_names() -> str:
     return _table(("module", "names"), rows)
 
 
+def graph() -> str:
+    numbers = {step.name: f"s{number}" for number, step in enumerate(PIPELINE.steps)}
+    nodes = [f'    {key}["{name}"]' for name, key in numbers.items()]
+    edges = [
+        f"    {numbers[one.name]} --> {numbers[step.name]}"
+        for step in PIPELINE.steps
+        for one in PIPELINE.upstream(step)
+    ]
+    rows = [(step.name, step.description, _products(step)) for step in PIPELINE.steps]
+    picture = "\n".join(["```mermaid", "flowchart LR", *nodes, *edges, "```"])
+    return "\n\n".join(["## The graph", picture, _table(("step", "does", "writes"), rows)])
+
+
+def _products(step: Step) -> str:
+    written = [one for stage in step.stages for one in stage.writes]
+    return ", ".join(dict.fromkeys(f"`{one.name}`" if isinstance(one, Table) else one.title for one in written))
+
+
 def _help(parameter: Any) -> str:
     default = getattr(parameter.default, "value", parameter.default)
     given = " Required." if parameter.required and parameter.param_type_name == "option" else ""
@@ -154,6 +174,7 @@ def generated() -> dict[Path, str]:
         "site-file.md": site_keys,
         "tables.md": tables,
         "commands.md": commands,
+        "architecture.md": graph,
         "python.md": public_names,
     }
     for name, content in pages.items():

@@ -65,6 +65,14 @@ class _Store(Store):
         self.permit.table(table, stage)
         return super().partitions(table, *arguments, stage=stage)
 
+    def partition(self, table, turbine, stage, period):
+        self.permit.table(table, stage)
+        return super().partition(table, turbine, stage, period)
+
+    def whole(self, table, turbine, stage, period):
+        self.permit.table(table, stage)
+        return super().whole(table, turbine, stage, period)
+
 
 class _Context(Context):
     def stamps(self, table, *arguments, stage=None, **days):

@@ -46,7 +46,7 @@ def verdict_lines(context: Context, stages: pl.DataFrame, faults: Sequence[str],
     if overview.last_day:
         yield f"The data reach to {overview.last_day}."
     if len(due):
-        yield f"The next `shm run` will do: {some(due.to_list(), 4)}; and what follows from that."
+        yield f"The next `shm run` will do: {'; '.join(due[:3])}{'; and more' * (len(due) > 3)}."
     if report_file(context.store).exists():
         yield f"Report: {report_file(context.store)}"
     if not is_whole:

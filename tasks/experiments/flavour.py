@@ -1,5 +1,10 @@
-"""The loader of `tasks.publishing.flavour`, under the name that older registered models know."""
+"""The loader that older registered models know by this name. It gives the answers that they gave then."""
 
-from tasks.publishing.flavour import _load_pyfunc
+from pathlib import Path
 
-__all__ = ["_load_pyfunc"]
+from shm_core.store.models import ModelVersion
+from tasks.publishing.flavour import PandasBorder, opened
+
+
+def _load_pyfunc(path: str) -> PandasBorder:
+    return PandasBorder(opened(Path(path), ModelVersion.at(Path(path)).loader))

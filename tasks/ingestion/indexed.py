@@ -81,10 +81,13 @@ def signal_files(
 ) -> dict[str, list[SignalFile]]:
     """For each day from `start` to `end`, the signal files in place that touch it.
 
-    They are in order of time. Of two that begin together, the newer comes first.
+    They are in order of time. Of two that begin together, the newer comes first. A file is left out if a newer one
+    of the same span has been archived, whose results stand.
     """
     sources = keyed_sources(context.site)
-    rows = ranked(indexed_days(context, turbine, "signals", start, end).filter("present")).reverse()
+    rows = ranked(indexed_days(context, turbine, "signals", start, end)).reverse()
+    has_archived_newer = (~pl.col("present")).cum_sum().over("source", "day", "first", "last") > 0
+    rows = rows.filter(~has_archived_newer)
     rows = rows.sort("day", "first", maintain_order=True).select("source", "name", "day", "piece", "first", "last")
     days: dict[str, list[SignalFile]] = {}
     for key, name, day, digest, first, last in rows.iter_rows():

@@ -10,6 +10,7 @@ from filelock import FileLock
 
 from shm_core.store import Store
 from shm_core.store.files import replacing
+from tasks.engine.context import Context
 from tasks.publishing.mlflow_internals import EXPERIMENT_TAGS, create_database, follow_move
 
 if TYPE_CHECKING:
@@ -43,13 +44,15 @@ def connect(store: Store) -> "MlflowClient":
     return MlflowClient(embedded_uri(store), embedded_uri(store))
 
 
-def experiment_id(client: "MlflowClient", store: Store, name: str) -> str:
-    """The id of an experiment, which is made or restored as needed."""
+def experiment_id(client: "MlflowClient", context: Context, subject: str = "") -> str:
+    """The id of the site's experiment on a subject, or of that of its nights. It is made or restored as needed."""
+    store, name = context.store, ": ".join(filter(None, [context.site.name, subject]))
     experiment = client.get_experiment_by_name(name)
     if experiment is None:
         is_served = os.environ.get("MLFLOW_TRACKING_URI", "").startswith("http")
         location = None if is_served else artifact_folder(store).as_uri()
-        return str(client.create_experiment(name, location, EXPERIMENT_TAGS))
+        about = {"mlflow.note.content": subject or "nights"}  # the list of experiments cuts their names short
+        return str(client.create_experiment(name, location, EXPERIMENT_TAGS | about))
     if experiment.lifecycle_stage != "active":
         client.restore_experiment(experiment.experiment_id)
     return str(experiment.experiment_id)

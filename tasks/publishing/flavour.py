@@ -14,14 +14,16 @@ from shm_core.errors import StoreError
 from shm_core.store.models import ModelVersion, Predictor
 
 # Format 1 stored these kinds with no loader, or with one that gives no `Predictor`.
+_ARRAY_LOADERS = ("shm_core.damage.saving:load_model", "shm_core.tracking.storage:load_model")
 _LATER_LOADERS = {
     "novelty": "shm_core.damage.predictors:load_novelty",
+    "tracking": "shm_core.tracking.predictor:load_predictor",
     "signal": "shm_core.damage.predictors:load_signals",
     "fleet": "shm_core.damage.predictors:load_fleet",
 }
 
 
-class _PandasBorder:
+class PandasBorder:
     """MLflow speaks pandas, and the models Polars."""
 
     def __init__(self, model: Predictor) -> None:
@@ -45,21 +47,26 @@ def package(model: ModelVersion, folder: Path) -> str:
             str(folder),
             loader_module=__name__,
             data_path=str(model.folder),
-            signature=infer_signature(example, _PandasBorder(predictor).predict(example)),
+            signature=infer_signature(example, PandasBorder(predictor).predict(example)),
             input_example=example,
             pip_requirements=[f"windshm=={__version__}"],
         )
     return predictor.description
 
 
-def _predictor(folder: Path) -> Predictor:
-    model = ModelVersion.at(folder)
-    loader = _LATER_LOADERS.get(model.name[0].partition("_")[0]) or model.loader or ""
-    if not loader.startswith("shm_core."):
+def opened(folder: Path, loader: str | None) -> Predictor:
+    """What a loader of windshm makes of a model's folder."""
+    if not loader or not loader.startswith("shm_core."):
         raise StoreError(f"{folder}: this model names no loader of windshm.")
     predictor: Predictor = pkgutil.resolve_name(loader)(folder)
     return predictor
 
 
-def _load_pyfunc(path: str) -> _PandasBorder:
-    return _PandasBorder(_predictor(Path(path)))
+def _predictor(folder: Path) -> Predictor:
+    model = ModelVersion.at(folder)
+    is_old = model.loader in (None, *_ARRAY_LOADERS)
+    return opened(folder, _LATER_LOADERS.get(model.name[0].partition("_")[0]) if is_old else model.loader)
+
+
+def _load_pyfunc(path: str) -> PandasBorder:
+    return PandasBorder(_predictor(Path(path)))

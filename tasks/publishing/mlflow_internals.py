@@ -10,6 +10,12 @@ from starlette.types import ASGIApp
 # The tag and the query that make the UI show runs and metrics, and not its pages for language models.
 EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 _AS_RUNS = "?workflowType=machine_learning"
+# What a browser would otherwise have to be told: runs rather than traces, and no assistant or advert over them.
+_FIRST_VISIT = {
+    "mlflow.workflowType": '"machine_learning"',
+    "mlflow.assistant.fab.autoOpenedOnFirstLoad": "true",
+    "_mlflow_model_registry_promo_modal_dismissed": "true",
+}
 # The columns in which MLflow keeps absolute addresses of artifacts.
 _ADDRESSES = (
     ("experiments", "artifact_location"),
@@ -26,11 +32,8 @@ def page_of(experiment: str, run: str | None = None) -> str:
 
 def opening_script(experiment: str) -> str:
     """For the head of the UI's page: the bare address opens an experiment's runs, and all pages show runs."""
-    key = "mlflow.workflowType_v1"
-    return (
-        f"<script>if (!location.hash) location.replace('{page_of(experiment)}');"
-        f"if (!localStorage.getItem('{key}')) localStorage.setItem('{key}', '\"machine_learning\"');</script>"
-    )
+    choices = "".join(f"localStorage['{key}_v1'] ??= '{value}';" for key, value in _FIRST_VISIT.items())
+    return f"<script>if (!location.hash) location.replace('{page_of(experiment)}');{choices}</script>"
 
 
 def create_database(address: str, artifacts: str) -> None:

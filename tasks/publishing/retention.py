@@ -14,7 +14,7 @@ _MOST_RUNS = 2000  # a night; a backlog of years is worked off over several
 
 def remove_old_pictures(client: MlflowClient, context: Context) -> None:
     """Remove those that are older than the site's retention."""
-    experiment = client.get_experiment(experiment_id(client, context.store, context.site.name))
+    experiment = client.get_experiment(experiment_id(client, context))
     since = int(experiment.tags.get(_DONE_TAG, 0))
     until = round((time.time() - 86_400 * context.site.retention.pictures_days) * 1000)
     old = f"attributes.start_time > {since} AND attributes.start_time < {until}"

@@ -65,7 +65,7 @@ def _deliver_runs(client: MlflowClient, context: Context) -> None:
 
 
 def _log_night(client: MlflowClient, context: Context, night: NightLetter, figures: Sequence[Path]) -> str:
-    experiment = experiment_id(client, context.store, context.site.name)
+    experiment = experiment_id(client, context)
     tags = {"prefect_flow_run": night.flow_run, "mlflow.note.content": night.note}
     parent = client.create_run(experiment, night.started_ms, tags, night.name[:250]).info.run_id
     log_values(client, parent, night.params, metrics_now((name, x, 0) for name, x in night.metrics.items()))
@@ -86,7 +86,7 @@ def _log_night(client: MlflowClient, context: Context, night: NightLetter, figur
 
 
 def _log_training(client: MlflowClient, context: Context, letter: RunLetter) -> None:
-    experiment = experiment_id(client, context.store, f"{context.site.name}: {letter.experiment}")
+    experiment = experiment_id(client, context, letter.experiment)
     tags = {"stage": letter.stage} | ({"turbine": letter.turbine} if letter.turbine != FLEET else {})
     run = client.create_run(experiment, tags=tags, run_name=letter.name[:250]).info
     log_values(client, run.run_id, letter.params, metrics_now((name, x, 0) for name, x in letter.metrics.items()))

@@ -20,7 +20,7 @@ _DAY_S = 86_400
 
 def turbines_experiment(client: MlflowClient, context: Context) -> str:
     """The id of the experiment that holds the lasting runs."""
-    return experiment_id(client, context.store, f"{context.site.name}: turbines")
+    return experiment_id(client, context, "turbines")
 
 
 def deliver_series(client: MlflowClient, context: Context) -> None:

@@ -60,6 +60,12 @@ def test_the_settings_of_operations_are_valid():
     assert site.compute.scheduler and site.notifications.blocks and site.schedule.timezone != "UTC"
 
 
+def test_the_settings_of_the_store_are_valid():
+    pieces = re.findall(r"^```toml\n(.*?)^```", (ROOT / "docs" / "store.md").read_text("utf-8"), re.M | re.S)
+    site = Site.model_validate(tomllib.loads('name = "x"\n' + "".join(pieces).replace("gauge_000", "gauge")))
+    assert site.exclusions and site.turbines["T01"].formerly and site.sources[0].span.end == site.sources[1].span.start
+
+
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
     """A folder with the files that the examples name."""

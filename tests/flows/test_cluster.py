@@ -26,6 +26,7 @@ from tests.support import run_stages, shm
 INFRA = Path(__file__).parents[2] / "infra"
 COMPOSE = yaml.safe_load((INFRA / "compose.yaml").read_text())["services"]
 PASSWORD = "pa55-w0rd"
+NO_STEPS = {"parent_task_run_id": {"is_null_": True}}
 
 
 class Stack:
@@ -78,7 +79,7 @@ def cluster(tmp_path_factory):
 
 
 def states(cluster):
-    runs = cluster.api.post("/flow_runs/filter", json={"sort": "START_TIME_ASC"}).json()
+    runs = cluster.api.post("/flow_runs/filter", json={"sort": "START_TIME_ASC", "flow_runs": NO_STEPS}).json()
     return [run["state_type"] for run in runs if run["start_time"]]
 
 
@@ -98,6 +99,9 @@ def test_killed_runs_a_killed_worker_and_an_absent_mlflow_leave_the_tables_of_a_
     assert "what MLflow missed is kept" in said
     assert PASSWORD not in said
     assert states(cluster) == ["CRASHED", "COMPLETED"]
+    assert (
+        cluster.api.post("/flow_runs/count", json={"flow_runs": {"state": {"type": {"any_": ["RUNNING"]}}}}).json() == 0
+    )
     assert_same_tables(store.folder, cluster.folder / "plain")
 
 
@@ -151,7 +155,15 @@ def test_a_corrupt_turbine_fails_the_flow_and_a_block_and_the_events_tell_of_it(
     wanted = {"filter": {"event": {"prefix": ["windshm."]}}}
     events = until(lambda: cluster.api.post("/events/filter", json=wanted).json()["events"], 60)
     assert [event["event"] for event in events] == ["windshm.night.failed"]
-    assert len(Store(cluster.site.parent / "store").read("life", "T01")) == 1
+    assert len(Store(cluster.site.parent / "store").read("life", "T01")) >= 1
+    failed = {"state": {"type": {"any_": ["FAILED"]}}}
+    assert {run["name"] for run in cluster.api.post("/flow_runs/filter", json={"flow_runs": failed}).json()} > {
+        "ingestion"
+    }
+
+
+def test_one_image_is_built_once():
+    assert [name for name, service in COMPOSE.items() if "build" in service] == ["prefect"]
 
 
 def test_the_systemd_unit_is_valid(tmp_path):

@@ -4,6 +4,7 @@ import base64
 import os
 import re
 import subprocess
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 from types import SimpleNamespace
@@ -12,10 +13,11 @@ import httpx
 import psutil
 import pytest
 
+from flows.pipeline import PIPELINE
 from shm_core.simulate.demo import SMALL, write_demo
 from shm_core.store import Store
 from shm_core.store.files import write_json
-from tests.services import BIN, have_ended, process, until
+from tests.services import BIN, have_ended, process, until, webhook
 from tests.support import shm
 
 PASSWORD = "pa55-w0rd"
@@ -24,14 +26,23 @@ STORY = replace(SMALL, days=18, baseline_days=16, instrumented=(), with_modes=("
 
 
 @pytest.fixture(scope="module")
-def served(tmp_path_factory):
+def stack():
+    with ExitStack() as opened:
+        yield opened
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory, stack):
     folder = tmp_path_factory.mktemp("serve") / "site"
     site_file = write_demo(folder, STORY)
     site_file.write_text(f'{site_file.read_text()}\n[schedule]\ncron = "* * * * *"\n')
     Store(folder / "store").create()
     write_json(folder / "store" / "first_served.json", datetime.now(UTC) - timedelta(days=3))  # it has been down
     ports = ("--prefect-port", 0, "--mlflow-port", 0, "--report-port", 0)
-    options = {"env": os.environ | {"SHM_PASSWORD": PASSWORD}, "stdout": subprocess.PIPE, "text": True}
+    address, heard = stack.enter_context(webhook())
+    heartbeat, beats = stack.enter_context(webhook())
+    variables = {"SHM_PASSWORD": PASSWORD, "SHM_WEBHOOK_URL": address, "SHM_HEARTBEAT_URL": heartbeat}
+    options = {"env": os.environ | variables, "stdout": subprocess.PIPE, "text": True}
     log = folder.parent / "serve.log"
     with process([BIN / "shm", "serve", folder, *ports], log, **options) as running:
         lines = [running.stdout.readline().split() for _ in range(3)]
@@ -40,7 +51,16 @@ def served(tmp_path_factory):
         with httpx.Client(base_url=f"{urls['Prefect']}/api", auth=AUTH, timeout=60) as api:
             flows = {flow["id"]: flow["name"] for flow in api.post("/flows/filter").json()}
             deployments = {flows[one["flow_id"]]: one for one in api.post("/deployments/filter").json()}
-            yield SimpleNamespace(site=folder, urls=urls, api=api, deployments=deployments, process=running, log=log)
+            yield SimpleNamespace(
+                site=folder,
+                urls=urls,
+                api=api,
+                deployments=deployments,
+                process=running,
+                log=log,
+                heard=heard,
+                beats=beats,
+            )
 
 
 def runs_of(served, flow, *states):
@@ -94,6 +114,44 @@ def test_a_missed_night_is_caught_up_and_the_next_fires_by_itself(served):
     assert links["MLflow run"].startswith(served.urls["MLflow"])
 
 
+def test_a_feed_that_stopped_long_ago_heads_the_report_and_is_sent_and_the_heartbeat_goes_on(served):
+    assert {alarm["turbine"] for alarm in served.heard[0]["alarms"] if alarm["kind"] == "data_gap"} == {"T01", "T02"}
+    assert "No data has come since" in httpx.get(served.urls["Report"], auth=AUTH).text
+    assert len(served.beats) >= 2
+
+
+def steps_of(served, run):
+    wanted = {"flow_runs": {"parent_flow_run_id": {"any_": [run["id"]]}}}
+    return {step["name"]: step for step in served.api.post("/flow_runs/filter", json=wanted).json()}
+
+
+def test_a_night_is_its_steps_joined_by_edges_and_a_task_says_why_and_what(served):
+    night = ended_run(served, "nightly")
+    nodes = dict(served.api.get(f"/flow_runs/{night['id']}/graph-v2").json()["nodes"])
+    names = {key: node["label"].removeprefix("step / ") for key, node in nodes.items()}
+    drawn = {names[key]: {names[one["id"]] for one in node["parents"]} for key, node in nodes.items()}
+    assert drawn == {step.name: {one.name for one in PIPELINE.upstream(step)} for step in PIPELINE.steps}
+    wanted = {
+        "flow_runs": {"id": {"any_": [steps_of(served, night)["SCADA"]["id"]]}},
+        "task_runs": {"tags": {"all_": ["T02"]}},
+    }
+    (task,) = (one for one in served.api.post("/task_runs/filter", json=wanted).json() if "SCADA" in one["name"])
+    logs = served.api.post("/logs/filter", json={"logs": {"task_run_id": {"any_": [task["id"]]}}}).json()
+    assert [line["message"] for line in logs[:1]] == ["Due because it is new: T02 2025-02."]
+    assert "2,592 of `scada`" in logs[1]["message"]
+
+
+def test_a_typed_name_is_kept_and_old_runs_are_removed(served):
+    start = f"/deployments/{served.deployments['report']['id']}/create_flow_run"
+    long_ago = {"type": "COMPLETED", "timestamp": str(datetime.now(UTC) - timedelta(days=91))}
+    old = served.api.post(
+        "/flow_runs/", json={"flow_id": served.deployments["report"]["flow_id"], "state": long_ago}
+    ).json()
+    served.api.post(start, json={"name": "after-survey"}).raise_for_status()
+    assert ended_run(served, "report")["name"] == "after-survey"
+    assert served.api.get(f"/flow_runs/{old['id']}").status_code == 404
+
+
 def test_a_run_started_from_the_prefect_page_does_its_turbine_and_days(served, page):
     page.goto(served.urls["Prefect"])
     page.locator("input[type=password]").fill(":".join(AUTH))
@@ -116,6 +174,7 @@ def test_a_run_started_from_the_prefect_page_does_its_turbine_and_days(served, p
     run = ended_run(served, "backfill")
     page.goto(f"{served.urls['Prefect']}/v2/runs/flow-run/{run['id']}")
     page.get_by_text("backfill 2025-02-01 to 2025-02-17 T01").first.wait_for()
+    page.goto(f"{served.urls['Prefect']}/v2/runs/flow-run/{steps_of(served, run)['tracking']['id']}")
     page.get_by_role("tab", name="Task Runs").click()
     page.get_by_role("tabpanel").get_by_text("mode tracking T01 2025-02").wait_for()
     assert "T02" not in page.get_by_role("tabpanel").inner_text()
@@ -123,11 +182,16 @@ def test_a_run_started_from_the_prefect_page_does_its_turbine_and_days(served, p
     assert page.outside == []
 
 
-def test_two_trained_models_are_compared_in_the_mlflow_page(served, page):
+def test_a_shift_is_charted_and_two_models_are_compared_in_the_mlflow_page(served, page):
     mlflow = served.urls["MLflow"]
     name = {"experiment_name": "Demo farm (simulated): frequency models"}
     found = httpx.get(f"{mlflow}/api/2.0/mlflow/experiments/get-by-name", params=name, auth=AUTH).json()
     page.set_extra_http_headers({"Authorization": f"Basic {base64.b64encode(':'.join(AUTH).encode()).decode()}"})
+    page.goto(mlflow)
+    page.get_by_role("link", name="T01").first.click()
+    page.get_by_text("Model metrics").first.click()
+    page.get_by_placeholder("Search metric charts").fill("shift_pct/FA2")
+    page.locator(".js-plotly-plot .point").nth(10).wait_for(state="attached")
     page.goto(f"{mlflow}/#/experiments/{found['experiment']['experiment_id']}/runs")
     for row in (0, 1):
         page.locator(f'.ag-row[row-index="{row}"] .ag-selection-checkbox').first.click()

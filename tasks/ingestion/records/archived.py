@@ -1,7 +1,7 @@
 """Records whose files are gone. What was made of them stays, unless the site file now excludes them."""
 
 import json
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import date, datetime
 
@@ -195,18 +195,3 @@ def _is_among(site: Site, starts: Collection[datetime]) -> pl.Expr:
     """Snapshots and their windows lie off the grid of records."""
     record = f"{site.record_minutes}m"
     return pl.col("time").dt.truncate(record).is_in(pl.Series(sorted(starts), dtype=TIME).dt.truncate(record).implode())
-
-
-def with_archived(
-    context: Context, turbine: str, stage: str, tables: Mapping[str, pl.DataFrame], archived: Sequence[datetime]
-) -> dict[str, pl.DataFrame]:
-    """A stage's new rows of a day, and its stored ones of that day's `archived` records, of which there are some.
-
-    Snapshots and their windows lie off the grid of records.
-    """
-    joined, day, record = {}, archived[0].date(), f"{context.site.record_minutes}m"
-    is_gone = pl.col("time").dt.truncate(record).is_in(pl.Series(archived, dtype=TIME).dt.truncate(record).implode())
-    for name, rows in tables.items():
-        stored = context.store.read(name, turbine, day, day, stage=stage).filter(is_gone)
-        joined[name] = pl.concat([rows, stored.join(rows, on="time", how="anti", maintain_order="left")])
-    return joined

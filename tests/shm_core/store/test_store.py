@@ -92,7 +92,7 @@ def test_a_damaged_partition_is_named(store):
     path = store.partitions("quality")[0]
     with open(path, "r+b") as file:  # noqa: PTH123
         file.truncate(100)
-    with pytest.raises(StoreError, match=r"2024-03-01\.parquet.*--force"):
+    with pytest.raises(StoreError, match=r"2024-03-01\.parquet.*shm verify"):
         store.read("quality")
 
 
