@@ -171,7 +171,8 @@ class FarmModel:
     def _corrected(self, place: Place, records: Records, carried: Floats, own: Sensed) -> tuple[Floats, Floats]:
         """The factor on each DEL and its new error, from the two estimates weighed by their errors.
 
-        The leaders' own error is not weighed, since virtual sensing has it at every turbine alike. Sensors that miss the slow load correct only the part that they see.
+        The leaders' own error is not weighed, since virtual sensing has it at every turbine alike. Sensors that
+        miss the slow load correct only the part that they see.
         """
         slope, direction = self.physics.slopes[0], self.baseline.direction
         expected = self.expected(place, own.records, own.band_low_hz)
