@@ -186,7 +186,7 @@ def _with_physics(tables: list[pl.DataFrame], later: dict[int, pl.DataFrame], ti
         title=title,
     )
     for seed, table in later.items():
-        found = model.estimate(place, model.prior.soil_spread, Records(table, drivers_of(table, climate)))
+        found = model.estimate(place, model.prior, Records(table, drivers_of(table, climate)))
         (low, high), actual, producing = (
             found.ends,
             table["del_4"].to_numpy(),

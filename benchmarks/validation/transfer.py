@@ -66,7 +66,7 @@ def trials(seed: int, leaders: int, hidden: Sequence[str]) -> list[dict[str, obj
         for one in positions[2:]:
             prior, actual = training.model.prior, one.dels_knm[direction][:, 0]
             place = Place(one.structure, prior.adjustment, one.elevation_m)
-            found = training.model.estimate(place, prior.soil_spread, records(one))
+            found = training.model.estimate(place, prior, records(one))
             (low, high), damage = found.ends, found.mean[:, 0] ** SLOPES[0]
             rows.append(
                 {

@@ -16,6 +16,8 @@ from shm_core.loads.calibration import COVERAGE, summing_bias
 from shm_core.loads.drivers import REGIMES, Drivers
 from shm_core.loads.physics import Physics
 from shm_core.loads.response import Place
+from shm_core.structure import Adjustment
+from shm_core.structure.tuning import Tuning
 
 NORMAL_END = float(special.ndtri((1 + COVERAGE) / 2))
 # How positions differ in what neither the site file nor SCADA tells.
@@ -24,7 +26,7 @@ _GUESSED_SEA, _GUESSED_TURBULENCE = 0.2, 0.1
 _TRANSFER, _UNTESTED_TRANSFER = 0.025, 0.045  # of the method, with several leaders and with one
 _ASSUMED_LEADERS = 2  # how many left-out leaders the first is worth
 _POOLED_RECORDS = 5
-_SAMPLE = 80
+_SAMPLE, _NEIGHBOURS = 80, 3
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ def weather_error(drivers: Drivers, wave_share: Floats) -> Floats:
 
 
 def physics_error(
-    physics: Physics, root: Floats, place: Place, soil_spread: float, direction: str, drivers: Drivers, dels_knm: Floats
+    physics: Physics, root: Floats, place: Place, tuning: Tuning, direction: str, drivers: Drivers, dels_knm: Floats
 ) -> Floats:
     """For each record, how far the accumulated DEL of its regime moves with what is unknown: the type's loads,
     whose covariance has the `root`, and the position's own damping and soil.
@@ -105,10 +107,21 @@ def physics_error(
     loads = [physics.loads.times(0.5 * column) for column in root.T]
     loads.append(replace(physics.loads, damping=physics.loads.damping * math.exp(-0.5 * _DAMPING)))
     variance = 4 * np.sum([squared_change(physics.with_loads(one), place) for one in loads], axis=0)
-    for sign in (-1, 1) if place.structure.soil else ():
-        soil = place.adjustment.soil * math.exp(sign * soil_spread)
-        variance += squared_change(physics, replace(place, adjustment=replace(place.adjustment, soil=soil))) / 2
+    for adjustment, weight in _other_beams(tuning) if place.structure.soil else ():
+        variance += weight * squared_change(physics, replace(place, adjustment=adjustment))
     errors = np.zeros(len(regimes))
     for rows, one in zip(groups.values(), variance, strict=True):
         errors[rows] = math.sqrt(one)
     return errors
+
+
+def _other_beams(tuning: Tuning) -> list[tuple[Adjustment, float]]:
+    """Beams that are off by one standard deviation, with their weights in the variance.
+
+    Measured frequencies hold however unsure the soil is, so a tuned beam has its own: those that move the soil most.
+    """
+    best = tuning.adjustment
+    if tuning.neighbours:
+        moved = sorted(tuning.neighbours, key=lambda one: -abs(math.log(one.soil / best.soil)))
+        return [(one, 1.0) for one in moved[:_NEIGHBOURS]]
+    return [(replace(best, soil=best.soil * math.exp(sign * tuning.soil_spread)), 0.5) for sign in (-1, 1)]

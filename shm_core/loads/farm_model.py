@@ -144,12 +144,12 @@ class FarmModel:
         systematic = np.hypot(level, ~holds * np.hypot(_UNLEARNT, scatter / 2))
         return FarmEstimate(median, mean, scatter, systematic, basis, own)
 
-    def estimate(self, place: Place, soil_spread: float, records: Records, own: Sensed | None = None) -> FarmEstimate:
+    def estimate(self, place: Place, tuning: Tuning, records: Records, own: Sensed | None = None) -> FarmEstimate:
         """The estimate with all its errors. A turbine's `own` DELs, of any time, correct it as far as they deserve."""
         found, drivers = self.expected(place, records), records.drivers
         direction, physical = self.baseline.direction, found.physical
         carried = np.sqrt(
-            physics_error(self.physics, self.root, place, soil_spread, direction, drivers, found.mean[:, 0]) ** 2
+            physics_error(self.physics, self.root, place, tuning, direction, drivers, found.mean[:, 0]) ** 2
             + weather_error(drivers, physical.wave_share) ** 2
             + transfer_error(self.left_out) ** 2
             + self.borrowed * _OTHER_HOT_SPOT**2

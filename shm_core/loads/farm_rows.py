@@ -11,12 +11,13 @@ from shm_core.loads.farm_model import FarmEstimate, FarmModel
 from shm_core.loads.model import MISSING_FEATURE
 from shm_core.loads.position import Records, Sensed
 from shm_core.loads.response import Place
+from shm_core.structure.tuning import Tuning
 
 
 def hot_spot_rows(
     models: Mapping[str, FarmModel],
     place: Place,
-    soil_spread: float,
+    tuning: Tuning,
     records: Records,
     own: Mapping[str, Sensed | None],
     detail: Detail,
@@ -33,7 +34,7 @@ def hot_spot_rows(
         blind = blind.join(pl.DataFrame({name: values}), how="cross")
     frames = [blind]
     if len(known := records.take(np.flatnonzero(drivers.known))):
-        found = {one: model.estimate(place, soil_spread, known, own.get(one)) for one, model in models.items()}
+        found = {one: model.estimate(place, tuning, known, own.get(one)) for one, model in models.items()}
         shared = known.conditions.select("time")
         if len(found) == 2:
             both = [found[one].physical for one in ("FA", "SS")]

@@ -48,6 +48,7 @@ class TypeLoads:
     drag: float = _factor(0.04, 0.8)  # of tower and feathered blades, as a thrust coefficient
     side_drag: float = _factor(0.04, 0.8)
     damping: float = _factor(1.0, 0.4)  # times the structure's own
+    higher_damping: float = _factor(1.0, 0.3)  # a further factor for the second mode and above
     partial_load_damping: float = _factor(1.0, 0.5)  # dashpots, over the blades' thrust per unit of wind
     full_load_damping: float = _factor(1.0, 0.5)
     side_damping: float = _factor(0.04, 0.8)
@@ -147,14 +148,15 @@ class Physics:
         loads, climate, wind, rpm = self.loads, self.climate, now.wind_ms, now.rpm
         damping = self._damping(response, direction, now, runs=runs)
 
-        def of(load: str, driver: Floats, size: Floats) -> Floats:
+        def of(load: str, driver: Floats, size: Floats, damping: Floats = damping) -> Floats:
             return size[:, None] ** 2 * response.tables[load].at(driver, damping, band)
 
         def passing(kind: str, size: Floats) -> Floats:
+            higher = loads.higher_damping * self._damping(response, direction, now, runs=runs, mode=1)
             sharp = now.steady_speed * loads.sharpness / (1 + loads.sharpness)
             return np.sum(
                 [
-                    of(f"{width}_{order}p_{kind}", rpm, size * part * np.sqrt(share))
+                    of(f"{width}_{order}p_{kind}", rpm, size * part * np.sqrt(share), damping if order == 3 else higher)
                     for order, part in zip(ORDERS, (1.0, loads.sixth, loads.ninth), strict=True)
                     for width, share in (("sharp", sharp), ("broad", 1 - sharp))
                 ],
@@ -199,7 +201,7 @@ class Physics:
         stop = 0.5 * (loads.stop * seen + background) ** slopes + swings * (2 * loads.ringing * step) ** slopes
         return np.asarray((now.starts[:, None] * start + now.stops[:, None] * stop) / self.record_s)
 
-    def _damping(self, response: Response, direction: str, now: Drivers, *, runs: bool) -> Floats:
+    def _damping(self, response: Response, direction: str, now: Drivers, *, runs: bool, mode: int = 0) -> Floats:
         loads = self.loads
         if not runs:
             share = loads.idling_damping if direction == "FA" else loads.idling_side_damping
@@ -209,7 +211,7 @@ class Physics:
             dashpot *= self._blades_kns_m(now)
         else:
             dashpot = loads.side_damping * self._blades_kns_m(now)
-        return loads.damping * response.damping + response.damping_per_kns_m * dashpot
+        return loads.damping * response.damping + response.damping_per_kns_m[mode] * dashpot
 
     def _across(self, now: Drivers) -> Floats:
         odds = np.where(now.has_wave_direction, self.loads.spreading, self.loads.wind_spreading)

@@ -25,6 +25,7 @@ _DAMPINGS = np.geomspace(0.002, 0.3, 21)
 _WINDS_MS, _PERIODS_S = np.geomspace(1, 60, 16), np.geomspace(1.5, 25, 72)
 _LOWEST_HZ, _HIGHEST_HZ = 1 / 900, 4.0
 _MODES = 8
+_RUNNING_DAMPING = 0.05  # of the first mode, for the harmonics that lie far above it
 _KAIMAL_LENGTH_M = 340.2  # of IEC 61400-1
 _CONTROL_HZ = 0.05  # slower gusts move the turbine along its steady curves; faster ones meet fixed blades
 ORDERS = {3: (3,), 6: (6,), 9: (9, 12)}  # the blade-passing harmonics, in groups that share one size
@@ -59,13 +60,14 @@ class Table:
 class Response:
     """One direction of a place. The outputs are the moment's for each slope, then the top acceleration's variance.
 
-    Loads have unit variance: a kN at the hub, a kNm of rotor moment, a metre of the sea's elevation.
+    Loads have unit variance: a kN at the hub, a kNm of rotor moment, a metre of the sea's elevation. The tables go
+    by the first mode's damping, but those of 6P and above by that of the higher modes.
     """
 
     tables: Mapping[str, Table]
     lever_m: float  # the static moment for a force at the hub
     damping: float  # of the first mode, at standstill
-    damping_per_kns_m: float  # what a dashpot at the hub adds to it
+    damping_per_kns_m: tuple[float, float]  # what a dashpot at the hub adds to it, and to that of the second
 
 
 @functools.lru_cache(maxsize=32)
@@ -81,17 +83,18 @@ def response_of(
     hub = beam.displacement(structure.top_m + (structure.top_mass_height_m or 0.0))
     per_dashpot = (hub @ beam.shapes) ** 2 / (2 * natural)
     own = structure.damping_pct / 100
-    dampings = own + np.maximum(_DAMPINGS - own, 0)[:, None] * per_dashpot / per_dashpot[0]
-    dampings[:, 0] = _DAMPINGS
-    dynamic = 1 / (natural[:, None] ** 2 - omega**2 + 2j * (dampings * natural)[:, :, None] * omega)
-    dynamic -= 1 / natural[:, None] ** 2  # the static part is taken from the whole beam
+    first = own + np.maximum(_DAMPINGS - own, 0)[:, None] * per_dashpot / per_dashpot[0]
+    first[:, 0] = _DAMPINGS
+    higher = np.outer(_DAMPINGS, np.ones(_MODES))
     rows = np.array([beam.moment(place.elevation_m), beam.displacement(structure.top_m), beam.tilt(structure.top_m)])
     static, modal = beam.deflection(rows.T).T, rows @ beam.shapes
     passed = lines_hz**12 / (lines_hz**12 + BANDS_HZ[:, None] ** 12)
     weights = np.gradient(lines_hz) * (windows(lines_hz) / lines_hz ** (2 / slopes[0]) if by_window else passed**2)
 
-    def gains(load: np.ndarray) -> Floats:
+    def gains(load: np.ndarray, dampings: Floats) -> Floats:
         """For nodal loads (freedoms, lines), what multiplies their spectrum: (lines, dampings, outputs)."""
+        dynamic = 1 / (natural[:, None] ** 2 - omega**2 + 2j * (dampings * natural)[:, :, None] * omega)
+        dynamic -= 1 / natural[:, None] ** 2  # the static part is taken from the whole beam
         moment, moved, tilted = (static @ load)[:, None] + np.einsum(
             "om,dml->odl", modal, dynamic * (beam.shapes.T @ load)
         )
@@ -101,8 +104,10 @@ def response_of(
     def table(drivers: Floats, spectra: Floats, gain: Floats) -> Table:
         return Table(drivers, np.log(np.tensordot(weights[:, None] * spectra, gain, 1) + 1e-30))
 
-    force, moment = (gains(1e3 * row[:, None]) for row in (hub, rows[2]))
-    waves = gains(_wave_forces(beam, omega))
+    force, moment = (gains(1e3 * row[:, None], first) for row in (hub, rows[2]))
+    higher[:, 0] = _RUNNING_DAMPING
+    quick_force, quick_moment = (gains(1e3 * row[:, None], higher) for row in (hub, rows[2]))
+    waves = gains(_wave_forces(beam, omega), first)
     time_s = _KAIMAL_LENGTH_M / _WINDS_MS[:, None]
     kaimal = 4 * time_s / (1 + 6 * lines_hz * time_s) ** (5 / 3)
     felt = kaimal / (1 + (lines_hz * climate.rotor_diameter_m / _WINDS_MS[:, None]) ** (4 / 3))  # small eddies cancel
@@ -121,9 +126,9 @@ def response_of(
             lines = np.sum(
                 [(group / one) ** 4 * _line(lines_hz, one * speeds_rpm / 60, width) for one in orders], axis=0
             )
-            tables[f"{kind}_{group}p_force"] = table(speeds_rpm, lines, force)
-            tables[f"{kind}_{group}p_moment"] = table(speeds_rpm, lines, moment)
-    return Response(tables, abs(float(1e3 * static[0] @ hub)), own, float(1e3 * per_dashpot[0]))
+            tables[f"{kind}_{group}p_force"] = table(speeds_rpm, lines, force if group == 3 else quick_force)
+            tables[f"{kind}_{group}p_moment"] = table(speeds_rpm, lines, moment if group == 3 else quick_moment)
+    return Response(tables, abs(float(1e3 * static[0] @ hub)), own, (1e3 * per_dashpot[0], 1e3 * per_dashpot[1]))
 
 
 def _cell(grid: Floats, values: Floats) -> tuple[np.ndarray, Floats]:

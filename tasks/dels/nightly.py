@@ -144,7 +144,7 @@ def _carried(
             day = month.beam_days[part]
             tuning = tuning_on(context, turbine, day) if model_on(beams, day) else first.prior
             place, within = place_of(site, turbine, location, tuning), records.take(np.flatnonzero(parts == part))
-            yield hot_spot_rows(models, place, tuning.soil_spread, within, sensed, detail).with_columns(
+            yield hot_spot_rows(models, place, tuning, within, sensed, detail).with_columns(
                 location=pl.lit(location), model_version=pl.col("direction").replace_strict(numbers)
             )
 

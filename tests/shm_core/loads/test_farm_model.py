@@ -56,7 +56,7 @@ def deep():
 def estimate(model, position, own=None, conditions=None):
     place = Place(position.structure, model.prior.adjustment, position.elevation_m)
     records = records_of(position.conditions if conditions is None else conditions)
-    return model.estimate(place, model.prior.soil_spread, records, own)
+    return model.estimate(place, model.prior, records, own)
 
 
 def error_of(found, position, rows=slice(None)):
