@@ -141,7 +141,7 @@ class Rivals:
         self.band_means_hz = [np.nanmean(fixed_band(seen, model)) for model in watch.models]
         self.limits_hz = []
         for model in watch.models:
-            learned = seen.records.filter(np.isin(seen.seconds, model.lessons.seconds))
+            learned = seen.records.filter(np.isin(seen.seconds, model.learned_from.seconds))
             self.limits_hz.append(float(np.quantile(model.regressor.uncertainty(model.inputs(learned)[0]), 0.9)))
 
     def alarm_days(self, modes: pl.DataFrame, conditions: pl.DataFrame) -> dict[str, list[int]]:

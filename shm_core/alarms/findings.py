@@ -181,20 +181,20 @@ def _weight(alarm: Alarm) -> tuple[bool, int, bool, bool, float]:
 def _finding(topic: Topic, group: Sequence[Alarm]) -> Finding:
     evidence = tuple(sorted(group, key=_weight))
     lead = evidence[0]
-    standing = [alarm for alarm in evidence if (alarm.cleared_at is None) == (lead.cleared_at is None)]
+    still_open = [alarm for alarm in evidence if (alarm.cleared_at is None) == (lead.cleared_at is None)]
     check = ADVICE["unclear" if topic == "unclear" and lead.cause == "structure" else lead.cause]
     if topic == "sensor" and lead.kind != "sensor_fault":
         check = _LONE_SENSOR
     elif topic == "unwatched" and lead.cause == "data":
         check = _BLIND
-    return Finding(topic, _title(topic, standing), evidence, lead.advice or check)
+    return Finding(topic, _title(topic, still_open), evidence, lead.advice or check)
 
 
-def _title(topic: Topic, standing: Sequence[Alarm]) -> str:
-    lead = standing[0]
+def _title(topic: Topic, still_open: Sequence[Alarm]) -> str:
+    lead = still_open[0]
 
     def subjects(*kinds: str) -> str:
-        return ", ".join(sorted({alarm.subject for alarm in standing if alarm.kind in kinds}))
+        return ", ".join(sorted({alarm.subject for alarm in still_open if alarm.kind in kinds}))
 
     if lead.kind in FREQUENCY_KINDS and lead.shift_pct is not None:
         change = f"{'lower' if lead.shift_pct < 0 else 'higher'} natural frequencies"

@@ -34,25 +34,25 @@ def life_cycle(
     `margin` is the growth in `size` that noise can explain.
     """
     ended: list[Alarm] = []
-    standing: list[Alarm] = []
+    still_open: list[Alarm] = []
     worse: list[Alarm] = []
     normal = 0
     for reading in readings:
         if isinstance(reading, Normal):
             normal, worse = normal + 1, []
             if normal >= clear_after:
-                ended, standing = ended + cleared(standing, reading.time, reading.remark), []
+                ended, still_open = ended + cleared(still_open, reading.time, reading.remark), []
             continue
         normal = 0
-        worse = [*worse, reading] if all(is_worse(reading, told, margin) for told in standing) else []
+        worse = [*worse, reading] if all(is_worse(reading, told, margin) for told in still_open) else []
         if len(worse) >= raise_after:
-            step = standing[-1].escalation + 1 if standing else 0
-            if standing and _is_reversed(reading, standing[-1]):
-                ended, standing = ended + cleared(standing, reading.raised_at), []
-            since = reading.since or (standing[0].since if standing else worse[0].raised_at)
-            standing.append(replace(reading, since=since, escalation=step))
+            step = still_open[-1].escalation + 1 if still_open else 0
+            if still_open and _is_reversed(reading, still_open[-1]):
+                ended, still_open = ended + cleared(still_open, reading.raised_at), []
+            since = reading.since or (still_open[0].since if still_open else worse[0].raised_at)
+            still_open.append(replace(reading, since=since, escalation=step))
             worse = []
-    return ended + standing
+    return ended + still_open
 
 
 def is_worse(alarm: Alarm, told: Alarm, margin: float = 0.0) -> bool:

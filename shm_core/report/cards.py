@@ -68,10 +68,10 @@ def _card(
     view: TurbineView, finding: Finding, notes: Mapping[Alarm, Sequence[str]], shifts_pct: Mapping[str, float]
 ) -> Card:
     lead = finding.lead
-    standing = [alarm for alarm in finding.evidence if alarm.cleared_at is None]
+    still_open = [alarm for alarm in finding.evidence if alarm.cleared_at is None]
     # An acknowledgement of the latest row of an event covers the earlier ones, and a warning covers its notices.
-    seen = [alarm for alarm in standing if alarm in notes]
-    unseen = [alarm for alarm in standing if alarm not in notes and not any(_covers(one, alarm) for one in seen)]
+    seen = [alarm for alarm in still_open if alarm in notes]
+    unseen = [alarm for alarm in still_open if alarm not in notes and not any(_covers(one, alarm) for one in seen)]
     scour = view.read("scour").filter(raised_at=lead.raised_at, subject=lead.subject)["message"].to_list()
     listed = ", ".join(f"{mode} {shift:+.2f} %" for mode, shift in sorted(shifts_pct.items(), key=lambda one: one[1]))
     is_diagnosed = lead.kind not in ("sensor_fault", "data_gap", "unwatched", "fatigue")
@@ -82,10 +82,10 @@ def _card(
         title=finding.title,
         since=f"{finding.since:%F}",
         raised=f"{finding.raised_at:%F}",
-        last_raised=f"{max(alarm.raised_at for alarm in standing):%F}",
+        last_raised=f"{max(alarm.raised_at for alarm in still_open):%F}",
         raised_anew=f"{lead.raised_at:%F}" if lead.escalation else None,
         equivalent=scour[0] if scour and "seabed" in finding.check_next else None,
-        now=f"Over the last 7 days: {listed}." if listed and any(one.shift_pct for one in standing) else None,
+        now=f"Over the last 7 days: {listed}." if listed and any(one.shift_pct for one in still_open) else None,
         check_next=finding.check_next,
         evidence=[alarm.message for alarm in finding.evidence],
         notes=list(dict.fromkeys(line for alarm in finding.evidence[::-1] for line in notes.get(alarm, ()))),

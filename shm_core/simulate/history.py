@@ -106,7 +106,7 @@ def simulate_modes(
     six_p_hz = speed_rpm / 10
     for mode in modes:
         true_hz = _true_frequency(conditions, mode, (frequencies_hz or {}).get(mode.name, mode.frequency_hz), rng)
-        true_hz = true_hz * _planted(conditions["time"], mode.name, shifts)
+        true_hz = true_hz * planted(conditions["time"], mode.name, shifts)
         share, scatter_pct, damping_pct = (
             np.where(running, pair[1], pair[0]) for pair in (mode.found_share, mode.scatter_pct, mode.damping_pct)
         )
@@ -172,7 +172,8 @@ def _true_frequency(
     return np.asarray(base_hz * (1 + change_pct / 100))
 
 
-def _planted(times: pl.Series, mode: str, shifts: Sequence[Shift]) -> np.ndarray:
+def planted(times: pl.Series, mode: str, shifts: Sequence[Shift]) -> np.ndarray:
+    """The factor on a mode's frequency at each time."""
     days, factor = times.dt.epoch("s").to_numpy() / 86400, np.ones(len(times))
     for shift in shifts:
         elapsed = days - day_number(shift.start)

@@ -102,8 +102,8 @@ def _changes(
         return Normal(end_of_day(one.day, watch.record_minutes), f"It had recovered by {date_of(one.day)}.")
 
     alarms = [alarm for series in (steps, slow_changes) for alarm in life_cycle(map(reading, series), margin=margin)]
-    standing = [series[-1] for series in (steps, slow_changes) if series and isinstance(series[-1], Change)]
-    return alarms, standing[0] if standing else None
+    ongoing = [series[-1] for series in (steps, slow_changes) if series and isinstance(series[-1], Change)]
+    return alarms, ongoing[0] if ongoing else None
 
 
 def _unfit(watch: Watch, baseline: Baseline) -> Iterator[Alarm]:

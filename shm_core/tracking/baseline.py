@@ -10,7 +10,7 @@ from shm_core.tracking.days import Days, median
 from shm_core.tracking.steps import WINDOWS, StepTest
 from shm_core.tracking.wander import FEWEST_DAYS, learn_wander
 
-_UNCALIBRATED_SHIFT_PCT = 2.0  # evidence then starts at 1 %, the limit of Weil et al. (2025)
+_UNCALIBRATED_SHIFT_PCT = 1.5  # evidence then starts at about 1 %, the limit of Weil et al. (2025)
 _FEWEST_BESIDE_A_STEP = 4  # days
 _SMALLEST_STEP_PCT = 0.4
 _MOST_EXCUSED_SCORE, _MOST_EXCUSED_PCT = 3.0, 2.0
@@ -58,7 +58,7 @@ class Baseline:
         windows = self.test.scan(usual, np.zeros(span), tuple(one for one in WINDOWS if one[0] <= 14)).windows
         precision = np.max([np.diag(np.linalg.inv(one.covariance[-1])) for one in windows], axis=0)
         limit = self.test.limit(len(self.days.modes))
-        return np.maximum(np.sqrt(limit / precision), self.test.smallest_pct / 2 + allowance[0])
+        return np.maximum(np.sqrt(limit / precision), self.test.smallest_pct + allowance[0])
 
 
 def step_test(baseline: Days, settings: TrackingSettings) -> StepTest:

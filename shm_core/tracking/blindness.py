@@ -1,11 +1,13 @@
 """The days on which a mode could not have shown a change, as `unwatched` alarms."""
 
+from collections.abc import Iterable, Sequence
+
 import numpy as np
 import polars as pl
 
 from shm_core.alarms.alarm import Alarm
 from shm_core.alarms.unwatched import unwatched
-from shm_core.times import date_of
+from shm_core.times import date_of, end_of_day
 from shm_core.tracking.lost import longest_run
 
 _BLIND_ALLOWANCE_PCT = 1.5
@@ -56,3 +58,15 @@ def blind_alarms(rows: pl.DataFrame, baseline_end: int, last_day: int, record_mi
             record_minutes=record_minutes,
         )
     return alarms
+
+
+def unlearned_alarms(modes: Iterable[str], notes: Sequence[str], baseline_end: int, record_minutes: int) -> list[Alarm]:
+    """A notice for each mode of the site file that training has left a note on, since it could not learn it."""
+    advice = "Look at the mode's range in `shm curate`, and correct it in the site file or take the mode out."
+    raised_at = end_of_day(baseline_end, record_minutes)
+    return [
+        Alarm("unwatched", mode, raised_at, f"In the baseline, {note}.", "notice", "baseline", advice=advice)
+        for mode in modes
+        for note in notes
+        if note.startswith((f"{mode} was not found", f"{mode} has "))
+    ]

@@ -87,7 +87,7 @@ class View:
 
 
 @dataclass
-class _Standing:
+class _Ongoing:
     """A change under way. `onset` is the place of its latest step, and `origin_pct` the level before its first."""
 
     view: View
@@ -110,22 +110,22 @@ def follow(
     taken across the days `breaks`, on which the models' inputs changed.
     """
     found: list[Change | Back] = []
-    standing: _Standing | None = None
+    ongoing: _Ongoing | None = None
     settled = 0
     beside = own.test.scan(own.days, own.drift_pct, ((1, 0),)) if one_day_suffices else None
     for place in np.flatnonzero(own.days.day >= first_day).tolist():
         if any(own.days.day[place - 1] < day <= own.days.day[place] for day in breaks):
             settled = place
-        if standing is None:
+        if ongoing is None:
             steps = _steps(own, relative, beside, place, settled)
             if best := max(steps, key=lambda pair: pair[1].score, default=None):
-                standing = _begin(*best)
-                found.append(_change(standing, own, place))
-        elif reading := _carry_on(standing, own, place, settled):
+                ongoing = _begin(*best)
+                found.append(_change(ongoing, own, place))
+        elif reading := _carry_on(ongoing, own, place, settled):
             found.append(reading)
             if isinstance(reading, Back):
-                settled = max(settled, standing.onset, place - _LEVEL_DAYS)
-                standing = None
+                settled = max(settled, ongoing.onset, place - _LEVEL_DAYS)
+                ongoing = None
     return found
 
 
@@ -149,92 +149,93 @@ def _steps(
         yield relative, step
 
 
-def _begin(view: View, step: Step) -> _Standing:
-    level = _level(view.days, step.onset, step.place, step.lead, step.reference_pct)
-    since, reference = int(view.days.day[step.onset]), step.reference_pct
-    return _Standing(view, step, since, step.onset, reference, reference, level, level - reference)
+def _begin(view: View, step: Step) -> _Ongoing:
+    onset, reference = _first_whole_day(view.days, step), step.reference_pct
+    level = median(view.days.shift_pct[onset : step.place + 1])
+    return _Ongoing(view, step, int(view.days.day[onset]), onset, reference, reference, level, level - reference)
 
 
-def _level(days: Days, onset: int, place: int, lead: int, before_pct: np.ndarray) -> np.ndarray:
-    """The median since a step. Its first day is left out if the step came in the course of it."""
-    shift = days.shift_pct[onset : place + 1]
-    moved = np.abs(shift[:, lead] - before_pct[lead])
-    return median(shift[1:] if moved[0] < 0.7 * median(moved[1:]) else shift)
+def _first_whole_day(days: Days, step: Step) -> int:
+    """The place of a step's first day, or of the next if it came in the course of the first."""
+    moved = np.abs(days.shift_pct[step.onset : step.place + 1, step.lead] - step.reference_pct[step.lead])
+    return step.onset + int(moved[0] < 0.7 * median(moved[1:]))
 
 
-def _carry_on(standing: _Standing, own: View, place: int, settled: int) -> Change | Back | None:
-    view, days = standing.view, standing.view.days
-    step = view.from_any.step_at(place, max(settled, standing.onset))
-    age = days.day[place] - days.day[standing.onset]
+def _carry_on(ongoing: _Ongoing, own: View, place: int, settled: int) -> Change | Back | None:
+    view, days = ongoing.view, ongoing.view.days
+    step = view.from_any.step_at(place, max(settled, ongoing.onset))
+    age = days.day[place] - days.day[ongoing.onset]
     if step is None and age > _CLOSELY_FOLLOWED_DAYS and days.day[place] // 7 == days.day[place - 1] // 7:
         return None
     if step:
-        standing.onset, level = step.onset, _level(days, step.onset, place, step.lead, step.reference_pct)
+        ongoing.onset = _first_whole_day(days, step)
+        level = median(days.shift_pct[ongoing.onset : place + 1])
     else:
-        latest = slice(max(standing.onset, place + 1 - _LEVEL_DAYS), place + 1)
-        is_sharp = days.allowance_pct[latest] < np.nanmax(np.abs(standing.pattern_pct))
+        latest = slice(max(ongoing.onset, place + 1 - _LEVEL_DAYS), place + 1)
+        is_sharp = days.allowance_pct[latest] < np.nanmax(np.abs(ongoing.pattern_pct))
         sharp = np.where(is_sharp, days.shift_pct[latest], np.nan)
         level = np.where(np.isfinite(sharp).sum(axis=0) >= 2, median(sharp), np.nan)
-    level = standing.level_pct = np.where(np.isnan(level), standing.level_pct, level)
-    variance = view.test.wander.level_variance(min(place + 1 - standing.onset, _LEVEL_DAYS))
+    level = ongoing.level_pct = np.where(np.isnan(level), ongoing.level_pct, level)
+    variance = view.test.wander.level_variance(min(place + 1 - ongoing.onset, _LEVEL_DAYS))
 
     def share(values: np.ndarray, reference: np.ndarray) -> float:
-        weight = np.nan_to_num(standing.pattern_pct * np.isfinite(values)) / variance
+        weight = np.nan_to_num(ongoing.pattern_pct * np.isfinite(values)) / variance
         return float(
-            weight @ np.nan_to_num(values - reference) / max(weight @ np.nan_to_num(standing.pattern_pct), 1e-12)
+            weight @ np.nan_to_num(values - reference) / max(weight @ np.nan_to_num(ongoing.pattern_pct), 1e-12)
         )
 
     def is_back(reference: np.ndarray) -> bool:
-        faded = median(days.shift_pct[max(standing.onset, place + 1 - _FADED_DAYS) : place + 1])
-        is_sure = np.nanmax(np.abs(standing.pattern_pct) / np.sqrt(variance)) > _SURE_SIGMAS
+        faded = median(days.shift_pct[max(ongoing.onset, place + 1 - _FADED_DAYS) : place + 1])
+        is_sure = np.nanmax(np.abs(ongoing.pattern_pct) / np.sqrt(variance)) > _SURE_SIGMAS
         return share(level, reference) < _BACK_SHARE and (is_sure or share(faded, reference) < _BACK_SHARE)
 
-    is_left = share(level, standing.reference_pct) >= _BACK_SHARE
-    if _score(standing, standing.origin_pct, place) < 1 and is_back(standing.origin_pct):
+    is_left = share(level, ongoing.reference_pct) >= _BACK_SHARE
+    if _score(ongoing, ongoing.origin_pct, place) < 1 and is_back(ongoing.origin_pct):
         return Back(int(days.day[place]))
-    if step and is_left and step.sign < 0 < standing.pattern_pct[step.lead]:  # a fall from a raised level is a fall
-        standing.reference_pct, is_left = np.where(step.reference_pct == 0, level, step.reference_pct), False
-        standing.step, standing.sign = step, -1
-    if place > standing.step.place and _score(standing, standing.reference_pct, place) < 1:
-        return Back(int(days.day[place])) if is_back(standing.reference_pct) else None
+    is_raised = step is not None and min(ongoing.pattern_pct[step.lead], (level - ongoing.reference_pct)[step.lead]) > 0
+    if step and step.sign < 0 and is_raised:  # a fall from a raised level is a fall
+        ongoing.reference_pct, is_left = np.where(step.reference_pct == 0, level, step.reference_pct), False
+        ongoing.step, ongoing.sign = step, -1
+    if place > ongoing.step.place and _score(ongoing, ongoing.reference_pct, place) < 1:
+        return Back(int(days.day[place])) if is_back(ongoing.reference_pct) else None
     if not is_left:
-        standing.since, standing.pattern_pct = int(days.day[standing.onset]), level - standing.reference_pct
-    return _change(standing, own, place)
+        ongoing.since, ongoing.pattern_pct = int(days.day[ongoing.onset]), level - ongoing.reference_pct
+    return _change(ongoing, own, place)
 
 
-def _covariance(standing: _Standing, place: int) -> np.ndarray:
+def _covariance(ongoing: _Ongoing, place: int) -> np.ndarray:
     """The step's own holds on its day. As the days pass, the wander and the drift add theirs."""
-    step, view = standing.step, standing.view
+    step, view = ongoing.step, ongoing.view
     if place == step.place:
         return step.covariance
     wander, days = view.test.wander, view.days
     passed = 1 - np.exp(-(days.day[place] - days.day[step.onset]) / MEMORIES_DAYS)
     slow = np.sqrt((np.minimum(2 * passed, 1.0)[:, None] * wander.largest).max(axis=0))
-    latest = slice(max(standing.onset, place + 1 - _LEVEL_DAYS), place + 1)
+    latest = slice(max(ongoing.onset, place + 1 - _LEVEL_DAYS), place + 1)
     weight = np.isfinite(days.shift_pct[latest]) / (days.noise_pct[latest] ** 2 + wander.white)
     noise = 1.3 / np.maximum(weight.sum(axis=0), 0.2 / (wander.white + wander.sampling))  # that of a median
     at_first = np.minimum(np.diag(step.covariance), wander.level_variance(_LEVEL_DAYS) + view.drift_pct[place] ** 2)
-    moved = passed[-1] * standing.reference_pct**2 + (view.drift_pct[place] - view.drift_pct[step.place]) ** 2
+    moved = passed[-1] * ongoing.origin_pct**2 + (view.drift_pct[place] - view.drift_pct[step.place]) ** 2
     allowance = median(days.allowance_pct[latest]) / ALLOWANCE_SIGMAS
     return np.outer(slow, slow) * wander.correlation + np.diag(noise + at_first / 2 + moved + allowance**2)
 
 
-def _score(standing: _Standing, reference_pct: np.ndarray, place: int) -> float:
+def _score(ongoing: _Ongoing, reference_pct: np.ndarray, place: int) -> float:
     """How far the present level lies from a reference, 1 at the limit of the test."""
-    is_known = np.isfinite(standing.level_pct)
-    shift = (standing.level_pct - reference_pct)[is_known]
-    square = shift @ np.linalg.solve(_covariance(standing, place)[np.ix_(is_known, is_known)], shift)
-    return float(square / standing.view.test.limit(len(shift)))
+    is_known = np.isfinite(ongoing.level_pct)
+    shift = (ongoing.level_pct - reference_pct)[is_known]
+    square = shift @ np.linalg.solve(_covariance(ongoing, place)[np.ix_(is_known, is_known)], shift)
+    return float(square / ongoing.view.test.limit(len(shift)))
 
 
-def _change(standing: _Standing, own: View, place: int) -> Change:
-    total = standing.level_pct
-    if standing.view is not own:
-        total = median(own.days.shift_pct[max(standing.onset, place + 1 - _LEVEL_DAYS) : place + 1])
-    shift, covariance = standing.level_pct - standing.reference_pct, _covariance(standing, place)
-    score = standing.step.score if place == standing.step.place else _score(standing, standing.reference_pct, place)
-    change = Change(int(own.days.day[place]), standing.since, shift, total, covariance, score, sign=standing.sign)
-    standing.sign = int(np.sign(change.size_pct))
+def _change(ongoing: _Ongoing, own: View, place: int) -> Change:
+    total = ongoing.level_pct
+    if ongoing.view is not own:
+        total = median(own.days.shift_pct[max(ongoing.onset, place + 1 - _LEVEL_DAYS) : place + 1])
+    shift, covariance = ongoing.level_pct - ongoing.reference_pct, _covariance(ongoing, place)
+    score = ongoing.step.score if place == ongoing.step.place else _score(ongoing, ongoing.reference_pct, place)
+    change = Change(int(own.days.day[place]), ongoing.since, shift, total, covariance, score, sign=ongoing.sign)
+    ongoing.sign = int(np.sign(change.size_pct))
     return change
 
 

@@ -22,9 +22,9 @@ def scores(observed_hz: np.ndarray, predicted_hz: np.ndarray) -> dict[str, float
 
 def held_out_scores(model: ModeModel) -> dict[str, float]:
     """A model's scores on the test fold, as predicted without it."""
-    lessons = model.lessons
-    test = time_folds(lessons.seconds) == TEST_FOLD
-    return scores(lessons.frequency_hz[test], lessons.held_out_hz[test])
+    learned_from = model.learned_from
+    test = time_folds(learned_from.seconds) == TEST_FOLD
+    return scores(learned_from.frequency_hz[test], learned_from.held_out_hz[test])
 
 
 def sparsification(error_hz: np.ndarray, uncertainty_hz: np.ndarray) -> np.ndarray:

@@ -61,9 +61,12 @@ def initial_modes(
         clusters = [one for one in link(seen, members, rules) if len(one.members) >= fewest / 2]
         cleaned = [clean(seen, cluster, direction) for cluster in clusters]
         structural = [one for one in cleaned if _records(seen, one) >= fewest and _is_structural(seen, one)]
-        for order, one in enumerate(structural, 1):
-            modes.append(InitialMode(f"{direction or 'M'}{order}", direction, one.members, one.hidden_rpm))
-    return InitialModes(with_regimes(seen, modes), () if modes else ("no cluster of candidates persists",))
+        found = [
+            InitialMode(str(place), direction, one.members, one.hidden_rpm) for place, one in enumerate(structural)
+        ]
+        for order, mode in enumerate(with_regimes(seen, found), 1):
+            modes.append(replace(mode, name=f"{direction or 'M'}{order}"))
+    return InitialModes(tuple(modes), () if modes else ("no cluster of candidates persists",))
 
 
 def _records(seen: Observations, cleaned: Cleaned) -> int:

@@ -60,7 +60,7 @@ class Regime:
 
 
 @dataclass(frozen=True)
-class Lessons:
+class TrainingRows:
     """The training rows, and their predictions with and without having been learned."""
 
     seconds: np.ndarray
@@ -91,7 +91,7 @@ class ModeModel:
     scatter: float
     gate: float
     uncertainty_limit_hz: float
-    lessons: Lessons
+    learned_from: TrainingRows
     fallbacks: tuple[Fallback, ...] = ()
     regimes: tuple[Regime, ...] = ()
 

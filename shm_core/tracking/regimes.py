@@ -23,6 +23,7 @@ _OUTER_SHARE = 0.3
 _REACH = 0.06  # how far, relatively, a mode may lie from its level in the band before
 _THINNED = 0.5  # of a mode's usual share of the records
 _FEWEST_BANDS = 2
+_CONFINED = 0.95  # of a cluster's records, in the outer ones
 
 
 @dataclass(frozen=True)
@@ -33,14 +34,22 @@ class _Band:
 
 
 def with_regimes(seen: Observations, modes: Sequence["InitialMode"]) -> tuple["InitialMode", ...]:
-    """The modes, with the candidates of each regime in which one of them had gone missing."""
+    """The modes, with the candidates of each regime in which one of them had gone missing.
+
+    A cluster that is only another mode in such a regime is left out.
+    """
     found = {mode.name: mode for mode in modes}
     for direction in dict.fromkeys(mode.direction for mode in modes):
         for signal in WEATHER:
             for side in (-1, 1):
                 alike = [mode for mode in found.values() if mode.direction == direction]
                 alike.sort(key=lambda mode: np.median(seen.frequency_hz[mode.members]))
-                found |= {mode.name: mode for mode in _extended(seen, alike, signal, side)}
+                extended = {mode.name: mode for mode in _extended(seen, alike, signal, side)}
+                found = {
+                    name: extended.get(name, one)
+                    for name, one in found.items()
+                    if name in extended or one.direction != direction
+                }
     return tuple(found.values())
 
 
@@ -51,7 +60,11 @@ def _extended(seen: Observations, modes: list["InitialMode"], signal: str, side:
     size = max(_BAND, len(known) // 200)
     if len(outer) < (_FEWEST_BANDS + 1) * size:
         return modes
-    bands = _followed(seen, modes, np.array_split(outer, len(outer) // size))
+    is_confined = [np.isin(seen.record[mode.members], outer).mean() >= _CONFINED for mode in modes]
+    lasting = [mode for mode, confined in zip(modes, is_confined, strict=True) if not confined]
+    if not lasting:
+        return modes
+    bands = _followed(seen, lasting, np.array_split(outer, len(outer) // size))
     regained = [place for place, band in enumerate(bands) if band.is_regained]
     # A regime reaches to the end of the range. A change of the structure leaves other records in the same weather.
     if len(regained) < _FEWEST_BANDS or regained[-1] < len(bands) - 2:
@@ -59,7 +72,9 @@ def _extended(seen: Observations, modes: list["InitialMode"], signal: str, side:
     regime = bands[max(regained[0] - 1, 0) :]
     records = np.concatenate([band.records for band in regime])
     edge = side * float(values[records].min())
-    return [
+    taken = np.concatenate([own for band in regime for own in band.members])
+    confined = [mode for mode, one in zip(modes, is_confined, strict=True) if one]
+    return [mode for mode in confined if np.isin(mode.members, taken).mean() < 0.5] + [
         replace(
             mode,
             members=np.union1d(
@@ -68,7 +83,7 @@ def _extended(seen: Observations, modes: list["InitialMode"], signal: str, side:
             ),
             regimes=(*mode.regimes, (signal, side, edge)),
         )
-        for place, mode in enumerate(modes)
+        for place, mode in enumerate(lasting)
     ]
 
 

@@ -17,6 +17,7 @@ from shm_core.tracking.wander import Wander, covariances
 WINDOWS = ((2, 4), (2, 12), (3, 8), (5, 20), (8, 8), (14, 30), (28, 45), (2, 0), (5, 0), (14, 0))
 _TESTS_A_YEAR = 6 * 365.25  # the windows overlap, and count as fewer
 ALLOWANCE_SIGMAS = 2.5
+LEAST_SHARE = 0.7  # of the smallest shift, so that one of that size is not missed by its own noise
 _MISSING = 1e6
 
 
@@ -39,7 +40,7 @@ class Step:
 
 @dataclass(frozen=True)
 class StepTest:
-    """`smallest_pct` is the least step that counts. `false_a_year` is the rate of steps found on healthy days."""
+    """It looks for steps from `smallest_pct` on, and finds `false_a_year` of them on healthy days."""
 
     wander: Wander
     smallest_pct: float
@@ -82,7 +83,7 @@ class StepTest:
         covariance += np.where(is_known, rest, _MISSING)[:, None] * np.eye(len(days.modes))
         step = is_known * (level - kept * earlier)
         score = (step * np.linalg.solve(covariance, step[..., None])[..., 0]).sum(axis=1)
-        is_large = np.abs(step) >= self.smallest_pct / 2 + allowance
+        is_large = np.abs(step) >= LEAST_SHARE * self.smallest_pct + allowance
         score *= is_large.any(axis=1) / self.limit(is_known.sum(axis=1))
         return _Window(after, before, score, step, is_large, kept, earlier, covariance)
 
@@ -125,7 +126,9 @@ class Scan:
         latest = shift[middle : place + 1, lead]
         robust = median(latest) - window.kept[place, lead] * np.nan_to_num(median(shift[first:middle, lead]))
         shares = (latest[np.isfinite(latest)] - reference[lead]) / step[lead]
-        if robust / step[lead] < 0.6 or shares[-2:].min() < 0.4:
+        noise = self.days.noise_pct[middle : place + 1, lead][np.isfinite(latest)]
+        is_alone = len(shares) == 2 and (shares * abs(step[lead]) < 2 * noise).any()
+        if robust / step[lead] < 0.6 or shares[-2:].min() < 0.4 or is_alone:
             return None
         # The likeliest onset: from there on, the days have the largest sum for their count.
         weight = np.linalg.solve(covariance, step)

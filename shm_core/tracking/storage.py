@@ -11,7 +11,7 @@ from shm_core.store.models import read_model_file
 from shm_core.tracking.fallback import Fallback
 from shm_core.tracking.familiarity import Familiarity
 from shm_core.tracking.healthy import Healthy, WithoutRotor
-from shm_core.tracking.model import Lessons, ModeModel, Regime
+from shm_core.tracking.model import ModeModel, Regime, TrainingRows
 from shm_core.tracking.regression import Boosting, FrequencyRegressor, Trend
 from shm_core.tracking.seasons import Seasons
 
@@ -25,7 +25,7 @@ def save_model(folder: Path, model: ModeModel, healthy: Healthy, basis: str = ""
     regressor, trend = model.regressor, model.regressor.trend
     described = {name: getattr(model, name) for name in (*_PLAIN, "band_hz", "features", "hidden_rpm")} | {
         "basis": basis,
-        "records": len(np.unique(model.lessons.seconds)),
+        "records": len(np.unique(model.learned_from.seconds)),
         "boosting": asdict(regressor.boosting),
         "scale_hz": regressor.scale_hz,
         "intercept_hz": trend.intercept,
@@ -44,7 +44,7 @@ def save_model(folder: Path, model: ModeModel, healthy: Healthy, basis: str = ""
         slopes=trend.slopes,
         landmarks=model.familiarity.landmarks,
         scale=model.familiarity.scale,
-        **vars(model.lessons),
+        **vars(model.learned_from),
     )
     if regressor.trees is not None:
         regressor.trees.save_model(str(folder / "trees.cbm"))
@@ -60,7 +60,7 @@ def load_model(folder: Path) -> ModeModel:
         regressor.trend = Trend(arrays["lowest"], arrays["highest"], arrays["slopes"], described["intercept_hz"])
         covered = tuple(tuple(map(tuple, ranges)) for ranges in described["covered"])
         familiarity = Familiarity(covered, arrays["landmarks"], arrays["scale"], described["distance_limit"])
-        lessons = Lessons(*(arrays[name] for name in ("seconds", "frequency_hz", "fitted_hz", "held_out_hz")))
+        learned_from = TrainingRows(*(arrays[name] for name in ("seconds", "frequency_hz", "fitted_hz", "held_out_hz")))
     if (folder / "trees.cbm").exists():
         from catboost import CatBoostRegressor
 
@@ -73,7 +73,7 @@ def load_model(folder: Path) -> ModeModel:
         seasons=Seasons(**described["seasons"]),
         regressor=regressor,
         familiarity=familiarity,
-        lessons=lessons,
+        learned_from=learned_from,
         fallbacks=tuple(map(_fallback, described.get("fallbacks", ()))),
         regimes=tuple(Regime(**regime) for regime in described.get("regimes", ())),
     )

@@ -14,7 +14,7 @@ from shm_core.tracking.features import OPERATION, SCADA, TEST_FOLD, available, e
 from shm_core.tracking.gates import track
 from shm_core.tracking.healthy import Healthy, learn_gate
 from shm_core.tracking.initial import FEWEST_RECORDS, InitialMode
-from shm_core.tracking.model import UNFAMILIAR, Forecast, Lessons, ModeModel, Regime
+from shm_core.tracking.model import UNFAMILIAR, Forecast, ModeModel, Regime, TrainingRows
 from shm_core.tracking.observations import ROTOR_SPEED, Observations
 from shm_core.tracking.regression import Boosting, Form, FrequencyRegressor
 from shm_core.tracking.rules import SMALLEST_SCATTER
@@ -49,7 +49,7 @@ class Fitted:
     trusted: np.ndarray
 
 
-def judged_records(seen: Observations) -> pl.DataFrame:
+def evaluated_records(seen: Observations) -> pl.DataFrame:
     """The records on which the availability of features is judged."""
     has_speed = np.isfinite(seen.rotor.speed_rpm)
     return seen.records.filter(has_speed) if has_speed.mean() >= _LEAST_ROTOR_SHARE else seen.records
@@ -60,7 +60,7 @@ def training_set(
 ) -> TrainingSet:
     """A mode's rows with the given features, by default all that pass the availability rule."""
     if features is None:
-        features = available(judged_records(seen), settings.features, settings.min_availability)
+        features = available(evaluated_records(seen), settings.features, settings.min_availability)
     inputs = encode(seen.records, features)[seen.record[mode.members]]
     complete = np.isfinite(inputs).all(axis=1)
     members = mode.members[complete]
@@ -110,7 +110,7 @@ def fit_mode(
         scatter=np.nan,
         gate=np.nan,
         uncertainty_limit_hz=float(np.quantile(regressor.uncertainty(rows.inputs), settings.uncertainty_quantile)),
-        lessons=Lessons(seconds[rows.record], rows.frequency_hz, fitted_hz, fitted_hz),
+        learned_from=TrainingRows(seconds[rows.record], rows.frequency_hz, fitted_hz, fitted_hz),
         fallbacks=fit_fallbacks(rows.features, rows.inputs, fitted_hz, seconds[rows.record] // 86400),
     )
     inputs, _ = draft.inputs(seen.records)
@@ -123,8 +123,10 @@ def fit_mode(
     residual = rows.frequency_hz / held_out_hz[rows.record] - 1
     regimes = _regimes(seen.records[rows.record], mode, residual)
     scatter = max(float(np.sqrt(np.mean(residual[rows.is_usual] ** 2))), SMALLEST_SCATTER)
-    lessons = replace(draft.lessons, held_out_hz=held_out_hz[rows.record])
-    model = replace(draft, scatter=scatter, gate=settings.gate_sigmas * scatter, lessons=lessons, regimes=regimes)
+    learned_from = replace(draft.learned_from, held_out_hz=held_out_hz[rows.record])
+    model = replace(
+        draft, scatter=scatter, gate=settings.gate_sigmas * scatter, learned_from=learned_from, regimes=regimes
+    )
     withheld = np.setdiff1d(seen.record[mode.withheld], rows.record)
     return Fitted(model, held_out_hz, ~np.isin(np.arange(len(inputs)), withheld))
 
@@ -191,7 +193,7 @@ def held_out_errors(
     Its error is infinite if it cannot predict those rows, or if over a tenth of what it learned has been
     changed.
     """
-    old, new = champion.lessons, challenger.lessons
+    old, new = champion.learned_from, challenger.learned_from
     champion_hz = champion.predict(seen.records[rows.record])
     place = np.minimum(np.searchsorted(old.seconds, new.seconds), len(old.seconds) - 1)
     learned = old.seconds[place] == new.seconds

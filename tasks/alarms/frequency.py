@@ -21,11 +21,11 @@ from shm_core.store.files import fingerprint
 from shm_core.store.periods import ALL
 from shm_core.store.schemas.alarms import ALARMS, BENIGN_SPELLS, DAILY_CONDITIONS
 from shm_core.store.schemas.modes import MODES
-from shm_core.store.schemas.tracking import DAILY_RESIDUALS
+from shm_core.store.schemas.tracking import DAILY_RESIDUALS, TRACKING_MODELS
 from shm_core.structure import structure_of
 from shm_core.times import day_number, end_of_day
 from shm_core.tracking.alarms import Watch, frequency_alarms
-from shm_core.tracking.blindness import blind_alarms
+from shm_core.tracking.blindness import blind_alarms, unlearned_alarms
 from shm_core.tracking.days import Days
 from shm_core.tracking.storage import load_healthy
 from tasks.beam_model import BEAM_MODEL, beam_models, model_on, structure_settings, tuning_of
@@ -50,7 +50,17 @@ class FrequencyAlarms(Stage[dict[str, AlarmInputs]]):
 
     name = "frequency_alarms"
     title = "frequency alarms"
-    reads = (DAILY_RESIDUALS, MODES, FREQUENCY_MODELS, BEAM_MODEL, DAILY_CONDITIONS, REFERENCES, FAULTS, HORIZON)
+    reads = (
+        DAILY_RESIDUALS,
+        MODES,
+        FREQUENCY_MODELS,
+        BEAM_MODEL,
+        DAILY_CONDITIONS,
+        REFERENCES,
+        FAULTS,
+        HORIZON,
+        TRACKING_MODELS,
+    )
     writes = (ALARMS, BENIGN_SPELLS)
     fleet = True
     revision = 2
@@ -72,7 +82,7 @@ class FrequencyAlarms(Stage[dict[str, AlarmInputs]]):
                 beams = [model and model.version for _, model in beam_models(context, name)]
                 place = [described.type, described.latitude_deg, described.longitude_deg, _end(context, name)]
                 around = [
-                    context.stamps(DAILY_CONDITIONS.name, name),
+                    *(context.stamps(table.name, name) for table in (DAILY_CONDITIONS, TRACKING_MODELS)),
                     structure_settings(context.site, name),
                     beams,
                     place,
@@ -161,6 +171,8 @@ def _alarms(
             [fault.raised for fault in faults_of(context, turbine)],
         )
         found = frequency_alarms(watch) + blind_alarms(own, end, min(latest, last), minutes)
+        notes = context.store.read(TRACKING_MODELS.name, turbine).filter(baseline_end=era.baseline_end)["note"]
+        found += unlearned_alarms(site.type_of(turbine).modes, notes.drop_nulls().to_list(), end, minutes)
         if era.last < date.max and context.stamps(MODES.name, turbine, start=era.last + timedelta(days=1)):
             found = cleared(found, end_of_day(last, minutes), "A new baseline ended it.")
         alarms += found

@@ -31,10 +31,11 @@ from tasks.engine.stage import Result, Stage
 from tasks.quality.availability import MONTH_HOURS, SCADA_STREAM, Availability, ChannelFaults, streams_of
 
 HORIZON = Summary[int]("horizon")
+_ALL_DATA = "all sources"
 
 
 class Horizon(Stage[int]):
-    """The midnight that the fleet's data have reached, by which a silent turbine is known to be silent."""
+    """The hour by which a silent turbine is known to be silent: by the fleet's data, or by the last scheduled night."""
 
     name = "horizon"
     title = "the fleet's latest day"
@@ -44,7 +45,10 @@ class Horizon(Stage[int]):
     def plan(self, context: Context, turbine: str) -> dict[str, int]:
         ends = sorted(filter(None, (_last_hour(context, name) for name in context.site.turbines)))
         # Of three or more, the second latest: one logger with a wild clock must not leave all others behind.
-        return {ALL: ends[-2 if len(ends) > 2 else -1] // 24 * 24} if ends else {}
+        hours = [ends[-2 if len(ends) > 2 else -1] // 24 * 24] if ends else []
+        if due := context.silent_after:
+            hours.append(int(due.timestamp()) // 3600)
+        return {ALL: max(hours)} if hours else {}
 
     def run(self, context: Context, turbine: str, period: str, inputs: int) -> Result:
         return Result(summary=inputs)
@@ -95,7 +99,7 @@ class Health(Stage[HealthInputs]):
         }
 
     def plan(self, context: Context, turbine: str) -> dict[str, HealthInputs]:
-        if not (last := _last_hour(context, turbine)):
+        if not (last := _last_hour(context, turbine)) and context.silent_after is None:
             return {}
         now = max(context.summaries(HORIZON, FLEET).get(ALL, 0), last // 24 * 24)
         return {ALL: HealthInputs(fingerprint(context.summaries(MONTH_HOURS, turbine)), now)}
@@ -104,6 +108,8 @@ class Health(Stage[HealthInputs]):
         settings, gapless = context.site.signals, _triggered(context.site, turbine)
         months = [summary for _, summary in sorted(context.summaries(MONTH_HOURS, turbine).items())]
         rows: list[Alarm] = []
+        if not _last_hour(context, turbine):
+            return Result({ALARMS.name: alarm_table(self._never_heard(context, turbine, _time(inputs.now)))})
         for stream in streams_of(context.site, turbine):
             observed = unpacked([pair for month in months for pair in month["hours"].get(stream, [])])
             sources, own = _sources(context.site, turbine, stream), list[Alarm]()
@@ -117,7 +123,16 @@ class Health(Stage[HealthInputs]):
                 ]
                 own += ended([alarm], reached(context, end_of(listing)))
             rows += ended(own, reached(context, end_of(sources)))
-        return Result({"alarms": alarm_table(rows)})
+        return Result({ALARMS.name: alarm_table(rows)})
+
+    def _never_heard(self, context: Context, turbine: str, now: datetime) -> list[Alarm]:
+        """The alarm of a turbine without any data. It keeps the time of its first night, so that it is sent once."""
+        sources = context.site.sources_of(turbine, "signals", "scada", "modes")
+        if not any(one.span.start < now < one.span.end and one.recording != "triggered" for one in sources):
+            return []
+        earlier = context.store.read(ALARMS.name, turbine, stage=self.name).filter(subject=_ALL_DATA)["raised_at"]
+        message = "No data of this turbine has ever come."
+        return [Alarm("data_gap", _ALL_DATA, min([now, *earlier]), message, cause="data")]
 
 
 def _sources(site: Site, turbine: str, stream: str) -> list[Source]:

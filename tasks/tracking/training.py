@@ -29,9 +29,9 @@ from shm_core.tracking.training import (
     Fitted,
     TooFewRecords,
     TrainingSet,
+    evaluated_records,
     fit_mode,
     held_out_errors,
-    judged_records,
     learn_baseline,
     quick_features,
     training_set,
@@ -112,7 +112,7 @@ def _wants(context: Context, turbine: str, seen: Observations) -> list[str]:
     notes = [
         f"the models do without {name}: it is known in {100 * share:.0f} % of the baseline's records, "
         f"and `min_availability` asks for {100 * settings.min_availability:.0f} %"
-        for name, share in scarce(judged_records(seen), settings.features, settings.min_availability).items()
+        for name, share in scarce(evaluated_records(seen), settings.features, settings.min_availability).items()
     ]
     if context.site.type_of(turbine).rotor_speed_rpm and np.isnan(seen.rotor.speed_rpm).all():
         notes.append("the rotor speed is unknown, so modes that blend with a harmonic are not told from true ones")
@@ -176,14 +176,14 @@ def _run(
     version: ModelVersion,
     metrics: dict[str, float],
 ) -> RunLog:
-    lessons = model.lessons
-    error_hz = lessons.frequency_hz - lessons.held_out_hz
+    learned_from = model.learned_from
+    error_hz = learned_from.frequency_hz - learned_from.held_out_hz
     curves = [sparsification(error_hz, by) for by in (model.regressor.uncertainty(rows.inputs), np.abs(error_hz))]
     plots = {
-        "fit": figures.fit(lessons.frequency_hz, lessons.held_out_hz),
+        "fit": figures.fit(learned_from.frequency_hz, learned_from.held_out_hz),
         "residuals": figures.residuals(error_hz),
         "sparsification": figures.sparsification(REMOVED_SHARES, *curves),
-        "training_set": figures.training_set(seen.records["time"].gather(rows.record), lessons.frequency_hz),
+        "training_set": figures.training_set(seen.records["time"].gather(rows.record), learned_from.frequency_hz),
     }
     about = _about(turbine, rows, "catboost") | asdict(model.regressor.boosting)
     metrics = metrics | {"gate_pct": 100 * model.gate}

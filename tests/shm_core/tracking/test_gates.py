@@ -151,7 +151,9 @@ def test_a_model_that_learned_by_heart_loses_on_held_out_time(watch):
     seen, (sound,) = watch.baseline, watch.models
     rows = training_set(seen, initial_modes(seen, SS2).modes[0], SETTINGS, sound.features)
     greedy = fit_mode(seen, rows, SETTINGS, Boosting(30, 7, 0.9, 0.1)).model
-    assert np.std(rows.frequency_hz - greedy.lessons.fitted_hz) < np.std(rows.frequency_hz - sound.lessons.fitted_hz)
+    assert np.std(rows.frequency_hz - greedy.learned_from.fitted_hz) < np.std(
+        rows.frequency_hz - sound.learned_from.fitted_hz
+    )
     better, worse = held_out_errors(seen, rows, sound, greedy)
     assert better < worse and held_out_errors(seen, rows, greedy, sound) == pytest.approx((worse, better))
     corrected = replace(seen, frequency_hz=seen.frequency_hz * 1.001)
