@@ -10,13 +10,14 @@ import numpy as np
 from shm_core.readers import Trace
 from shm_core.signals import Finding, Sensor, check_channels
 from shm_core.site.quantities import QUANTITIES
+from shm_core.site.signals import Check
 from shm_core.site.sources import Channel
 
 _DIRECTIONS = {"fa": "FA", "foreaft": "FA", "ss": "SS", "sideside": "SS", "z": "Z"}
 
 
 def sensors_of(
-    traces: Sequence[Trace], *, choose: bool, skip: Sequence[str] = ()
+    traces: Sequence[Trace], *, choose: bool, skip: Sequence[Check] = ()
 ) -> tuple[list[Sensor], list[Finding], datetime | None]:
     """The channels that pass the signal checks, what the checks found, and the time of the first sample.
 

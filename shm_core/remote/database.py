@@ -67,7 +67,7 @@ class Rows:
         import sqlalchemy as sql
 
         days = [first + timedelta(days=number) for number in range((last - first).days + 1)]
-        ends = (
+        ends: Iterator[tuple[sql.ColumnElement[bool], sql.ColumnElement[int]]] = (
             (self._time < self._bound(day + timedelta(days=1)), sql.literal_column(str(n)))
             for n, day in enumerate(days)
         )
@@ -75,7 +75,9 @@ class Rows:
         if self.changed and self.changed not in self.columns:
             rows = rows.add_columns(_column(self.changed))
         inner = rows.subquery("days")
-        figures = {f"count {name}": sql.func.count(inner.c[name]) for name in self.columns}
+        figures: dict[str, sql.ColumnElement] = {
+            f"count {name}": sql.func.count(inner.c[name]) for name in self.columns
+        }
         for name in (name for name in self.columns[1:] if name in numeric):
             figures[f"sum {name}"] = sql.func.sum(sql.cast(inner.c[name], sql.Double))
         for name in (name for name in self.columns[1:] if name not in numeric):

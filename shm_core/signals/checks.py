@@ -10,6 +10,7 @@ from shm_core.signals import faults, noise
 from shm_core.signals.record import Finding, Floats, Sensor
 from shm_core.signals.resampling import runs
 from shm_core.signals.scale import likely_wrong_units
+from shm_core.site.signals import Check
 from shm_core.site.sources import Channel
 
 
@@ -56,7 +57,7 @@ def check_sensors(sensors: Sequence[Sensor], *, min_coverage: float, units_known
 
 
 def check_channels(
-    channels: Mapping[str, ArrayLike], rate_hz: float, skip: Sequence[str] = ()
+    channels: Mapping[str, ArrayLike], rate_hz: float, skip: Sequence[Check] = ()
 ) -> tuple[dict[str, Floats], tuple[Finding, ...]]:
     """Check channels of one kind and of any unit, each of shape (samples,), that have no site file.
 

@@ -1,7 +1,7 @@
 """Where a source's files lie: beside the site file, or in the store if they are fetched from a server."""
 
 from dataclasses import dataclass
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
 from shm_core.site.remote import split_address
@@ -11,6 +11,7 @@ from tasks.engine.context import Context
 from tasks.engine.products import Files
 
 DOWNLOADS = Files("downloads")
+_LATE_DATA = timedelta(days=35)
 
 
 @dataclass(frozen=True)
@@ -54,10 +55,15 @@ def folder_of(context: Context, source: Source) -> Path:
 
 
 def by_folder(context: Context) -> dict[str, list[Source]]:
-    """The fetched sources, by the name of their folder. Those of one table or one bucket share it."""
+    """The fetched sources, by the name of their folder. Those of one table or one bucket share it.
+
+    A source that ended some weeks ago, and was fetched, is left in peace: its server may be gone.
+    """
     folders: dict[str, list[Source]] = {}
     for source in filter(is_fetched, context.site.sources):
-        folders.setdefault(f"server-{folder_of(context, source).name}", []).append(source)
+        folder = folder_of(context, source)
+        if context.force or not folder.exists() or source.span.end.date() > today() - _LATE_DATA:
+            folders.setdefault(f"server-{folder.name}", []).append(source)
     return folders
 
 

@@ -25,11 +25,15 @@ _DROPS = ("incomplete", "out_of_range", "missing_code", "frozen", "contradicted"
 
 @dataclass
 class Yield:
-    """Counts over a source's sample. Rows `outside` its validity are no loss. `reasons` has an example of each loss."""
+    """Counts over a source's sample. Rows `outside` its validity, or `empty`, are no loss.
+
+    `reasons` has an example of each loss.
+    """
 
     rows: int = 0
     outside: int = 0
     repeated: int = 0
+    empty: int = 0
     kept_rows: int = 0
     records: int = 0
     kept_records: int = 0
@@ -39,7 +43,8 @@ class Yield:
 
     def summary(self, source: Source) -> str:
         """The end of the source's line."""
-        outside = f" ({self.outside:,} more lie outside its validity)" if self.outside else ""
+        outside = f" ({self.empty:,} are empty)" if self.empty else ""
+        outside += f" ({self.outside:,} more lie outside its validity)" if self.outside else ""
         if source.kind == "signals":
             return f"{self.kept_records:,} of {_many(self.records, 'record')} would be kept"
         in_records = f", in {_many(self.kept_records, 'record')}" if source.kind in ("scada", "meteo") else ""
@@ -57,8 +62,10 @@ class Yield:
             what = f"{short:,} of {self.records:,} records hold less than `min_coverage`, and would be left out."
             hint = ' If the logger writes short files on purpose, give its source `recording = "snapshots"`.'
             found.append((2 * short > self.records, what + hint))
-        elif source.kind != "signals" and (lost := self.rows - self.repeated - self.kept_rows):
-            what = f"{lost:,} of {self.rows:,} rows would give no value. {self.reasons.get('', 'They are empty.')}"
+        elif source.kind != "signals" and 2 * self.empty > self.rows:
+            found.append((True, f"{self.empty:,} of {self.rows:,} rows are empty in the columns that are listed."))
+        elif source.kind != "signals" and (lost := self.rows - self.repeated - self.empty - self.kept_rows):
+            what = f"{lost:,} of {self.rows:,} rows would give no value. {self.reasons.get('', '')}".strip()
             found.append((2 * lost > self.rows, what))
         for name, count in self.values.items():
             if (lost := count - self.kept_values[name]) > _NOTED_LOSS * count and self.kept_rows:
@@ -97,7 +104,10 @@ def _count_gridded(
     is_last = rows.select(pl.struct(slot, *given).is_last_distinct()).to_series()
     found.rows += len(rows)
     found.repeated += len(rows) - int(is_last.sum())
-    found.kept_rows += int(np.isin(rows["record"].filter(is_last), kept).sum())
+    is_kept = pl.Series(np.isin(rows["record"], kept))
+    is_filled = rows.select(pl.any_horizontal(False, *(pl.col(feed.key).is_not_null() for feed in feeds))).to_series()
+    found.kept_rows += int((is_last & is_kept).sum())
+    found.empty += int((is_last & ~is_kept & ~is_filled).sum())
     found.kept_records += len(kept)
     for feed in feeds:
         offered = rows["record"].filter(rows[feed.key].is_not_null()).unique()
@@ -111,6 +121,8 @@ def _count_gridded(
         dropping.unique("channel", keep="first", maintain_order=True).select("channel", "detail").rows()
     ):
         found.reasons.setdefault(channel, detail)
+    lost = flags.times(rows["record"].filter(is_filled & ~is_kept).to_numpy())
+    for detail in dropping.filter(pl.col("time").is_in(lost.implode()))["detail"].head(1):
         found.reasons.setdefault("", detail)
 
 

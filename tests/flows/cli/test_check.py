@@ -55,10 +55,15 @@ def checked(folder):
     ("change", "words", "fails"),
     [
         (lambda rows: rows, "", False),
+        (lambda rows: rows.with_columns(pl.when(pl.int_range(144) > 3).then(pl.col("wind", "power"))), "", False),
         (lambda rows: pl.concat([rows, rows.head(3)]), "3 of 147 rows repeat a time", False),
         (lambda rows: pl.concat([rows, scada_rows(144, seed=1)]), "`turbine_column`", True),
         (lambda rows: rows.with_columns(pl.col("time").dt.truncate("1d")), "143 of 144 rows repeat", True),
-        (lambda rows: rows.with_columns(wind=-9999.0, power=-9999.0), "144 of 144 rows would give no value", True),
+        (
+            lambda rows: rows.with_columns(wind=-9999.0, power=-9999.0),
+            "144 rows would give no value. The value is a code",
+            True,
+        ),
         (lambda rows: rows.with_columns(wind=0.0, power=1500.0), "'wind' would lose 144 of 144", False),
         (lambda rows: pl.concat([rows, scada_rows(1, START.replace(year=2099))]), "2099-03-01 lies in the fut", False),
         (lambda rows: scada_rows(144, START.replace(year=1970)), "1970-03-01 lies before", True),

@@ -146,6 +146,16 @@ def test_check_reads_the_latest_days_and_names_a_server_that_is_away(farm):
     assert "could not be read" in check_data(context).problems[0] and not context.store.exists
 
 
+def test_a_source_that_has_ended_leaves_its_server_in_peace(farm):
+    farm.add(days=1)
+    site = farm.folder / "sql" / "site.toml"
+    site.write_text(site.read_text().replace('kind = "scada"', 'kind = "scada"\nvalid_to = 2024-02-26'))
+    assert farm.night(date(2024, 6, 1)) == (288, [])
+    farm.reach(port())
+    context, done = take_in(farm.folder / "sql")
+    assert "database_rows" not in done and not problems(context) and len(context.store.read("conditions")) == 288
+
+
 def test_mistakes_are_named_and_a_query_cannot_write(farm, monkeypatch):
     farm.add(days=1)
     farm.sql("CREATE SEQUENCE IF NOT EXISTS counter")
