@@ -1,5 +1,6 @@
 """Each record's cycles at one hot spot, from the best source that it has."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -16,6 +17,7 @@ WHOLE_BAND_HZ = 0.002  # slower load belongs to the cycles across records
 _SLOPES = (3.0, 4.0, 5.0)
 # How much larger the DEL can be when the load below a band's edge is missing: the worst cases of simulated records.
 _BAND_EDGE_HZ, _BAND_FACTOR = (WHOLE_BAND_HZ, 0.01, 0.05, 0.2), (1.0, 1.2, 1.4, 2.0)
+_GAUGE_SPREAD = 0.02  # of the gain of a gauge that states no error of its own; assumed
 _ONE_WAY_FACTOR = 1.2  # the same for a missing direction; assumed
 
 
@@ -28,7 +30,8 @@ def best_records(sectors: pl.DataFrame, fatigue: pl.DataFrame, headings: pl.Data
     is_sound = pl.col("flag").is_null() & pl.coalesce("del_mean", "damage").is_finite() & pl.col("del").is_finite()
     loads = _by_record(fatigue.filter(is_sound))
     shared = ("time", "source", "one_way", "along", "across")
-    sensed = sectors.join(loads.select(shared), on=["time", "source"]).with_columns(del_down=1.0, del_up=1.0)
+    gain = pl.when(source="measured", low=1.0, high=1.0).then(math.exp(Z_90 * _GAUGE_SPREAD)).otherwise(1.0)
+    sensed = sectors.join(loads.select(shared), on=["time", "source"]).with_columns(del_down=1 / gain, del_up=gain)
     estimated = loads.filter(source="scada").join(headings.select("time", "yaw_deg"), on="time", how="left")
     estimated = estimated.with_columns(oriented=pl.col("yaw_deg").is_not_null(), low=1.0, high=1.0)
     rank = pl.col("source").replace_strict(SOURCES, range(len(SOURCES)))
