@@ -67,6 +67,7 @@ class Farm:
         'power = { quantity = "power", unit = "kW" }'
     )
     signals: list[str] = field(default_factory=lambda: [""])  # further keys of each source, then of its channel
+    scf: float = 1.0
     has_formerly: bool = True
     clock: itertools.count = field(default_factory=lambda: itertools.count(1_750_000_000, 60))
 
@@ -95,7 +96,7 @@ class Farm:
             top_mass_kg = 100000
             sections = [{{ elevation_m = [0, 80], diameter_m = [4, 3], wall_m = [0.03, 0.02] }}]
             [turbine_types.mw2.hot_spots]
-            {self.spots[-1]} = {{ elevation_m = 10, sn_curve = "DNV-2016-D-air", formerly = {spots} }}
+            {self.spots[-1]} = {{ elevation_m = 10, sn_curve = "DNV-2016-D-air", scf = {self.scf}, formerly = {spots} }}
             [turbines]
             {self.names[-1]} = {{ type = "mw2", formerly = {names} }}
             """

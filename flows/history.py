@@ -1,13 +1,13 @@
-"""This site's earlier runs in Prefect: closing one that was cut short, and removing the old ones."""
+"""This site's runs in Prefect: their failed tasks, closing one that was cut short, and removing the old ones."""
 
 import os
 from datetime import UTC, datetime, timedelta
 from uuid import UUID
 
-from prefect import get_client
+from prefect import get_client, runtime
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas import FlowRun
-from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.filters import FlowRunFilter, TaskRunFilter
 from prefect.client.schemas.sorting import FlowRunSort
 from prefect.states import Crashed
 
@@ -15,7 +15,7 @@ from tasks.engine.context import Context
 
 _FINAL = ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]
 _MOST_REMOVED = 20  # a night; a backlog of years is worked off over several
-_PAGE = 200
+_PAGE, _MOST_LINKED = 200, 50
 
 
 def close_interrupted(run: str) -> None:
@@ -24,6 +24,15 @@ def close_interrupted(run: str) -> None:
         for one in (*_steps_of(client, UUID(run)), client.read_flow_run(UUID(run))):
             if not one.state.is_final():
                 client.set_flow_run_state(one.id, Crashed(message="Its process ended before the run did."), force=True)
+
+
+def failed_tasks() -> dict[str, str]:
+    """The address in the UI of each failed task of this run's steps, by its name."""
+    of_steps = FlowRunFilter(parent_flow_run_id={"any_": [runtime.flow_run.id]})
+    failed = TaskRunFilter(state={"type": {"any_": ["FAILED"]}})
+    with get_client(sync_client=True) as client:
+        tasks = client.read_task_runs(flow_run_filter=of_steps, task_run_filter=failed, limit=_MOST_LINKED)
+    return {task.name: f"{os.environ.get('PREFECT_UI_URL', '').rstrip('/')}/runs/task-run/{task.id}" for task in tasks}
 
 
 def remove_old_runs(context: Context) -> None:

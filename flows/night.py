@@ -119,7 +119,9 @@ def _wind_up(context: Context, night: Night, before: Mapping[str, Mapping[str, f
         night.remarks.append(f"{reason}. No table depends on it, and what MLflow missed is kept for the next run.")
     heartbeat.beat(context, night)
     with suppress(Exception):  # the night's work stands, even if the Prefect server has gone
-        markdown = summary_markdown(context, night, links(context, logged))
+        markdown = summary_markdown(
+            context, night, links(context, logged), history.failed_tasks() if night.faults else {}
+        )
         create_markdown_artifact(markdown, key=f"summary-{key_of(context.site.name)}", description="Summary")
         history.remove_old_runs(context)
 

@@ -28,8 +28,8 @@ def links(context: Context, mlflow_pages: Mapping[str, str]) -> dict[str, str]:
     return {name: re.sub(r"(?<=://)[^/]+@", "", address) for name, address in found.items()}
 
 
-def summary_markdown(context: Context, night: Night, addresses: Mapping[str, str]) -> str:
-    """Who needs attention, what failed, and what was done."""
+def summary_markdown(context: Context, night: Night, addresses: Mapping[str, str], failed: Mapping[str, str]) -> str:
+    """Who needs attention, what failed, and what was done. `failed` has the address of each failed task."""
     overview = overview_of(context)
     lines = [
         f"# {_literal(night.name)}",
@@ -43,6 +43,8 @@ def summary_markdown(context: Context, night: Night, addresses: Mapping[str, str
         lines.append(f"| turbine | severity | finding |\n| --- | --- | --- |\n{rows}")
     if overview.unwatched:
         lines.append(f"Not watched for changes: {_literal(some(overview.unwatched))}.")
+    if failed:
+        lines += ["## Failed tasks", "\n".join(f"- [{_literal(name)}]({where})" for name, where in failed.items())]
     for title, messages in (
         ("Failed", night.faults),
         ("Warnings", night.remarks),

@@ -13,7 +13,8 @@ from shm_core.names import some
 from shm_core.store import Store
 from shm_core.store.periods import is_dated
 
-_LEAST_CHANGE = 5e-4  # less is rounding, or the far edge of an interpolation
+# Less is rounding, or the far edge of an interpolation. Life's history also moves a little with each new day.
+_LEAST_CHANGE, _LEAST_CHANGE_OF_LIFE = 5e-4, 0.03
 
 
 _AT_ONE_SLOPE = pl.col("flag").is_null() & (pl.col("m") == pl.col("m").min())
@@ -24,6 +25,7 @@ MEASURES = {
     "modes": pl.col("frequency_hz"),
     "tracked": pl.col("frequency_hz"),
     "fatigue": pl.col("damage").filter(_AT_ONE_SLOPE),
+    "life_history": pl.col("damage_counted"),
 }
 
 
@@ -67,12 +69,15 @@ def sentences(changes: Iterable[Change], used_before: Mapping[str, float], used:
         by_turbine[change.turbine].append(change)
     said = []
     for turbine, own in by_turbine.items():
-        tables = [_in_words(table, [one for one in own if one.table == table]) for table in MEASURES]
-        if any(tables):
+        words = {table: _in_words(table, [one for one in own if one.table == table]) for table in MEASURES}
+        told = [table for table, sentence in words.items() if sentence]
+        told = [table for table in told if table != "life_history"] or told  # else it only follows from the others
+        if own := [one for one in own if one.table in told]:
+            tables = [words[table] for table in told]
             days = sorted(day for one in own for day in one.days)
             when = days[0] if days[0] == days[-1] else f"{days[0]} to {days[-1]}"
             causes = some(list(dict.fromkeys(one.cause for one in own)), 2)
-            said.append(f"{turbine}: results of {when} have changed ({causes}). {' '.join(filter(None, tables))}")
+            said.append(f"{turbine}: results of {when} have changed ({causes}). {' '.join(tables)}")
             if turbine in used_before and turbine in used:
                 said[-1] += f" The life used goes from {used_before[turbine]:.3g} to {used[turbine]:.3g} %."
     return said
@@ -95,11 +100,12 @@ def _in_words(table: str, changes: Sequence[Change]) -> str:
     before, after = [one.before for one in changes], [one.after for one in changes]
     rows = [sum(one.rows for one in tallies) for tallies in (before, after)]
     parts = ["{:,} rows become {:,}".format(*rows)] if rows[0] != rows[1] else []
+    least = _LEAST_CHANGE_OF_LIFE if table == "life_history" else _LEAST_CHANGE
     figures = {name: (_figure(before, name), _figure(after, name)) for one in before for name in one.totals}
     moved = {name: abs(now - then) / (abs(then) or 1) for name, (then, now) in figures.items() if not math.isnan(then)}
     if emptied := [name for name, size in moved.items() if math.isnan(size) and rows[1]]:
         parts.append(f"`{some(emptied, 3)}` is now empty")
-    elif moved and rows[1] and moved[name := max(moved, key=moved.__getitem__)] >= _LEAST_CHANGE:
+    elif moved and rows[1] and moved[name := max(moved, key=moved.__getitem__)] >= least:
         kind = "sum" if name == _SUMMED else "mean"
         parts.append("the {} of `{}` goes from {:.4g} to {:.4g}".format(kind, name, *figures[name]))
     elif (

@@ -135,7 +135,8 @@ def _restricted(restrictions: Sequence[Restriction], period: str) -> str:
 
 def _last_settled(done: Mapping[str, Entry]) -> str:
     """The stage's last stored days may still grow, and the weather's gaps be bridged."""
-    latest = max((period for period in done if is_dated(period) and done[period]["digests"]), default=None)
+    stored = (period for period, entry in done.items() if entry["digests"])
+    latest = max(stored, key=lambda period: (is_dated(period), period), default=None)
     tables = done[latest]["digests"].values() if latest else ()
     days = [day for by_turbine in tables for own in by_turbine.values() for day in own if is_dated(day)]
     return (date.fromisoformat(max(days)) - timedelta(days=1)).isoformat() if days else ""

@@ -13,6 +13,7 @@ from tasks.engine.context import Context
 from tasks.engine.ledger import FLEET
 from tasks.ingestion.content import signal_content, table_content
 from tasks.ingestion.file_index import DAYS, FILES, KEY, FileIndex, keyed_sources
+from tasks.ingestion.inventory import path_of
 from tasks.ingestion.kept import note_loss
 from tasks.upkeep.flaw import Flaw, entries_of, files_under, put_aside
 
@@ -51,8 +52,9 @@ def catalogue_flaws(context: Context, *, is_deep: bool) -> Iterator[Flaw]:
         or (found[piece].st_mtime_ns > written_ns and not is_readable(index.folder / "rows" / piece))
     ]
     for piece in lost:
-        name, path = files.filter(pl.col("pieces").list.contains(piece))["name"][0], index.folder / "rows" / piece
-        outcome = _REMADE if (context.site_folder / name).exists() else _KEPT
+        key, name = files.filter(pl.col("pieces").list.contains(piece)).select(KEY).row(0)
+        path, source = index.folder / "rows" / piece, keyed_sources(context.site).get(key)
+        outcome = _REMADE if source and path_of(context, source, name).exists() else _KEPT
         problem = f"{_problem(path)}; it held rows of {name}"
         yield Flaw(path, problem, outcome, partial(_drop_piece, context, piece), outcome == _KEPT)
     for turbine in sorted(set(files["turbines"].explode().drop_nulls())):

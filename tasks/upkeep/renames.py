@@ -249,7 +249,11 @@ def _rename_hot_spot(context: Context, turbine: str, old: str, new: str) -> None
         for period, entry in periods.items():
             for table, aside in ((table, aside) for table in tables for aside in (True, False)):
                 path = store.path(table, turbine, stage, period, aside=aside)
-                if path.exists() and is_readable(path) and old in (rows := store.rows_in(table, path))["location"]:
+                if not path.exists() or not is_readable(path):
+                    continue
+                rows, seal = store.rows_in(table, path), entry.get("seals", {}).get(table, {}).get(turbine)
+                was_cut_short = not aside and seal and new in rows["location"] and seal != seal_of(path)
+                if old in rows["location"] or was_cut_short:
                     is_new = pl.col("time").is_in(rows.filter(location=new)["time"].implode())
                     rows = rows.filter((pl.col("location") != old) | ~is_new)
                     rows = all_tables()[table].conform(rows.with_columns(pl.col("location").replace(old, new)))

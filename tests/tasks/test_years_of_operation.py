@@ -12,13 +12,16 @@ from benchmarks.mishaps import STAGES, Farm, assert_same, day, scada_rows, signa
 from flows.pipeline import ANALYSIS, REPORT
 from shm_core.conditions.stray_days import stray_days
 from shm_core.errors import SiteError, StoreError
+from shm_core.names import key_of
 from shm_core.site import load_site
+from shm_core.times import midnight
 from tasks.engine import changes
 from tasks.engine.products import Models
 from tasks.engine.stage import Result, Stage
 from tasks.ingestion.listing import Pattern
 from tasks.upkeep import upkeep_step
 from tasks.upkeep.check import flaws_of, lost_for_good
+from tasks.upkeep.notes import damaged_notes
 from tests.support import shm
 
 
@@ -173,6 +176,10 @@ def test_a_run_that_changes_past_results_says_which_by_how_much_and_why(farm):
     farm.run()
     assert "T1: results of 2024-02-28 have changed" in said(farm) and "its inputs have changed" in said(farm)
     assert "the sum of `damage` goes from" in said(farm)
+    farm.archive()
+    farm.scf = 1.2
+    farm.run()
+    assert "fatigue life: its settings" in said(farm) and "`damage_counted` goes from" in said(farm)
 
 
 def test_to_hides_later_days_but_takes_none_out_of_the_store(farm, before):
@@ -374,6 +381,39 @@ def test_a_renamed_turbine_keeps_its_models(tmp_path):
     farm.run(stages)
     assert [model.name for model in farm.context.store.models.champions()] == [("factor", "Tarn")]
     assert "training" not in farm.done
+
+
+def test_a_truncated_note_is_named_and_stops_no_page(farm):
+    note = farm.folder / "store" / "acknowledgements" / key_of("T1") / "note.json"
+    note.parent.mkdir(parents=True)
+    note.write_text('{"turbine": "T')
+    faults = farm.run([*STAGES, *REPORT.stages])
+    page = next((farm.folder / "store" / "report").glob("t1-*.html")).read_text("utf-8")
+    assert "note.json" in page + " ".join(faults)
+    assert "Restore it" in damaged_notes(farm.context.store)[0]
+
+
+# Feeds that stop
+
+
+def test_old_data_is_an_alarm_only_by_a_scheduled_night_and_until_its_source_ends(farm):
+    stages = [
+        stage
+        for step in ANALYSIS.steps
+        if step.name in ("ingestion", "SCADA", "OMA", "quality")
+        for stage in step.stages
+    ]
+
+    def silent():
+        farm.run(stages)
+        alarms = farm.read("alarms").filter(pl.col("cleared_at").is_null(), kind="data_gap")
+        return sorted(alarms["subject"])
+
+    assert silent() == []
+    farm.context.note_scheduled_night(midnight(day(30)))
+    assert silent() == ["SCADA", "signals"]
+    farm.signals = [f"valid_to = {day(10)}"]
+    assert silent() == ["SCADA"]
 
 
 # The site file and the machine

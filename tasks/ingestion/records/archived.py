@@ -18,7 +18,7 @@ from shm_core.store.table import TIME, Table
 from tasks.engine.context import Context
 from tasks.engine.stage import Inputs, Restriction, Result, Stage
 from tasks.ingestion.file_index import FileIndex, keyed_sources
-from tasks.ingestion.indexed import indexed_days, known_days
+from tasks.ingestion.indexed import indexed_days, known_days, signal_files
 from tasks.ingestion.overwritten import is_remnant_of
 from tasks.ingestion.records.day import SIGNALS_STAGE, excluded_channels, record_span
 
@@ -42,11 +42,9 @@ class RecordStage(Stage[Inputs]):
         return found + [Restriction(Span.of(day, day), ("implausible",)) for day in days]
 
     def can_remake(self, context: Context, turbine: str, period: str) -> bool:
-        files = indexed_days(context, turbine, "signals", *bounds(period))
-        return not files.is_empty() and all(
-            present and (context.site_folder / name).exists()
-            for name, present in files.select("name", "present").rows()
-        )
+        files = signal_files(context, turbine, *bounds(period)).get(period, [])
+        is_any_archived = not indexed_days(context, turbine, "signals", *bounds(period))["present"].all()
+        return bool(files) and not is_any_archived and all(file.path.exists() for file in files)
 
     def completed(self, context: Context, turbine: str, period: str, inputs: Inputs | None, result: Result) -> Result:
         tables, is_first = dict(result.tables), self.name == SIGNALS_STAGE
