@@ -14,7 +14,7 @@ from shm_core.site import load_site
 from shm_core.structure import Adjustment
 from tests.support import run_stages
 
-SIMULATED, OPENFAST = range(100, 130), range(200, 212)
+SIMULATED, OPENFAST = range(100, 136), range(200, 212)
 SETS = {
     "three accelerometer levels and gauges": (slice(None), True),
     "top accelerometers and gauges": (slice(2, None), True),
@@ -25,13 +25,13 @@ COLUMNS = ["mean error (%)", "bias (%)", "worst (%)", "usable (%)", "in the rang
 
 def bundle(seed: int, folder: Path) -> pl.DataFrame:
     """One installation with random flaws, through the night's stages, against its true DELs."""
-    random, label = np.random.default_rng(seed), list(SETS)[seed % len(SETS)]
+    random, label = np.random.default_rng(seed), list(SETS)[max(seed % 4 - 1, 0)]
     levels, has_gauges = SETS[label]
     if seed in OPENFAST:
         true = load_site(reference_data() / "aeroelastic").type_of("N5").structure
         truths, spots, rated_kw = cases.openfast_truths(reference_data() / "aeroelastic"), [-20.0], 5000
         given = cases.with_walls(true, random.normal(1, 0.02), top_mass_kg=true.top_mass_kg * random.normal(1, 0.03))
-        mounted = cases.channels([10.0, 48.8, 87.6][levels], 10.0 if has_gauges else None, on_tower=seed % 2 == 0)
+        mounted = cases.channels([10.0, 48.8, 87.6][levels], 10.0 if has_gauges else None, on_tower=seed % 8 < 4)
     else:
         given, spots, rated_kw = cases.design(), [-28.0, -33.0, -38.0], 8000
         true = cases.with_walls(
@@ -43,7 +43,7 @@ def bundle(seed: int, folder: Path) -> pl.DataFrame:
         soil, gradient, mass = random.normal(0, [0.7, 0.3, 0.03])
         wrong = Adjustment(soil=np.exp(soil), soil_gradient=gradient, top_mass=1 + mass, scour_m=random.uniform(0, 1))
         truths = cases.simulated_truths(true, wrong, 6, seed)
-        mounted = cases.channels([18.0, 60.0, 103.0][levels], 19.0 if has_gauges else None, on_tower=seed % 2 == 0)
+        mounted = cases.channels([18.0, 60.0, 103.0][levels], 19.0 if has_gauges else None, on_tower=seed % 8 < 4)
     mounted, gross = cases.with_random_flaws(cases.misplaced(mounted, random), random)
     cases.write_records(folder, truths, mounted, yaw_error_deg=random.normal(0, 3), seed=seed)
     context, _ = run_stages(cases.write_site(folder, given, {"T1": mounted}, spots, rated_kw=rated_kw), until="sensing")
@@ -72,20 +72,23 @@ def figures(rows: pl.DataFrame) -> list[str]:
 
 def bundle_table() -> None:
     rows = pl.concat(bundles([*SIMULATED, *(OPENFAST if reference_data().is_dir() else ())]))
-    groups = [*rows.partition_by("solver", "sensors", as_dict=True).items(), (("all", "all"), rows)]
+    table = []
+    for label in SETS:
+        own = rows.filter(sensors=label)
+        for solver, group in [
+            *((key, one) for (key,), one in own.partition_by("solver", as_dict=True).items()),
+            ("both", own),
+        ]:
+            sizes = group.filter("usable").group_by("seed").agg(pl.col("error_pct").abs())["error_pct"]
+            passed = [str((sizes.list.mean() <= 5).sum()), str((sizes.list.max() <= 12).sum())]
+            table.append([label, solver, str(group["seed"].n_unique()), *figures(group), *passed])
     print_table(
-        ["solver", "sensors", "bundles", *COLUMNS],
-        [[*key, str(group["seed"].n_unique()), *figures(group)] for key, group in groups],
+        ["sensors", "solver", "bundles", *COLUMNS, "bundles with a mean within 5 %", "with all within 12 %"], table
     )
-    each = (
-        rows.filter("usable")
-        .group_by("seed")
-        .agg(mean=pl.col("error_pct").abs().mean(), worst=pl.col("error_pct").abs().max())
+    larger = rows.filter(
+        pl.col("true") == pl.col("true").max().over("seed", "time", "location"), sensors=next(iter(SETS))
     )
-    print(
-        f"Of {rows['seed'].n_unique()} bundles, {(each['mean'] <= 5).sum()} have a mean error within 5 %, and ", end=""
-    )
-    print(f"{(each['worst'] <= 12).sum()} no error above 12 %. The largest mean is {each['mean'].max():.1f} %.")
+    print("The first set, in each record's more loaded direction:", dict(zip(COLUMNS, figures(larger), strict=True)))
     planted = rows.unique("seed").select("gross", "named").rows()
     found = [gross in named for gross, named in planted if gross != "none"]
     false = [bool(set(named.split()) - {"clock"}) for gross, named in planted if gross == "none"]

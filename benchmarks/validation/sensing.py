@@ -1,7 +1,6 @@
 """How well the beam model and virtual sensing find known frequencies and moments (all simulated)."""
 
 import tempfile
-from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -11,15 +10,10 @@ from benchmarks.reference import reference_data
 from benchmarks.tables import print_table
 from benchmarks.validation import sensing_cases as cases
 from benchmarks.validation.sensing_cases import Storeys
-from shm_core.sensing import SensingModel
-from shm_core.simulate import fleet
 from shm_core.site import load_site
 from shm_core.structure import build_beam, structure_of
-from shm_core.structure.measured import MeasuredMode
-from shm_core.structure.updating import update_model
 from tests.support import run_stages
 
-RECORDS = 60
 TURBINES = {"subsoil": "W1", "aeroelastic": "N5"}
 LOWER = ("acc_low", "acc_mid", "acc_fa_base", "acc_ss_base", "acc_fa_mid", "acc_ss_mid")
 GAUGES = ("strain_gauge", "moment_")
@@ -103,40 +97,6 @@ def soil_table() -> None:
     )
 
 
-def interval_table() -> None:
-    structure = fleet.plant().structure
-    given = {direction: SensingModel.of(structure, direction) for direction in ("FA", "SS")}
-    found = defaultdict(list)
-    for seed in range(1000, 1000 + RECORDS):
-        record, random = cases.simulated_record(seed), np.random.default_rng(seed)
-        measured = [
-            MeasuredMode(direction, frequency * random.normal(1, error), 0.002, 100)
-            for direction, frequencies in record.frequencies_hz.items()
-            for frequency, error in zip(frequencies, (0.004, 0.015), strict=False)
-        ]
-        tuned = SensingModel.of(structure, record.direction, update_model(structure, measured).tuning)
-        for label, channels in cases.SENSOR_SETS.items():
-            for kind, model in (("as given", given[record.direction]), ("tuned", tuned)):
-                estimate = cases.simulated_estimate(record, model, channels, for_counting=True)
-                ratios = cases.true_over_estimated(record, estimate)
-                found[label, kind] += zip(ratios, *estimate.del_factors.T, strict=True)
-    rows = []
-    for (label, kind), values in found.items():
-        ratio, low, high = np.array(values).T
-        rows.append(
-            [
-                label,
-                kind,
-                mean_and_worst(100 / ratio - 100),
-                f"{np.median(low):.2f} to {np.median(high):.2f}",
-                f"{100 * np.mean((low <= ratio) & (ratio <= high)):.0f}",
-            ]
-        )
-    print_table(
-        ["sensors", "beam model", "DEL error", "median interval, over the DEL", "truth in the interval (%)"], rows
-    )
-
-
 def storey_table() -> None:
     print("Ten storeys:", ", ".join(f"{hz:.3f}" for hz in Storeys().modes()[0][:3]), "Hz\n")
     rows = []
@@ -178,7 +138,6 @@ def main() -> None:
         beam_table()
         method_table()
         soil_table()
-    interval_table()
     storey_table()
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from shm_core.sensing.choosing import unfit_place
 from shm_core.sensing.slow_load import LeaderFactors, Operation
 from shm_core.signals.loggers import loggers_of
 from shm_core.site import Site
+from shm_core.site.spans import Span
 from shm_core.structure.beam import Beam, build_beam, structure_of
 from shm_core.structure.elements import Adjustment
 from shm_core.structure.probe import Probe
@@ -73,7 +75,9 @@ def is_large(gain: float) -> bool:
 def evidence_of(records: Sequence[RecordSpectra], site: Site, turbine: str) -> Evidence:
     """Of the turbine's channels that lie on its structure, if it has one."""
     structure = site.type_of(turbine).structure
-    channels = {name: one for logger in loggers_of(site, turbine) for name, one in logger.channels.items()}
+    spans = [Span(record.time, record.time + timedelta(minutes=site.record_minutes)) for record in records]
+    loggers = [one for one in loggers_of(site, turbine) if any(map(one.source.span.overlaps, spans))]
+    channels = {name: one for logger in loggers for name, one in logger.channels.items()}
     return Evidence.of(
         records, {name: one for name, one in channels.items() if not (structure and unfit_place(one, structure))}
     )

@@ -28,13 +28,19 @@ from tasks.beam_model.in_use import (
     FOLLOWED,
     beam_models,
     model_on,
-    model_periods,
     scour_on,
     scour_steps,
     structure_settings,
     tuning_on,
 )
-from tasks.beam_model.spectra import SPECTRA, checked_days, commissioning_days, lacks_sensors, spectra_of
+from tasks.beam_model.spectra import (
+    SPECTRA,
+    checked_days,
+    commissioning_days,
+    commissioning_periods,
+    lacks_sensors,
+    spectra_of,
+)
 from tasks.engine.context import Context
 from tasks.engine.ledger import FLEET
 from tasks.engine.products import Summary
@@ -73,11 +79,13 @@ def rotor_settings(site: Site, turbine: str) -> object:
 def calibrations(context: Context, turbine: str) -> Callable[[str], JsonValue]:
     """What gives the calibration of a day, as JSON for `calibration_of`.
 
-    A commissioning holds from its baseline's start, and a later check from its own day until the next.
+    A commissioning holds from the start of its period, and a later check from its own day until the next.
     """
     steps: dict[str, JsonValue] = {}
     if not lacks_sensors(context.site, turbine):
-        starts = {name: day.isoformat() if day else "" for name, day in model_periods(context.site, turbine).items()}
+        starts = {
+            name: day.isoformat() if day else "" for name, day in commissioning_periods(context.site, turbine).items()
+        }
         settings = fingerprint(_settings(context, turbine))
         for period, found in (pair for one in CALIBRATIONS for pair in context.summaries(one, turbine).items()):
             if found["settings"] == settings:
@@ -125,7 +133,7 @@ class LeaderThrust(Stage[dict[str, dict[str, str]]]):
 
 
 class Commissioning(Stage[Check]):
-    """Fits the sensors once for each baseline, on a closed set of days."""
+    """Fits the sensors once for each baseline and each new source, on a closed set of days."""
 
     name = "commissioning"
     title = "commissioning check of the sensors"
@@ -140,8 +148,8 @@ class Commissioning(Stage[Check]):
 
     def plan(self, context: Context, turbine: str) -> dict[str, Check]:
         site, stamps, models = context.site, checked_days(context, turbine), beam_models(context, turbine)
-        by_type = context.summaries(_LEADERS, FLEET).get("all", {}) if _gauged(site) else {}
-        leaders = None if turbine in _gauged(site) else by_type.get(site.turbines[turbine].type or "")
+        by_type = context.summaries(_LEADERS, FLEET).get("all", {})
+        leaders = None if _has_gauges(site, turbine) else by_type.get(site.turbines[turbine].type or "")
         scour = scour_steps(context, turbine)
         return {
             period: Check(
@@ -235,16 +243,15 @@ def _settings(context: Context, turbine: str) -> object:
 
 
 def _gauged(site: Site) -> list[str]:
-    """The turbines whose own gauges show the slow thrust, as far as the site file says."""
-    return [
-        name
-        for name in site.turbines
-        if (design := site.type_of(name)).structure and design.rated_power_kw and not lacks_sensors(site, name)
-        if any(
-            one.quantity in ("strain", "bending_moment") and not one.band_low_hz and not one.validation_only
-            for one in site.channels_of(name, "signals").values()
-        )
-    ]
+    return [name for name in site.turbines if _has_gauges(site, name)]
+
+
+def _has_gauges(site: Site, turbine: str) -> bool:
+    """Whether a turbine's own gauges show the slow thrust, as far as the site file says."""
+    design, channels = site.type_of(turbine), site.channels_of(turbine, "signals").values()
+    gauges = [one for one in channels if one.quantity in ("strain", "bending_moment") and not one.validation_only]
+    has_gauges = any(not one.band_low_hz for one in gauges)
+    return bool(has_gauges and design.structure and design.rated_power_kw and not lacks_sensors(site, turbine))
 
 
 @functools.cache

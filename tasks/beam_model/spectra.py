@@ -44,7 +44,7 @@ def lacks_sensors(site: Site, turbine: str) -> str | None:
 
 
 class CrossSpectra(RecordStage[DayInputs]):
-    """Reads some records of the first days after each baseline's start, of a day each week, and of yaw sweeps."""
+    """Reads some records of each commissioning, of a day each week, and of yaw sweeps."""
 
     name = "cross_spectra"
     title = "cross-spectra for the sensor check"
@@ -94,9 +94,17 @@ def checked_days(context: Context, turbine: str) -> dict[str, str]:
     return {day: stamp for day, stamp in stamps.items() if day in kept and kept[day]["records"] == settings}
 
 
+def commissioning_periods(site: Site, turbine: str) -> dict[str, date | None]:
+    """The `model_periods`, and one from each day on which a source of signals begins, in order of time."""
+    periods = model_periods(site, turbine)
+    begun = {one.span.start.date() for one in site.sources_of(turbine, "signals") if one.valid_from}
+    periods |= {f"sensors from {day}": day for day in begun - set(periods.values())}
+    return dict(sorted(periods.items(), key=lambda period: period[1] or date.min))
+
+
 def commissioning_days(site: Site, turbine: str, days: Iterable[str]) -> dict[str, list[str]]:
-    """Of `days`, those that commission each of `model_periods`: its first, and those of its yaw sweeps."""
-    periods, days = model_periods(site, turbine), sorted(days)
+    """Of `days`, those that commission each of those periods: its first, and those of its yaw sweeps."""
+    periods, days = commissioning_periods(site, turbine), sorted(days)
     starts = [start.isoformat() if start else "" for start in periods.values()]
     swept = {time.date().isoformat() for one in site.sensing.sweeps_of(turbine) for time in (one.start, one.end)}
     found = {}

@@ -71,7 +71,9 @@ class ModelUpdating(Stage[Measurements]):
                 days = days or context.stamps(table, turbine, start, last)
                 days = dict([pair for pair in days.items() if is_dated(pair[0])][: site.sensing.update_days])
             if dated := [day for day in days if is_dated(day)]:
-                shapes = {day: stamps[day] for day in shaped.get(period, ())}
+                begins, ends = str(start or ""), str(following[index] or date.max)
+                own = next((chosen for chosen in shaped.values() if begins <= chosen[0] < ends), [])
+                shapes = {day: stamps[day] for day in own}
                 plans[period] = Measurements(table, dated[0], dated[-1], fingerprint(days), shapes)
         if not plans:
             raise Skipped("no modes have been found yet")

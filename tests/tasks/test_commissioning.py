@@ -105,6 +105,17 @@ def test_a_sensor_that_is_turned_later_is_found_that_week_and_earlier_days_stay(
     assert_right(cases.scored(context, truths[:3], day=7), 5)
 
 
+def test_a_new_source_is_commissioned_anew(tmp_path, truths):
+    night(tmp_path, truths[:2], flawed(FULL, "a60_0", gain=1.06), more="[sensing]\nupdate_days = 1")
+    cases.write_records(tmp_path, truths[:2], FULL, day=1)
+    text = (tmp_path / "site.toml").read_text()
+    source = text[text.index('{ "kind" = "signals"') : text.index("]\n[sensing]")]
+    old, new = (f"{{ valid_{end} = 2024-03-0{day}, {source[1:]}" for end, day in (("to", 1), ("from", 2)))
+    (tmp_path / "site.toml").write_text(text.replace(source, f"{old}, {new}"))
+    fits = run_stages(tmp_path, stages=STAGES)[0].store.read("sensor_fits").filter(channel="a60_0")
+    assert fits["gain"].to_list() == pytest.approx([1.05, 1], abs=0.02) and set(fits["check"]) == {"commissioning"}
+
+
 def test_a_sign_that_is_corrected_after_the_first_files_are_gone_is_not_corrected_twice(tmp_path, truths):
     mounted, more = flawed(FULL, "a60_0", gain=-1.0), "[sensing]\nupdate_days = 1"
     assert set(findings(night(tmp_path, truths[:2], mounted, more=more))) == {"sign"}
