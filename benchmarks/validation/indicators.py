@@ -182,6 +182,8 @@ def site_table(days=395):
             monopile.write_site(site, {name: story}, days=length, baseline_days=BASELINE_DAYS, records_a_day=8)
             store = run_stages(site, stages=detector_stages())[0].store
             alarms = pl.concat(store.read("alarms", stage=stage) for stage in ("damage_alarms", "indicator_alarms"))
+            blind, alarms = alarms.filter(kind="unwatched"), alarms.filter(pl.col("kind") != "unwatched")
+            yield name, "unwatched", "; ".join(blind["subject"].unique().sort()), f"{len(blind)} notices", "", "", ""
             days_of = (pl.col("raised_at", "cleared_at").dt.date() - START).dt.total_days()
             yield from alarms.select("turbine", "kind", "subject", "severity", "cause", days_of).rows()
 

@@ -14,6 +14,7 @@ from shm_core.damage.suspects import SEVERAL, UNCLEAR, Layout, culprit
 FREQUENCIES = "frequencies"
 WINDOW_LIMIT = 0.5  # the share of a day's windows that may deviate
 _LEAST_EVALUATED = 0.2  # of a day's records, for the day to count as watched
+_RECOVERY_DAYS = 14
 _SEEN = {
     FREQUENCIES: "The natural frequencies were novel in {} records",
     "spectra": "The spectra were novel in {} records",
@@ -54,13 +55,22 @@ class DetectorDays:
         watched = spells(day for day in self.days if day.first.date() > after)
         return lasting(watched, limit=self.limit, persistence=persistence, subject_of=self._blamed, worded=self._worded)
 
-    def sight(self) -> Mapping[date, str | None]:
-        """For each day with records, why too few of them were evaluated; None if enough were."""
+    def sight(self, patience_days: int) -> Mapping[date, str | None]:
+        """For each day with records, why too few of them were evaluated; None if enough were.
+
+        After `patience_days` of that, it takes half of the records since, or of a fortnight's, to count as watching
+        again. Else a baseline that lacks some weather would raise a notice with every front.
+        """
         reason = "the records' operating state, conditions, level or rate were unlike the baseline's"
-        return {
-            day.first.date(): None if day.judged > _LEAST_EVALUATED * (day.judged + day.unjudged) else reason
-            for day in self.days
-        }
+        sight, poor = {}, 0
+        for number, day in enumerate(self.days, 1):
+            lately, least = [day], _LEAST_EVALUATED
+            if poor >= patience_days:
+                lately, least = list(self.days[number - min(poor + 1, _RECOVERY_DAYS) : number]), 0.5
+            share = sum(one.judged / (one.judged + one.unjudged) for one in lately) / len(lately)
+            poor = 0 if share > least else poor + 1
+            sight[day.first.date()] = reason if poor else None
+        return sight
 
     def rows(self) -> Iterator[dict[str, object]]:
         """Rows of `detector_days`."""

@@ -17,7 +17,16 @@ from shm_core.store.periods import ALL, is_dated
 from shm_core.store.schemas.alarms import ALARMS, BENIGN_SPELLS
 from shm_core.store.schemas.damage import DETECTOR_DAYS, FLEET_CELLS
 from shm_core.store.schemas.signals import SIGNAL_RECORDS
-from tasks.damage.baselines import DaySummary, Watch, alarm_settings, evidence_of, lacking, opened, watches
+from tasks.damage.baselines import (
+    DaySummary,
+    Watch,
+    alarm_settings,
+    evidence_of,
+    lacking,
+    opened,
+    patience_days,
+    watches,
+)
 from tasks.damage.endings import ends_reached, until_ended
 from tasks.damage.novelty import NOVELTY_EVIDENCE, novelty_versions
 from tasks.damage.novelty_features import RECORDING_OF
@@ -73,7 +82,7 @@ class DamageAlarms(Stage[str]):
             for series in _series(context, watch):
                 days += series.rows()
                 found[series.detector] = explained(series.alarms(watch.baseline.end, persistence), spells)
-                sights[series.detector] = series.sight()
+                sights[series.detector] = series.sight(patience_days(site))
             for detector, sight in (sights | _unlearnt(context, watch, set(sights))).items():
                 for alarm in found.get(detector, []) + watch.unwatched(SUBJECTS[detector], sight, site):
                     alarms += until_ended(context, watch, [alarm], _sources(site, turbine, detector, alarm.subject))

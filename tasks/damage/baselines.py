@@ -20,7 +20,6 @@ from tasks.engine.context import Context
 from tasks.engine.products import Models
 
 BASELINE_NOT_IN = "the baseline is not in yet"
-_PATIENCE_DAYS = 1  # beyond `persistence_days`: a calm or a storm that the baseline lacks passes sooner
 
 
 class DaySummary(TypedDict):
@@ -87,7 +86,7 @@ class Watch:
             self.baseline.end + timedelta(days=1),
             last,
             reasons={day: reason for day, reason in sight.items() if reason and day < last},
-            patience_days=site.damage.persistence_days + _PATIENCE_DAYS,
+            patience_days=patience_days(site),
             record_minutes=site.record_minutes,
             secondary=True,
         )
@@ -102,6 +101,11 @@ def watches(site: Site, turbine: str) -> Iterator[Watch]:
 def watch_of(site: Site, turbine: str, period: str) -> Watch:
     """The watch that a training period stands for."""
     return next(watch for watch in watches(site, turbine) if watch.period == period)
+
+
+def patience_days(site: Site) -> int:
+    """The blind days in a row that raise `unwatched`. A calm or a storm that the baseline lacks passes sooner."""
+    return site.damage.persistence_days + 1
 
 
 def alarm_settings(site: Site, turbine: str) -> object:

@@ -106,7 +106,7 @@ class Series:
         A run is normal if its mean is under half the limit and known well enough.
         """
         count = len(self._days)
-        length, quiet = np.zeros(count, int), np.zeros(count, bool)
+        length, (quiet, suspect) = np.zeros(count, int), np.zeros((2, count), bool)
         for days in range(persistence, min(max(LONGEST_DAYS, persistence), count) + 1):
             means, std = self._windows(days)
             ends, size = np.arange(days - 1, count), np.linalg.norm(means, axis=1)
@@ -121,7 +121,9 @@ class Series:
                 if has_lasted and np.average(agrees, weights=self._weights[run]) > _AGREEING:
                     length[ends[place]] = days - int(agrees.argmax())  # from the first day that shows it
             is_sure = (2 * std < np.min(limits) - size) | (days >= LONGEST_DAYS)
-            quiet[ends] |= undecided & is_sure & (size < np.maximum(limit, self._sigmas * std) / 2)
+            half = np.maximum(limit, self._sigmas * std) / 2
+            quiet[ends] |= undecided & is_sure & (size < half) & ~suspect[ends]
+            suspect[ends] |= size - std > half  # the healthy days of a longer run must not talk it away
         starts, times = self.rows["time"].to_list(), self.rows["last_record"].to_list()
         shown = self.rows.select("value", "expected").to_numpy()
         for end, (days, time) in enumerate(zip(length.tolist(), times, strict=True)):

@@ -22,7 +22,7 @@ def times(count, hours=24):
 
 
 def verdicts(changes, std):
-    rows = {"change": [[float(one)] for one in changes], "value": changes, "expected": 0.0, "std": std}
+    rows = {"change": [[float(one)] for one in changes], "value": 0.0, "expected": 0.0, "std": std}
     frame = pl.DataFrame({"time": times(len(changes)), "last_record": times(len(changes)), "lasting_std": 0.01} | rows)
     return {(one.time - START).days: one for one in Series(frame).changes((1.0, 1.0), 3)}
 
@@ -35,6 +35,11 @@ def test_a_change_must_last_pass_its_limit_and_stand_out_of_the_noise():
     assert found([0.9] * 30, 0.01) == []
     assert found([0, 0, 0, 2, 2, 2], 0.1) == [5]
     assert found([2] * 10, 1.4)[0] == 7  # 2 / (1.4 / sqrt(8)) is just over four
+
+
+def test_a_change_that_dips_under_its_limit_is_not_normal_yet():
+    days = verdicts([0] * 30 + [1.1] * 3 + [0.8] * 3 + [0] * 3, 0.05)
+    assert [day for day, one in days.items() if day > 31 and not isinstance(one, Change)] == [37, 38]
 
 
 def test_the_days_before_a_change_do_not_dilute_its_size():

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from shm_core.alarms.alarm import Alarm
 from shm_core.damage.persistence import Evidence, lasting, spells
 from shm_core.damage.suspects import SEVERAL, UNCLEAR, Layout, culprit
+from shm_core.damage.verdicts import DetectorDays
 from shm_core.signals import Sensor
 from shm_core.site.sources import Channel
 
@@ -80,3 +81,10 @@ def test_blame_needs_one_suspect_and_witnesses():
     assert culprit(THREE, {"mid_x": 10, "mid_y": 10, "mid_x, mid_y": 95}, 100) == "mid_x, mid_y"
     assert culprit(THREE, {"mid_x": 90, "top_x": 85}, 100) == UNCLEAR
     assert culprit(layout("x", "y", "z"), {"x": 100}, 100) == UNCLEAR
+
+
+def test_a_detector_that_went_blind_must_see_for_a_while_to_count_as_watching():
+    counts = [9] * 3 + [0] * 3 + [9] * 8 + [0] * 10 + [9, 0, 0] + [9] * 8
+    days = [Evidence(START + timedelta(day), START, count, 0, unjudged=9 - count) for day, count in enumerate(counts)]
+    sight = DetectorDays("novelty", "spectra", days, 0.5, None).sight(patience_days=4)
+    assert "".join("x" if reason else "." for reason in sight.values()) == "...xxx........" + "x" * 19 + ".."
