@@ -93,12 +93,14 @@ def _stamped(frame: pl.DataFrame, stamps: pl.Series, clock: Clock, table: Table,
     frame, times = _timed_rows(frame, clock, stamps, table, request)
     _check_reach(0, float(times.max()) - float(times.min()), request)
     frame, times, rate_hz = _in_order(frame, times, request)
-    given = request.options.rate_hz
+    given = request.options.rate_hz or table.rate_hz
     if clock.unit_assumed and rate_hz and given and _differ(given, rate_hz):
         request.note("wrong_rate", f"'{stamps.name}' as seconds gives {rate_hz:g} Hz; the stated {given:g} Hz is used")
         _check_reach(0, float(np.abs(times).max()) * rate_hz / given, request)
         times, rate_hz = np.rint(times * (rate_hz / given)).astype(np.int64), given
     own_hz = table.rate_hz if table.elapsed_ns is not None else None
+    if rate_hz and table.rate_hz and not own_hz and _differ(rate_hz, table.rate_hz):
+        request.note("wrong_rate", f"its times give {rate_hz:g} Hz, which is used, and its header {table.rate_hz:g} Hz")
     rate_hz = _agreed_rate(own_hz or rate_hz or table.rate_hz, request)
     if not clock.absolute:
         start = start_of(table, request)

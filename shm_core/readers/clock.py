@@ -91,7 +91,7 @@ def _origin_of(table: Table, request: Request) -> int | None:
         start, in_utc = options.start_time, options.start_time.tzinfo is not None
         start = start.astimezone(UTC).replace(tzinfo=None) if in_utc else start
     elif table.local_start and not options.name_format:
-        start, in_utc = table.local_start, False
+        start, in_utc = table.local_start, table.zone == "UTC"
     elif named := _named(request):
         start, in_utc = named
     else:

@@ -1,5 +1,6 @@
 """What passes between `read` and the module of a format."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -98,7 +99,11 @@ class Request:
     def is_calibrated(self, name: str) -> bool:
         """Whether the site file gives a channel a scale of its own."""
         channels = self.options.channels if isinstance(self.options, Source) else {}
-        return any(abs(one.scale) != 1 and matches(asked.rpartition("/")[2], [name]) for asked, one in channels.items())
+        scaled = [asked.rpartition("/")[2] for asked, one in channels.items() if abs(one.scale) != 1]
+        patterns = (".+".join(map(re.escape, plain(asked).split("{turbine}"))) for asked in scaled)
+        return any(matches(asked, [name]) for asked in scaled) or any(
+            re.fullmatch(one, plain(name)) for one in patterns
+        )
 
 
 class Damaged(Exception):

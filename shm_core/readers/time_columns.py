@@ -79,6 +79,8 @@ def _with_hours(frame: pl.DataFrame, name: str, request: Request) -> tuple[pl.Se
             numbers = column.cast(pl.String).str.strip_chars().cast(pl.Float64, strict=False)
             if numbers.count() and (numbers.is_between(0, highest[part]) & (numbers == numbers.round())).all():
                 parts.setdefault(part, numbers.cast(pl.Int64))
+    if "hour" in parts and not pl.DataFrame([frame[name], parts["hour"]]).is_duplicated().any():
+        parts = {"hour": parts["hour"]}  # in hourly rows, `mm` is rain sooner than minutes
     names = [name, *(column.name for column in parts.values())]
     if "hhmm" in parts:
         parts |= {"hour": parts["hhmm"] // 100, "minute": parts["hhmm"] % 100}

@@ -48,7 +48,7 @@ def read_channels(
     for note in request.notes:
         if on_note:
             on_note(note)
-        elif note.flag in DOUBTS:
+        elif note.flag in (*DOUBTS, "wrong_rate"):
             _logger.warning("%s: %s.", path, note.detail)
     return sorted(traces, key=lambda trace: list(channels).index(trace.name)) if channels else traces
 
@@ -58,7 +58,8 @@ def _traces(block: Block, request: Request, fallback_rate_hz: float | None) -> l
     if request.columns and (words := [name for name in block.frame.columns if name not in numeric]):
         raise request.error(f"the column '{words[0]}' holds no numbers", "Name another channel.")
     if not request.columns:
-        numeric = {name: values for name, values in numeric.items() if _is_signal(name, values)} or numeric
+        signals = {name: values for name, values in numeric.items() if _is_signal(name, values, block.rate_hz)}
+        numeric = signals or numeric
     if not numeric:
         return []
     rate_hz, given = block.rate_hz or fallback_rate_hz, request.options.rate_hz
@@ -78,8 +79,12 @@ def _traces(block: Block, request: Request, fallback_rate_hz: float | None) -> l
     return traces
 
 
-def _is_signal(name: str, values: np.ndarray) -> bool:
-    """False for an empty column, and for one that numbers the rows."""
+def _is_signal(name: str, values: np.ndarray, rate_hz: float | None) -> bool:
+    """False for an empty column, for one that numbers the rows, and for a running time under an unusual name."""
+    if rate_hz and rate_hz > 1 and len(values) > 20:
+        steps = (values[[len(values) // 2, -1]] - values[0]) / [len(values) // 2, len(values) - 1] * rate_hz
+        if any(np.allclose(steps, unit, rtol=0.01) for unit in (1, 1e3)) and (np.diff(values) >= 0).all():
+            return False
     counts = plain(name) in _COUNTERS and len(values) > 2 and (np.diff(values) == 1).all()
     return not counts and not np.isnan(values).all()
 

@@ -18,7 +18,7 @@ _NUMBER = re.compile(r"[+-]?\d*[.,]?\d+(e[+-]?\d+)?", re.IGNORECASE)
 def with_preamble(table: Table, lines: Sequence[str], request: Request) -> Table:
     """Apply lines such as `Sample rate: 200 Hz`. The table's own times go before them."""
     matches = (_FACT.fullmatch(bare) for line in lines if len(bare := line.rstrip(",;\t ")) < 100)
-    facts = {match[1]: match[2] for match in matches if match}
+    facts = {match[1]: match[2] for match in matches if match and not is_time_name(match[1])}  # that of the export
     for name, value in facts.items():
         if states_scale(name) and _NUMBER.fullmatch(value) and float(value.replace(",", ".")) != 1:
             unscaled = [column for column in table.frame.columns if not is_time_name(column)]
@@ -27,7 +27,7 @@ def with_preamble(table: Table, lines: Sequence[str], request: Request) -> Table
                 request.note("unapplied_scale", detail)
     if facts and not any(kind_of(column) for column in table.frame):
         stated = described(Channel("", 0, np.zeros(0).view), facts)
-        timed = request.options.time_column or any(map(is_time_name, table.frame.columns))
-        table.rate_hz = None if timed else stated.rate_hz
-        table.start, table.local_start = stated.start, stated.local_start
+        table.rate_hz, table.local_start = stated.rate_hz, stated.local_start
+        if stated.start is not None:  # as a clock's reading, so that a column of running time still counts
+            table.local_start, table.zone = stated.start.astype("datetime64[us]").item(), "UTC"
     return table

@@ -185,8 +185,9 @@ def test_a_plain_scale_is_applied_unless_the_site_file_gives_one(path):
     arrays(path, counts, fs=10, scale=0.001, offset=2.0)
     np.testing.assert_allclose(read_channels(path)[0].values, counts * 0.001 + 2)
     channel = {"quantity": "strain", "unit": "microstrain", "scale": 0.001}
-    source = Source.model_validate({"kind": "signals", "path": "*", "channels": {"a": channel}})
-    np.testing.assert_array_equal(read(path, source).blocks[0].frame["a"], counts)
+    for name in ("a", "{turbine}"):
+        source = Source.model_validate({"kind": "signals", "path": "*", "channels": {name: channel}})
+        np.testing.assert_array_equal(read(path, source).blocks[0].frame["a"], counts)
 
 
 def test_a_gain_of_unknown_sense_refuses_counts_and_is_noted_for_other_values(path):
@@ -225,6 +226,12 @@ def test_a_preamble_gives_rate_and_start_and_its_scale_is_named(path):
     assert [note.flag for note in recording.notes] == ["unapplied_scale"]
     with pytest.raises(InputError, match="sampled at 50 Hz"):
         read_channels(path, rate_hz=20)
+
+
+@pytest.mark.parametrize("name", ["time", "Messzeit 1"])
+def test_a_stated_rate_holds_over_a_running_time_without_a_unit(path, name):
+    path.write_text(f"dt = 5 ms\n{name},a\n" + "".join(f"{5 * n},{VALUES[n]}\n" for n in range(200)))
+    assert [(trace.name, trace.rate_hz) for trace in read_channels(path)] == [("a", 200)]
 
 
 def test_uff_keeps_the_unit_and_the_offset_of_its_axis(path):
