@@ -60,7 +60,7 @@ def _as_date(column: pl.Series) -> pl.Series:
 
     def digits(cells: pl.Series) -> pl.Series:
         return (
-            cells.cast(pl.String).str.strip_chars().str.replace(r"[.,]0$", "").str.replace_all(r"[.,' ](\d{3})", "$1")
+            cells.cast(pl.String).str.strip_chars().str.replace(r"[.,]0$", "").str.replace_all(r"[.,'’\s](\d{3})", "$1")
         )
 
     some = digits(column.head(2000).drop_nulls().head(200))
