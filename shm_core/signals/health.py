@@ -67,10 +67,11 @@ def fault_episodes(observed: Hours, faulty: Hours, *, fault_hours: int) -> list[
     return episodes + ([Episode(*raised, None)] if raised else [])
 
 
-def gap_episodes(observed: Hours, *, now: int, gap_hours: int) -> list[Episode]:
+def gap_episodes(observed: Hours, *, now: int, gap_hours: int, is_due: bool = False) -> list[Episode]:
     """Pauses of `gap_hours` or more, up to the hour `now`.
 
-    Data that come in campaigns, or for a few records a day, must pause for twice as long as is their habit.
+    Data that come in campaigns, or for a few records a day, must pause for twice as long as is their habit. Data
+    that have hardly begun have no habit; if more `is_due`, a last pause of a week counts.
     """
     pauses = np.diff(observed, append=now) - 1
     episodes = []
@@ -81,6 +82,8 @@ def gap_episodes(observed: Hours, *, now: int, gap_hours: int) -> list[Episode]:
                 since = int(observed[index]) + 1
                 cleared = int(observed[index + 1]) + 1 if index + 1 < len(observed) else None
                 episodes.append(Episode(since, since + limit, cleared))
+        elif is_due and index + 1 == len(observed) and pauses[index] >= (limit := max(gap_hours, _HABIT_HOURS)):
+            episodes.append(Episode(int(observed[index]) + 1, int(observed[index]) + 1 + limit, None))
     return episodes
 
 

@@ -71,10 +71,11 @@ def _last_hour(context: Context, turbine: str) -> int:
 
 @dataclass(frozen=True)
 class HealthInputs:
-    """A stamp of the months' summaries, and the hour up to which silence counts."""
+    """A stamp of the months' summaries, the hour up to which silence counts, and whether nights are scheduled."""
 
     months: str
     now: int
+    is_scheduled: bool
 
 
 class Health(Stage[HealthInputs]):
@@ -102,7 +103,11 @@ class Health(Stage[HealthInputs]):
         if not (last := _last_hour(context, turbine)) and context.silent_after is None:
             return {}
         now = max(context.summaries(HORIZON, FLEET).get(ALL, 0), last // 24 * 24)
-        return {ALL: HealthInputs(fingerprint(context.summaries(MONTH_HOURS, turbine)), now)}
+        return {
+            ALL: HealthInputs(
+                fingerprint(context.summaries(MONTH_HOURS, turbine)), now, context.silent_after is not None
+            )
+        }
 
     def run(self, context: Context, turbine: str, period: str, inputs: HealthInputs) -> Result:
         settings, gapless = context.site.signals, _triggered(context.site, turbine)
@@ -115,7 +120,7 @@ class Health(Stage[HealthInputs]):
             sources, own = _sources(context.site, turbine, stream), list[Alarm]()
             if stream not in gapless:
                 excused = _unexpected(context.site, turbine, sources, observed, inputs.now)
-                own += _gap_alarms(stream, np.union1d(observed, excused), inputs.now, settings.gap_hours)
+                own += _gap_alarms(stream, np.union1d(observed, excused), inputs, settings.gap_hours)
             faults = [one for month in months for one in month["faults"] if one["stream"] == stream]
             for alarm in _fault_alarms(stream, faults, observed, settings.fault_hours):
                 listing = [
@@ -159,9 +164,9 @@ def _triggered(site: Site, turbine: str) -> list[str]:
     return [one.label for one in loggers_of(site, turbine) if one.source.recording == "triggered"]
 
 
-def _gap_alarms(stream: str, observed: Hours, now: int, gap_hours: int) -> Iterator[Alarm]:
+def _gap_alarms(stream: str, observed: Hours, inputs: HealthInputs, gap_hours: int) -> Iterator[Alarm]:
     what = "SCADA data" if stream == SCADA_STREAM else stream
-    for episode in gap_episodes(observed, now=now, gap_hours=gap_hours):
+    for episode in gap_episodes(observed, now=inputs.now, gap_hours=gap_hours, is_due=inputs.is_scheduled):
         message = f"No {what} for {episode.raised - episode.since} hours or more"
         yield _alarm("data_gap", stream, stream, episode, message)
 
