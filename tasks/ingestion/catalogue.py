@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TypedDict
 
 from shm_core.site import Site
 from shm_core.store.files import fingerprint
@@ -16,7 +15,7 @@ from tasks.engine.stage import Inputs, Result, Stage
 from tasks.ingestion.downloads import DOWNLOADS
 from tasks.ingestion.file_index import FILE_INDEX, SOUND_STORE, Change, FileIndex, keyed_sources
 from tasks.ingestion.indexing import index_file
-from tasks.ingestion.input_faults import Verdict, judge, stray_findings
+from tasks.ingestion.input_faults import Listing, Verdict, judge, stray_findings
 from tasks.ingestion.inventory import Job, differences, holdings
 from tasks.ingestion.journal import enter_journal
 
@@ -25,13 +24,6 @@ _JOURNAL = Files("newly indexed files")
 _BATCH_FILES = 500
 _BATCH_BYTES = 250_000_000
 _TABLE_WEIGHT = 20  # a table is parsed whole, while a signal file is only hashed and its times read
-
-
-class Listing(TypedDict):
-    """What a source's path matches besides files of known turbines, and why it could not be listed."""
-
-    strangers: list[str]
-    faults: list[str]
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """What an input file holds, as the index keeps it: its days with a stamp each, and a table's rows by month."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -11,6 +10,7 @@ from shm_core.conditions.grid import FEWEST_SAMPLES
 from shm_core.conditions.timing import record_of
 from shm_core.store.files import fingerprint
 from shm_core.times import DAY_NS
+from tasks.ingestion.file_index import FileFinding
 
 _STAMP_BITS = 40  # a day's stamps are summed
 
@@ -24,7 +24,7 @@ class Content:
     high_rate: bool = False
     days: dict[str, list[tuple[str, int, str]]] = field(default_factory=dict)  # day, stamp, piece
     pieces: dict[str, pl.DataFrame] = field(default_factory=dict)
-    findings: list[dict[str, Any]] = field(default_factory=list)
+    findings: list[FileFinding] = field(default_factory=list)
 
 
 def signal_content(turbine: str, digest: str, first: int, last: int) -> Content:

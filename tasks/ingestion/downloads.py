@@ -1,9 +1,8 @@
 """The stages that fetch sources into the store, in front of the catalogue, and that of `meetnet` weather."""
 
 import json
-from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Any
 
 from shm_core.site.sources import Source
 from shm_core.store.files import write_json, write_parquet
@@ -19,7 +18,15 @@ from tasks.ingestion.remote_files import FetchFiles
 SETTLING = timedelta(days=7)  # the service adds late values; after this a month is not asked for again
 
 
-class FetchWeather(Stage):
+@dataclass(frozen=True)
+class WeatherInputs:
+    """A source, and for each month the first and the last day to fetch and the day on which to ask for them."""
+
+    source: Source
+    months: dict[str, list[str]]
+
+
+class FetchWeather(Stage[WeatherInputs]):
     """A period for each source. A month is fetched once a day until it has settled."""
 
     name = "downloads"
@@ -27,22 +34,27 @@ class FetchWeather(Stage):
     writes = (DOWNLOADS,)
     fleet = True
 
-    def plan(self, context: Context, turbine: str) -> Mapping[str, Any]:
+    def plan(self, context: Context, turbine: str) -> dict[str, WeatherInputs]:
         return {
-            key: {"source": source.model_dump(mode="json", exclude_defaults=True), "months": months}
+            key: WeatherInputs(source, months)
             for key, source in keyed_sources(context.site).items()
             if (months := _months(context, source))
         }
 
-    def run(self, context: Context, turbine: str, period: str, inputs: Any) -> Result:
+    def run(self, context: Context, turbine: str, period: str, inputs: WeatherInputs) -> Result:
         from shm_core.conditions.meetnet import MeetnetClient
 
         source = keyed_sources(context.site)[period]
         assert source.meetnet is not None
         client, folder = MeetnetClient(source.meetnet.address), folder_of(context, source)
-        for month, (first, last, as_of) in inputs["months"].items():
+        for month, (first, last, as_of) in inputs.months.items():
             receipt = folder / f"{month}.json"
-            asked = {"first": first, "last": last, "as_of": as_of, "channels": inputs["source"]["channels"]}
+            asked = {
+                "first": first,
+                "last": last,
+                "as_of": as_of,
+                "channels": source.model_dump(mode="json", exclude_defaults=True)["channels"],
+            }
             if context.force or not receipt.exists() or json.loads(receipt.read_bytes()) != asked:
                 start, end = (midnight(date.fromisoformat(day)) for day in (first, last))
                 rows = client.values(source.channels, start, end + timedelta(days=1))

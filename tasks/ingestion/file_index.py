@@ -68,6 +68,21 @@ FILE_INDEX = Files("index of input files")
 SOUND_STORE = Files("a store that has been checked")
 
 
+class FileFinding(TypedDict):
+    """Something found in a file. One that `fails` gives each run exit code 1 while the file is there."""
+
+    flag: str
+    detail: str
+    turbine: str
+    channel: str
+    time: int | None  # nanoseconds since 1970
+    fails: bool
+    # Whose it is. The file's own entry in the index does without these.
+    source: NotRequired[str]
+    name: NotRequired[str]
+    present: NotRequired[bool]
+
+
 class FileEntry(TypedDict, total=False):
     """A row of `files.parquet`."""
 
@@ -166,7 +181,7 @@ class FileIndex:
     def __init__(self, store: Store) -> None:
         self.folder, self._scratch = store.folder / "catalogue", store.scratch
 
-    def findings(self) -> list[dict[str, Any]]:
+    def findings(self) -> list[FileFinding]:
         """What was found in the files, each with its file's `source`, `name` and whether it is `present`."""
         where = pl.col("findings").is_not_null()
         flawed = self._collect(self.folder / "files.parquet", FILES, where, [*KEY, "present", "findings"])

@@ -5,7 +5,7 @@ import os
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -19,7 +19,7 @@ from shm_core.store.files import to_json
 from shm_core.times import DAY_NS, day_number
 from tasks.engine.context import Context
 from tasks.ingestion.content import Content, signal_content, table_content
-from tasks.ingestion.file_index import Change, FileIndex
+from tasks.ingestion.file_index import Change, FileFinding, FileIndex
 from tasks.ingestion.inventory import Job, as_read, family_of, path_of
 from tasks.ingestion.listing import signature_of
 from tasks.ingestion.overwritten import remnant, remnant_name
@@ -36,19 +36,12 @@ def finding(
     time_ns: int | None = None,
     *,
     fails: bool = False,
-) -> dict[str, Any]:
-    """Something found in a file. One that `fails` gives each run exit code 1 while the file is there."""
-    return {
-        "flag": flag,
-        "detail": detail,
-        "turbine": turbine,
-        "channel": channel,
-        "time": time_ns,
-        "fails": fails,
-    }
+) -> FileFinding:
+    """A finding in a file."""
+    return FileFinding(flag=flag, detail=detail, turbine=turbine, channel=channel, time=time_ns, fails=fails)
 
 
-def failure(error: InputError, turbine: str) -> dict[str, Any]:
+def failure(error: InputError, turbine: str) -> FileFinding:
     """The finding of a file that cannot be used."""
     detail = str(InputError("", error.problem, error.mend, error.place)).lstrip(":, ")
     return finding("unreadable_file", detail, turbine, fails=True)

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any
+from typing import TypedDict
 
 import polars as pl
 
@@ -17,7 +17,7 @@ from shm_core.site.spans import Span
 from shm_core.store.schemas.quality import QUALITY
 from shm_core.store.table import TIME
 from tasks.engine.context import Context
-from tasks.ingestion.file_index import FileIndex, Stray, keyed_sources
+from tasks.ingestion.file_index import FileFinding, FileIndex, Stray, keyed_sources
 from tasks.ingestion.indexing import finding
 from tasks.ingestion.origins import is_fetched
 
@@ -37,6 +37,13 @@ _LOUD = (
 )
 
 
+class Listing(TypedDict):
+    """What a source's path matches besides files of known turbines, and why it could not be listed."""
+
+    strangers: list[str]
+    faults: list[str]
+
+
 @dataclass(frozen=True)
 class Verdict:
     """`problems` fail a run, and `warnings` are only said. `rows` go to `quality`; times are microseconds."""
@@ -54,21 +61,21 @@ class Verdict:
 def judge(
     site: Site,
     counts: Mapping[str, int],
-    listings: Mapping[str, Mapping[str, Any]],
-    findings: Sequence[Mapping[str, Any]],
+    listings: Mapping[str, Listing],
+    findings: Sequence[FileFinding],
     emptied: Sequence[str] = (),
 ) -> Verdict:
     """Weigh what was found. By source key, `counts` has the number of files ever seen, and `listings` the
     `strangers` and `faults` of the listing. The `emptied` sources have no file in place any more."""
     verdict = Verdict()
-    by_source: dict[str, list[Mapping[str, Any]]] = {}
+    by_source: dict[str, list[FileFinding]] = {}
     for one in findings:
         by_source.setdefault(one["source"], []).append(one)
     for key, source in keyed_sources(site).items():
-        own, listing = by_source.get(key, []), listings.get(key, {})
+        own, listing = by_source.get(key, []), listings.get(key, Listing(strangers=[], faults=[]))
         lists = {one["detail"] for one in own if one["flag"] == "unknown_turbine" and one["present"]}
         strangers = {name for names in lists for name in names.split("\n")}
-        if strangers := strangers | set(listing.get("strangers", ())):
+        if strangers := strangers | set(listing["strangers"]):
             detail = f"the site file lacks these turbines, so their data is not used: {some(sorted(strangers))}. "
             _say(
                 verdict,
@@ -77,9 +84,9 @@ def judge(
                 "unknown_turbine",
                 detail + "Add them under [turbines] to monitor them.",
             )
-        for fault in listing.get("faults", ()):
+        for fault in listing["faults"]:
             _say(verdict, site, source, "unusable_source", fault, fails=True)
-        if not counts.get(key) and not listing.get("faults") and not is_fetched(source) and source.span == Span():
+        if not counts.get(key) and not listing["faults"] and not is_fetched(source) and source.span == Span():
             detail = "no file matches this path. It is relative to the site file, and letter case counts."
             _say(verdict, site, source, "no_files", detail, fails=not any(counts.values()))
         if key in emptied and counts.get(key) and not source.valid_to:
@@ -94,7 +101,7 @@ def judge(
     return verdict
 
 
-def stray_findings(context: Context) -> list[dict[str, Any]]:
+def stray_findings(context: Context) -> list[FileFinding]:
     """A finding for each file with implausible days, but for those that the site file excludes anyway."""
     site, index = context.site, FileIndex(context.store)
     by_file: dict[tuple[str, str, str], list[Stray]] = {}
@@ -104,14 +111,16 @@ def stray_findings(context: Context) -> list[dict[str, Any]]:
             day = date.fromisoformat(one.day)
             if not any(span.holds(Span.of(day, day)) for span in exclusions):
                 by_file.setdefault((turbine, one.name, one.reason), []).append(one)
-    found = []
+    found: list[FileFinding] = []
     for (turbine, name, reason), days in by_file.items():
         detail = (
             f"its data of {some(sorted({one.day for one in days}), 3)} is set aside, since that {reason}. "
             "Correct the time; if it is right, give the source a `valid_from` and a `valid_to` around it"
         )
-        about = {"source": days[0].source, "name": name, "present": days[0].present}
-        found.append(finding("implausible_time", detail, turbine) | about)
+        found.append(
+            finding("implausible_time", detail, turbine)
+            | {"source": days[0].source, "name": name, "present": days[0].present}
+        )
     return found
 
 
@@ -120,9 +129,7 @@ def _say(verdict: Verdict, site: Site, source: Source, flag: str, detail: str, *
     verdict.rows.extend((one, None, source.label, None, flag, detail) for one in _served(site, source, ""))
 
 
-def _judge_files(
-    verdict: Verdict, site: Site, source: Source, findings: Sequence[Mapping[str, Any]], files: int
-) -> None:
+def _judge_files(verdict: Verdict, site: Site, source: Source, findings: Sequence[FileFinding], files: int) -> None:
     lacking = Counter(
         channel
         for channel, _ in {(one["channel"], one["name"]) for one in findings if one["flag"] == "missing_channel"}

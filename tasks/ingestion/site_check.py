@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -26,9 +25,9 @@ from shm_core.site.sources import Channel, Source
 from tasks.engine.context import Context
 from tasks.engine.ledger import FLEET
 from tasks.engine.stage import Stage
-from tasks.ingestion.file_index import keyed_sources
+from tasks.ingestion.file_index import FileFinding, keyed_sources
 from tasks.ingestion.indexing import examine, failure, finding
-from tasks.ingestion.input_faults import judge
+from tasks.ingestion.input_faults import Listing, judge
 from tasks.ingestion.origins import today
 from tasks.ingestion.records.reading import numbers_of
 from tasks.ingestion.samples import Offer, offer_of
@@ -74,7 +73,7 @@ class _Seen:
     """What the sample of one source showed."""
 
     counted: Yield = field(default_factory=Yield)
-    findings: list[dict[str, Any]] = field(default_factory=list)
+    findings: list[FileFinding] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
     days: dict[date, str] = field(default_factory=dict)  # each with a file that holds it
     served: set[str] = field(default_factory=set)
@@ -85,13 +84,13 @@ class _Seen:
 def check_data(context: Context, *, every_file: bool = False) -> Check:
     """Read each source's files as a run would: all if they are few, else each turbine's first and last."""
     site, check = context.site, Check(notes=factor_notes(context.site))
-    counts, listings, findings = {}, {}, []
+    counts, listings, findings = {}, {}, list[FileFinding]()
     days: list[date] = []
     for key, source in keyed_sources(site).items():
         seen = _Seen()
         try:
             with tempfile.TemporaryDirectory(prefix="shm-") as folder, offer_of(context, source, Path(folder)) as offer:
-                listings[key] = {"strangers": offer.strangers, "faults": offer.faults}
+                listings[key] = Listing(strangers=offer.strangers, faults=offer.faults)
                 _read_sample(offer, source, site, seen, every_file=every_file)
         except InputError as error:
             check.problems.append(str(error))
@@ -155,7 +154,7 @@ def _read_sample(offer: Offer, source: Source, site: Site, seen: _Seen, *, every
 
 def _examined(
     path: Path, source: Source, site: Site, turbine: str, seen: _Seen, signals: SignalSample
-) -> Iterator[dict[str, Any]]:
+) -> Iterator[FileFinding]:
     name = seen.files[-1]
     try:
         content = examine(path, source, site, turbine, name)
@@ -201,7 +200,7 @@ def _report(check: Check, offer: Offer, source: Source, site: Site, seen: _Seen)
 
 def _channel_findings(
     recording: Recording, channels: dict[str, Channel], source: Source, turbine: str, site: Site, seen: _Seen
-) -> list[dict[str, Any]]:
+) -> list[FileFinding]:
     found = [finding(note.flag, note.detail, turbine, note.channel) for note in recording.notes]
     for block in recording.blocks:
         if source.turbine_column in block.frame.columns:

@@ -14,7 +14,7 @@ from starlette.routing import Route
 
 from flows.runtime.servers.child import url_of
 from flows.runtime.servers.guard import Guard
-from flows.web.curation.desk import Desk, View
+from flows.web.curation.editor import Editor, View
 from shm_core.access import password_for
 from shm_core.errors import ShmError, SiteError
 from shm_core.report import html
@@ -46,7 +46,7 @@ def serve(context: Context, host: str, port: int, say: Callable[[str], None]) ->
     """Serve the page until the process is interrupted."""
     password = password_for(host)
     context.store.require()
-    desk = Desk(context)
+    editor = Editor(context)
     address = host.strip("[]")
     try:
         listener = socket.create_server((address, port), family=socket.AF_INET6 if ":" in address else socket.AF_INET)
@@ -56,12 +56,12 @@ def serve(context: Context, host: str, port: int, say: Callable[[str], None]) ->
         ) from None
     with listener:
         say(f"Curate at {url_of(address, listener.getsockname()[1])}/ and stop with Ctrl+C.")
-        say(f"Corrections are saved in {desk.path}. The next `shm run` or `shm train` learns from them.")
-        config = uvicorn.Config(Guard(_application(desk), host, password), log_level="warning", lifespan="off")
+        say(f"Corrections are saved in {editor.path}. The next `shm run` or `shm train` learns from them.")
+        config = uvicorn.Config(Guard(_application(editor), host, password), log_level="warning", lifespan="off")
         uvicorn.Server(config).run(sockets=[listener])
 
 
-def _application(desk: Desk) -> Starlette:
+def _application(editor: Editor) -> Starlette:
     async def file(request: Request) -> Response:
         return FileResponse(_FILES[request.url.path], headers={"Content-Security-Policy": _POLICY})
 
@@ -74,7 +74,7 @@ def _application(desk: Desk) -> Starlette:
             if len(body := body + chunk) > _LARGEST_BYTES:
                 return _refused("This request is too large.", 413)
         try:
-            return JSONResponse(_answer(desk, _Asked.model_validate_json(body)))
+            return JSONResponse(_answer(editor, _Asked.model_validate_json(body)))
         except ValidationError as error:
             return _refused(f"Not saved: {explain(error)}.", 400)
         except ShmError as error:
@@ -83,12 +83,12 @@ def _application(desk: Desk) -> Starlette:
     return Starlette(routes=[*(Route(path, file) for path in _FILES), Route("/state", state, methods=["POST"])])
 
 
-def _answer(desk: Desk, asked: _Asked) -> dict[str, Any]:
+def _answer(editor: Editor, asked: _Asked) -> dict[str, Any]:
     if asked.add:
-        desk.add(asked.view, asked.add)
+        editor.add(asked.view, asked.add)
     if asked.remove:
-        desk.remove(asked.view, *asked.remove)
-    return desk.show(asked.view)
+        editor.remove(asked.view, *asked.remove)
+    return editor.show(asked.view)
 
 
 def _refused(message: str, status: int) -> Response:

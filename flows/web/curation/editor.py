@@ -32,7 +32,7 @@ class View(BaseModel):
     frequency_hz: tuple[float, float] | None = None
 
 
-class Desk:
+class Editor:
     """Clusters each baseline once, and replays the file on it for every view. The store is only read."""
 
     def __init__(self, context: Context) -> None:
