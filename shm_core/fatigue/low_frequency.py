@@ -159,7 +159,8 @@ def join(points: Points, stretch: Integers, group: Integers, groups: int) -> tup
     """What joining the records of each stretch adds to their histograms, and each sector's residue.
 
     The histograms, shape (groups, sectors, bins), hold the joined signal's cycles less the half cycles that those
-    replace, so a count can be negative. A cycle goes in equal parts to the `group`s of the records in which it turns.
+    replace, so a count can be negative. A cycle goes to the `group` of the record at its loaded end:
+    how often such cycles come follows the time at high thrust, and not the length of the calms between.
     """
     order = np.lexsort((points.record, points.sector))
     values, record = points.values[order], points.record[order]
@@ -182,8 +183,7 @@ def _count(values: Floats, stretch: Integers, group: Integers, sign: float, coun
         is_gap = index == len(values) or np.isnan(values[index])
         if height and (is_gap or stretch[index] != stretch[stack[0]]):
             for at in range(height - 1):
-                for end in (stack[at], stack[at + 1]):
-                    add_cycle(counts[group[end]], abs(values[stack[at + 1]] - values[stack[at]]), sign / 4)
+                _add_between(counts, values, group, stack[at], stack[at + 1], sign / 2)
             if sign > 0:
                 closing = values[stack[:height]]
                 opening = opening if stretches else closing
@@ -199,12 +199,17 @@ def _count(values: Floats, stretch: Integers, group: Integers, sign: float, coun
             first, second = values[stack[height - 2]], values[stack[height - 1]]
             if abs(second - first) > min(abs(point - second), abs(first - values[stack[height - 3]])):
                 break
-            for end in (stack[height - 2], stack[height - 1]):
-                add_cycle(counts[group[end]], abs(second - first), sign / 2)
+            _add_between(counts, values, group, stack[height - 2], stack[height - 1], sign)
             height -= 2
         stack[height] = index
         height += 1
     return np.concatenate((opening, np.full(1, np.nan), closing)) if stretches > 1 else opening
+
+
+@kernel
+def _add_between(counts: Floats, values: Floats, group: Integers, first: int, second: int, count: float) -> None:
+    loaded = first if abs(values[first]) > abs(values[second]) else second
+    add_cycle(counts[group[loaded]], abs(values[second] - values[first]), count)
 
 
 def across_months(residues: pl.DataFrame) -> Floats:

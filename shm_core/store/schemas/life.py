@@ -225,7 +225,7 @@ DAMAGE_SUMS = Table(
         "limited_s": (pl.Float64, "The part of that without the slowest loads."),
         "one_way_s": (pl.Float64, "The part of that with one direction only."),
         "damage": (pl.List(pl.Float64), "Damage within records, by sector."),
-        "slow": (pl.List(pl.Float64), "What the month's low-frequency cycles add that turn in these records."),
+        "slow": (pl.List(pl.Float64), "What the low-frequency cycles add that peak in these records."),
         "low": (pl.Float64, "The factor to the lower end of the systematic error."),
         "high": (pl.Float64, "The factor to the upper end."),
         "scatter": (pl.Float64, "The relative standard deviation of `damage` that averages out between rows."),
