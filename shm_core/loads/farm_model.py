@@ -128,9 +128,8 @@ class FarmModel:
             divisor, features = self.baseline.of(place, records, own)
             found = self.learner.estimate(features)
             basis[:] = found.flags.to_list()
-        basis[
-            (drivers.wind_ms > _BEYOND * self.strongest[0]) | (drivers.wave_height_m > _BEYOND * self.strongest[1])
-        ] = STORM
+        wind_ms, height_m = _BEYOND * np.array(self.strongest)
+        basis[(drivers.wind_ms > wind_ms) | (drivers.wave_height_m > height_m)] = STORM
         holds, regimes = np.array([one is None for one in basis], bool), drivers.regimes
         if self.learner:
             values[holds] = (found.value * divisor)[holds]
@@ -155,12 +154,12 @@ class FarmModel:
             + self.borrowed * _OTHER_HOT_SPOT**2
         )
         factor = np.ones(len(records))
-        for stands in (False, True) if own else ():
-            assert own is not None
-            rows = np.flatnonzero((drivers.regimes == STANDSTILL) == stands)
-            like = own.take(np.flatnonzero((own.records.drivers.regimes == STANDSTILL) == stands))
-            if len(rows) and len(like.records):
-                factor[rows], carried[rows] = self._corrected(place, records.take(rows), carried[rows], like)
+        if own is not None:
+            for stands in (False, True):
+                rows = np.flatnonzero((drivers.regimes == STANDSTILL) == stands)
+                like = own.take(np.flatnonzero((own.records.drivers.regimes == STANDSTILL) == stands))
+                if len(rows) and len(like.records):
+                    factor[rows], carried[rows] = self._corrected(place, records.take(rows), carried[rows], like)
         return replace(
             found,
             median=found.median * factor[:, None],
@@ -188,9 +187,8 @@ class FarmModel:
         seen = np.where(records.drivers.regimes == START_OR_STOP, seen / 2, seen)
         weight = carried**2 / (carried**2 + variance)
         left = carried * np.sqrt(1 - weight * seen**2)
-        if abs(apart) > 2 * math.sqrt(
-            np.mean(carried**2) + variance + self.leader_error**2
-        ):  # one of the two is wrong, and either may be
+        allowed = 2 * math.sqrt(np.mean(carried**2) + variance + self.leader_error**2)
+        if abs(apart) > allowed:  # one of the two is wrong, and either may be
             left = np.hypot(left, np.maximum(weight, 1 - weight) * seen * apart / NORMAL_END)
         return np.sqrt(1 + seen * np.expm1(2 * weight * apart)), left
 

@@ -32,7 +32,7 @@ class TypeLoads:
     Forces of gusts are shares of the blades' thrust per unit of wind; moments are that times the rotor's diameter.
     """
 
-    slow_thrust: float = _factor(1.0, 0.3)
+    slow_thrust: float = _factor(1.2, 0.3)
     thrust_fall: float = _factor(1.4, 0.3)  # the power of the wind with which thrust falls above rated
     fast_thrust: float = _factor(1.0, 0.6)
     rotor_moment: float = _factor(0.05, 0.8)

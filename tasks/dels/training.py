@@ -100,16 +100,10 @@ class LoadTraining(Stage[Campaign]):
             if instrumented:
                 rotor = [shared.rotor_speed_rpm, shared.rotor_diameter_m]
                 stamp = fingerprint([stamps, rotor, _tunings(context, design)])
-                locations = modelled_locations(site, design)
-                for location in locations or [None]:
-                    if (
-                        not location
-                        or any(location in site.type_of(one).hot_spots for one in instrumented)
-                        or site.loads.locations
-                    ):
-                        periods[f"{location or 'gauges'} of {design}"] = Campaign(
-                            design, location, tuple(instrumented), stamp
-                        )
+                for location in modelled_locations(site, design) or [None]:
+                    campaign = Campaign(design, location, tuple(instrumented), stamp)
+                    if location is None or _is_sensed(site, location, instrumented):
+                        periods[f"{location or 'gauges'} of {design}"] = campaign
         if not periods:
             raise Skipped("no turbine with a type has measured or virtual DELs in a baseline that is in")
         return periods
@@ -220,6 +214,11 @@ def _keep_farm_model(context: Context, name: ModelName, identity: object, traini
     version = context.store.models.add(name, identity, save, metrics=training.metrics, loader=loader)
     context.store.models.promote(version)
     return farm_runs(version, training, card)
+
+
+def _is_sensed(site: Site, location: str, instrumented: Sequence[str]) -> bool:
+    """False for a hot spot that only positions without sensors have."""
+    return location in site.loads.locations or any(location in site.type_of(one).hot_spots for one in instrumented)
 
 
 def _evidence(context: Context, campaign: Campaign) -> _Evidence:

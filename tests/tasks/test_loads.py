@@ -1,3 +1,4 @@
+import shutil
 from dataclasses import replace
 from datetime import date
 
@@ -17,6 +18,7 @@ from shm_core.store.schemas.conditions import CONDITIONS
 from shm_core.store.schemas.fatigue import FATIGUE
 from tasks import dels
 from tasks.dels.training import LoadTraining
+from tasks.dels.what_if import dels_with_scour
 from tasks.engine.context import Context
 from tasks.engine.stage import Result, Stage
 from tests.support import run_stages
@@ -97,6 +99,21 @@ def test_scada_rows_fill_the_gaps_and_the_turbine_without_sensors(nights):
     assert blind.select("del", "damage", "flag").rows() == [(None, None, "missing_feature: power_kw")] * 18
 
 
+def test_a_position_gets_its_own_loads_and_hot_spots_without_new_training(nights, tmp_path):
+    site = shutil.copytree(nights[0].parent, tmp_path / "farm") / "site.toml"
+    own = 'water_depth_m = 40, hot_spots.flange = { elevation_m = 20, sn_curve = "DNV-2016-D-air" }, '
+    site.write_text(site.read_text().replace("T02 = { ", f"T02 = {{ {own}"))
+    context, done = run_stages(site, stages=STAGES)
+    assert "load_training" not in done and len(done["loads"]) == 1
+    before, after = (one.store.read("fatigue", "T02").filter(m=4) for one in (Context.open(nights[0]), context))
+    pile, flange = (after.filter(location=name).drop_nulls("del") for name in ("below_mudline", "flange"))
+    assert pile["del"].mean() > 1.1 * before["del"].mean() > flange["del"].mean()
+    assert len(flange) == len(pile) and set(flange["basis"]) <= {"no_leader", "storm"}
+    classes = pl.DataFrame({"load_range": ["standstill"], "wind_speed_ms": [20.0], "wave_height_m": [3.0]})
+    sound, scoured = (dels_with_scour(context, "T02", "below_mudline", classes, depth)["FA"] for depth in (0, 4))
+    assert scoured > sound > 0
+
+
 def test_a_comparison_logs_every_learner_and_the_papers_tables(nights):
     context = Context.open(nights[0], retrain=True, compare=True)
     ((period, inputs),) = LoadTraining().plan(context, "").items()
@@ -115,6 +132,7 @@ def test_the_page_shows_each_source_the_flags_and_the_model(nights):
     chart = next(block for block in leader.blocks if isinstance(block, Chart))
     assert [trace["name"] for trace in chart.figure["data"]][-2:] == ["scada", "virtual"]
     assert any(isinstance(block, Text) and "have a flag" in block.words for block in other.blocks)
+    assert any(isinstance(block, Text) and "second fleet leader" in block.words for block in other.blocks)
     assert isinstance(grid := other.blocks[-1], Grid) and "144 records of T01" in grid.rows[0][2]
 
 

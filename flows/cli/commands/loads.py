@@ -57,6 +57,8 @@ def fit(
     except OSError as error:
         raise SiteError(f"--model {model}: cannot be written ({error.strerror}). Give another folder.") from None
     say(f"The {training.champion} is saved in {model}. It uses {', '.join(training.model.features)}.")
+    if not training.beats_the_mean:
+        say(f"Do not rely on it: on held-out rows it is no better than the mean of {target}.")
     scored = [(learner, "time", scores) for learner, scores in training.candidates.items()]
     if training.left_out_turbine:
         scored.append((training.champion, "turbine", training.left_out_turbine))
