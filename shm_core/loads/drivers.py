@@ -80,6 +80,7 @@ class Drivers:
 
     wind_ms: Floats
     turbulence_ms: Floats
+    lasting_turbulence_ms: Floats  # what the hour about the record shows, which its slowest eddies do not sway
     running: Floats  # the share of the record
     starts: Floats  # one for a record with a start; a half each where start and stop cannot be told apart
     stops: Floats
@@ -153,6 +154,7 @@ def drivers_of(conditions: pl.DataFrame, climate: Climate, neighbours: Sequence[
     return Drivers(
         wind_ms=wind,
         turbulence_ms=turbulence,
+        lasting_turbulence_ms=waked * np.exp(_lasting(conditions, np.log(turbulence / waked))),
         running=np.where(np.isnan(power), np.nan, np.where(changes, np.clip(part, 0.05, 0.95), runs)),
         starts=starts,
         stops=stops,
@@ -194,6 +196,16 @@ def _starts_and_stops(conditions: pl.DataFrame, climate: Climate, runs: Mask, pa
     changes = np.where(np.isnan(pitch_spread), by_speed, pitch_spread > _PITCH_SPREAD_DEG)
     rising = (1 + after - before) / 2
     return changes * rising, changes * (1 - rising)
+
+
+def _lasting(conditions: pl.DataFrame, values: Floats) -> Floats:
+    """The mean of the values within 25 minutes of each record, drawn towards zero where they are few."""
+    if "time" not in conditions.columns:
+        return values
+    times, known, reach = conditions["time"].to_numpy(), np.isfinite(values), np.timedelta64(25, "m")
+    first, end = np.searchsorted(times, times - reach), np.searchsorted(times, times + reach, side="right")
+    sums, counts = (np.concatenate([[0], np.cumsum(one)]) for one in (np.where(known, values, 0), known))
+    return np.asarray((sums[end] - sums[first]) / (counts[end] - counts[first] + 0.25))
 
 
 def _turbulence_ms(wind_ms: Floats) -> Floats:

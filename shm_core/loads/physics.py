@@ -35,6 +35,8 @@ class TypeLoads:
     slow_thrust: float = _factor(1.2, 0.3)
     thrust_fall: float = _factor(1.4, 0.3)  # the power of the wind with which thrust falls above rated
     fast_thrust: float = _factor(1.0, 0.6)
+    own_turbulence: float = _factor(1.0, 1.0)  # for fast gusts, the odds of a record's turbulence against the hour's
+    high_wind: float = _factor(1.0, 0.15)  # a further factor on fast gusts for each doubling of the wind above rated
     rotor_moment: float = _factor(0.05, 0.8)
     passing_force: float = _factor(0.08, 0.8)
     passing_moment: float = _factor(0.02, 0.8)
@@ -171,7 +173,9 @@ class Physics:
             1 + loads.peakedness
         )
         drag = (loads.drag if direction == "FA" else loads.side_drag) * self._drag_kns_m(wind) * now.turbulence_ms
-        gust = self._blades_kns_m(now) * now.turbulence_ms
+        own = loads.own_turbulence / (1 + loads.own_turbulence)
+        gust = self._blades_kns_m(now) * now.turbulence_ms**own * now.lasting_turbulence_ms ** (1 - own)
+        gust *= loads.high_wind ** np.log2(np.maximum(wind / climate.rated_wind_ms, 1))
         if not runs:
             slow, rest = of("slow_force", wind, drag), of("fast_force", wind, drag)
         elif direction == "FA":
