@@ -169,7 +169,7 @@ def bias_table(records=100):
                 motion += random.normal(0, 0.02 * motion.std(), len(motion))
                 modes = [mode for method in ("ssi", "lscf") for mode in identify_modes(motion, 10.0, method=method)]
                 found += [mode.damping_pct for mode in modes if abs(mode.frequency_hz / 0.23 - 1) < 0.08]
-            cells.append(f"{np.median(found):.2g} %")
+            cells.append(f"{np.median(found):.1f} %")
         yield f"wind, and waves that peak at {1 / period_s:.2f} Hz" if period_s else "wind alone", *cells
 
 
