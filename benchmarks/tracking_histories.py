@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 
 from shm_core.alarms.alarm import Alarm
-from shm_core.alarms.frequency import Position
 from shm_core.site.tracking import TrackingSettings
 from shm_core.tracking.alarms import Watch, frequency_alarms
+from shm_core.tracking.assessment import Position
 from shm_core.tracking.daily import daily_rows
 from shm_core.tracking.days import Days
 from shm_core.tracking.gates import Track, track

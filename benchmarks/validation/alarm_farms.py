@@ -10,13 +10,13 @@ from benchmarks import troubles
 from benchmarks.tracking_histories import Trained
 from shm_core.alarms.alarm import Alarm
 from shm_core.alarms.conditions import Weather
-from shm_core.alarms.frequency import Position
 from shm_core.conditions.daily import YAW, Reference, daily_conditions
 from shm_core.conditions.watch import Fault, find_faults, signals_of, trusted
 from shm_core.simulate.environment import simulate_scada, simulate_weather
 from shm_core.simulate.history import MODES, Shift, simulate_modes
 from shm_core.times import day_number
 from shm_core.tracking.alarms import Watch, frequency_alarms
+from shm_core.tracking.assessment import Position
 from shm_core.tracking.days import Days
 from shm_core.tracking.observations import observe
 

@@ -45,6 +45,7 @@ Cause = Literal[
 
 SEVERITIES: tuple[Severity, ...] = ("notice", "warning", "action")
 FREQUENCY_KINDS: tuple[Kind, ...] = ("frequency_shift", "mode_lost")
+UNCLEAR = "sensor or structure"  # the subject where the sensors cannot tell which
 _CAUSE_OF_KIND: dict[str, Cause] = {
     "sensor_fault": "sensor",
     "data_gap": "data",
@@ -95,6 +96,11 @@ class Limits:
         if self.action is not None and abs(size) >= self.action:
             return "action"
         return "warning" if abs(size) >= self.warning else "notice"
+
+
+def names_channel(subject: str, channel: str) -> bool:
+    """Whether a subject that lists channels holds this one."""
+    return f", {channel}, " in f", {subject}, "
 
 
 def alarm_table(alarms: Iterable[Alarm]) -> pl.DataFrame:

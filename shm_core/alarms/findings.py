@@ -6,8 +6,7 @@ from datetime import datetime, timedelta
 from typing import Literal
 
 from shm_core.alarms.advice import ADVICE
-from shm_core.alarms.alarm import FREQUENCY_KINDS, Alarm
-from shm_core.damage.suspects import UNCLEAR, names_channel
+from shm_core.alarms.alarm import FREQUENCY_KINDS, UNCLEAR, Alarm, names_channel
 from shm_core.site import Site
 
 Topic = Literal["structure", "farm_wide", "rotor", "unclear", "unwatched", "fatigue", "sensor", "data", "conditions"]

@@ -12,13 +12,13 @@ from pathlib import Path
 import polars as pl
 
 from shm_core import __version__
+from shm_core.alarms.acknowledgements import alarms_with_notes
 from shm_core.fatigue.hot_spots import SITE_KEYS, life_settings, weld_of
 from shm_core.report.hot_spots import HotSpotView, hot_spots_of
 from shm_core.report.view import TurbineView
 from shm_core.site import Site
 from shm_core.site.sn_curves import source_of
 from shm_core.store import Store
-from shm_core.store.acknowledgements import alarms_with_notes
 from shm_core.store.files import fingerprint
 from shm_core.structure.tuning import Tuning
 

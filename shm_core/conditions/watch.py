@@ -13,7 +13,7 @@ import polars as pl
 from shm_core.conditions.columns import TIDE, TIDE_ERROR
 from shm_core.conditions.daily import AIR, PRESSURE, SEA, WAVES, WIND_DIRECTION, WIND_SPEED, YAW
 from shm_core.conditions.tide import Tide
-from shm_core.signals.resampling import runs
+from shm_core.runs import runs
 
 WEATHER = (TIDE, WAVES, "wave_period_s", AIR, SEA, PRESSURE)
 # The band within which a working sensor does not stay, and for how many days at the least and at the most.

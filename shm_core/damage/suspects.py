@@ -8,10 +8,10 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from shm_core.alarms.alarm import UNCLEAR
 from shm_core.signals.record import Sensor
 
 SEVERAL = "several sensors"
-UNCLEAR = "sensor or structure"
 _AXIS = re.compile(r"(?<![a-z])(?:[xyz]|fa|ss)(?![a-z])|[xyz]$", re.IGNORECASE)
 _EXPLAINED_SHARE = 0.6
 
@@ -48,11 +48,6 @@ class Layout:
 def subject_of(channels: Iterable[str]) -> str:
     """The subject of an alarm about these channels."""
     return ", ".join(sorted(channels))
-
-
-def names_channel(subject: str, channel: str) -> bool:
-    """Whether a subject made by `subject_of` holds a channel."""
-    return f", {channel}, " in f", {subject}, "
 
 
 def culprit(layout: Layout, explained: Mapping[str, int], deviating: int) -> str:

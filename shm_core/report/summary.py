@@ -7,6 +7,7 @@ from typing import NotRequired, TypedDict
 
 import polars as pl
 
+from shm_core.alarms.acknowledgements import notes_of
 from shm_core.names import key_of
 from shm_core.report.cards import Card, cards_of
 from shm_core.report.charts import plain
@@ -15,7 +16,6 @@ from shm_core.report.standing import StageNote
 from shm_core.report.view import TurbineView
 from shm_core.report.wording import percent, years_range
 from shm_core.site.spans import end_of
-from shm_core.store.acknowledgements import notes_of
 from shm_core.tracking.control import latest_week
 
 _AVAILABILITY_DAYS = 731

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.fft
 
+from shm_core.runs import runs
 from shm_core.sensing.spectra import Grid, Mask
 from shm_core.sensing.transfer import ROTOR_MOMENT, WAVES
-from shm_core.signals.resampling import runs
 from shm_core.structure.elements import Floats
 from shm_core.structure.probe import Complexes, Probe
 

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from shm_core.runs import runs
 from shm_core.sensing.matrices import invert_each, multiply_each
-from shm_core.signals.resampling import runs
 from shm_core.structure.elements import Floats
 from shm_core.structure.probe import Complexes
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from shm_core.runs import runs
 from shm_core.signals import faults, noise
 from shm_core.signals.record import Finding, Floats, Sensor
-from shm_core.signals.resampling import runs
 from shm_core.signals.scale import likely_wrong_units
 from shm_core.site.signals import Check
 from shm_core.site.sources import Channel

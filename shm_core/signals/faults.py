@@ -5,8 +5,8 @@ from collections.abc import Collection
 
 import numpy as np
 
+from shm_core.runs import runs
 from shm_core.signals.record import Finding, Floats
-from shm_core.signals.resampling import runs
 
 _NEIGHBOURS = 16  # samples on either side that say how rough the signal is at a place
 _JUMP = 6.0  # a jump exceeds that roughness so many times

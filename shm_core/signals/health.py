@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from shm_core.runs import runs
 from shm_core.signals.record import Record
-from shm_core.signals.resampling import runs
 
 Hours = NDArray[np.int64]
 

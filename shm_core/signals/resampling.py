@@ -65,9 +65,3 @@ def bridged(values: Floats) -> Floats:
     filled = values.copy()
     filled[~known] = np.interp(np.flatnonzero(~known), np.flatnonzero(known), values[known])
     return filled
-
-
-def runs(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Where each stretch of true values starts, and the index after its end."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return edges[::2], edges[1::2]

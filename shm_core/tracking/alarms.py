@@ -8,11 +8,11 @@ import numpy as np
 
 from shm_core.alarms.alarm import Alarm
 from shm_core.alarms.conditions import Weather
-from shm_core.alarms.frequency import Assessor, Position, shifts_in_words
 from shm_core.alarms.life_cycle import Normal, Reading, cleared, life_cycle
 from shm_core.site.alarms import AlarmLimits
 from shm_core.site.tracking import TrackingSettings
 from shm_core.times import date_of, end_of_day, midnight
+from shm_core.tracking.assessment import Assessor, Position, shifts_in_words
 from shm_core.tracking.baseline import Baseline, examine, step_test
 from shm_core.tracking.changes import Back, Change, View, changed_days, follow
 from shm_core.tracking.days import Days, median

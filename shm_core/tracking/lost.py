@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from shm_core.signals.resampling import runs
+from shm_core.runs import runs
 from shm_core.tracking.days import Days
 
 _MISSED = 50  # records that prove a mode gone

@@ -7,16 +7,15 @@ from datetime import date, datetime, timedelta
 import numpy as np
 import polars as pl
 
+from shm_core.alarms.acknowledgements import notes_of
 from shm_core.alarms.alarm import FREQUENCY_KINDS, Alarm, alarm_table, alarms_in
 from shm_core.alarms.benign import spell_table
 from shm_core.alarms.conditions import Weather
-from shm_core.alarms.frequency import Position, is_ice
 from shm_core.alarms.life_cycle import cleared, ended
 from shm_core.conditions.watch import signals_of
 from shm_core.errors import ShmError
 from shm_core.site import Site
 from shm_core.site.spans import end_of
-from shm_core.store.acknowledgements import notes_of
 from shm_core.store.files import fingerprint
 from shm_core.store.periods import ALL
 from shm_core.store.schemas.alarms import ALARMS, BENIGN_SPELLS, DAILY_CONDITIONS
@@ -25,6 +24,7 @@ from shm_core.store.schemas.tracking import DAILY_RESIDUALS, TRACKING_MODELS
 from shm_core.structure import structure_of
 from shm_core.times import day_number, end_of_day
 from shm_core.tracking.alarms import Watch, frequency_alarms
+from shm_core.tracking.assessment import Position, is_ice
 from shm_core.tracking.blindness import blind_alarms, unlearned_alarms
 from shm_core.tracking.days import Days
 from shm_core.tracking.storage import load_healthy

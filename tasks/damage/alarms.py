@@ -5,10 +5,9 @@ from datetime import date
 
 import polars as pl
 
-from shm_core.alarms.alarm import Alarm, alarm_table
+from shm_core.alarms.alarm import Alarm, alarm_table, names_channel
 from shm_core.alarms.benign import explained
 from shm_core.damage.persistence import Evidence
-from shm_core.damage.suspects import names_channel
 from shm_core.damage.verdicts import FREQUENCIES, SUBJECTS, WINDOW_LIMIT, DetectorDays, fleet_alarms, fleet_sight
 from shm_core.site import Site
 from shm_core.site.sources import Source

@@ -17,11 +17,11 @@ from prefect.blocks.core import Block
 from prefect.events import emit_event
 from pydantic import TypeAdapter
 
+from shm_core.alarms.acknowledgements import latest_data, noted_alarms
 from shm_core.alarms.alarm import Alarm
 from shm_core.alarms.seen import Seen, unheard
 from shm_core.names import key_of
 from shm_core.site.loading import site_file_of
-from shm_core.store.acknowledgements import latest_data, noted_alarms
 from shm_core.store.files import fingerprint, to_json, write_json
 from tasks.engine.context import Context
 from tasks.engine.night import Night

@@ -6,9 +6,9 @@ from typing import TypedDict
 
 import polars as pl
 
+from shm_core.alarms.acknowledgements import alarms_with_notes
 from shm_core.report.metrics import TABLES, daily_metrics
 from shm_core.report.view import TurbineView
-from shm_core.store.acknowledgements import alarms_with_notes
 from shm_core.store.files import fingerprint
 from shm_core.store.periods import ALL, is_dated
 from tasks.engine.context import Context

@@ -16,8 +16,8 @@ import polars as pl
 import pytest
 
 from flows.pipeline import ANALYSIS, PIPELINE
+from shm_core.alarms.acknowledgements import alarms_with_notes
 from shm_core.store import Store
-from shm_core.store.acknowledgements import alarms_with_notes
 from tasks.engine.context import Context
 from tasks.publishing import runs
 from tasks.publishing.connection import connect

@@ -10,13 +10,13 @@ from typer.testing import CliRunner
 
 from benchmarks import troubles
 from flows.cli import application
+from shm_core.alarms.acknowledgements import alarms_with_notes, noted_alarms
 from shm_core.alarms.alarm import alarms_in
 from shm_core.alarms.seen import Seen, unheard
 from shm_core.report.fleet import fleet_page
 from shm_core.report.summary import summarise
 from shm_core.report.view import TurbineView
 from shm_core.simulate.history import Shift, simulate_modes
-from shm_core.store.acknowledgements import alarms_with_notes, noted_alarms
 from tasks import quality
 from tests.support import run_stages
 from tests.table_sites import INTAKE

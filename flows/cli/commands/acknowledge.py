@@ -40,9 +40,9 @@ def command(
 ) -> None:
     """Acknowledge a turbine's open alarms with a note, or close them."""
     from flows.cli.output import say, show
+    from shm_core.alarms.acknowledgements import acknowledge, noted_alarms
     from shm_core.alarms.alarm import FREQUENCY_KINDS, alarm_table
     from shm_core.errors import SiteError
-    from shm_core.store.acknowledgements import acknowledge, noted_alarms
     from tasks.engine.context import Context
 
     context = Context.open(site, store, only=(turbine,))

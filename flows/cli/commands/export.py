@@ -20,8 +20,8 @@ def command(
     import polars as pl
 
     from flows.cli.output import say, write_csv
+    from shm_core.alarms.acknowledgements import alarms_with_notes
     from shm_core.names import some
-    from shm_core.store.acknowledgements import alarms_with_notes
     from tasks.engine.context import Context
 
     start, end = first.date() if first else None, last.date() if last else None

@@ -8,11 +8,11 @@ from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
 from benchmarks.validation.alarm_causes import STRUCTURE
-from shm_core.alarms.frequency import Position
 from shm_core.site.alarms import AlarmLimits
 from shm_core.site.tracking import TrackingSettings
 from shm_core.times import day_number
 from shm_core.tracking.alarms import Watch, frequency_alarms
+from shm_core.tracking.assessment import Position
 from shm_core.tracking.baseline import examine
 from shm_core.tracking.daily import between_days_std
 from shm_core.tracking.days import Days
