@@ -32,6 +32,12 @@ def sensor_findings(calibration: Calibration, evidence: Evidence) -> list[Sensor
             message = f"{_named(level)} fits at an elevation of {declared_m + shift_m:.1f} m. Check its `elevation_m`"
             found.append(SensorFinding("elevation", level.names, f"{message}, which counts from mean water level."))
     found += _shared(calibration, evidence)
+    if calibration.unswept:
+        message = (
+            f"The yaw sweep did not calibrate {_listed(calibration.unswept)}. It needs a `structure`, calm weather, "
+            "and yaw that covers the circle: among the signals, or held still for whole records."
+        )
+        found.append(SensorFinding("sweep", calibration.unswept, message))
     if abs(turn_deg := calibration.yaw_turn_deg) > LARGE_TURN_DEG:
         message = (
             f"The yaw signal fits the sensors' headings with {turn_deg:+.0f} degrees added. Add that to its `offset`, "

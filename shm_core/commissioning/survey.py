@@ -141,7 +141,16 @@ def survey_sensors(
         probes = {name: Probe.of(channel) for name, channel in evidence.channels.items()}
         shapes = Shapes(probes, values, {name: one.gain for name, one in swept.items()})
     unsure = frozenset(name for level, one in timing.couplings.items() if not one.is_known for name in level.names)
-    return Survey(evidence, Calibration(fits, round(yaw_turn_deg, 1), leaders), shapes, unsure)
+    unswept = tuple(name for name in _to_be_swept(evidence, site, turbine) if name not in swept)
+    return Survey(evidence, Calibration(fits, round(yaw_turn_deg, 1), leaders, unswept), shapes, unsure)
+
+
+def _to_be_swept(evidence: Evidence, site: Site, turbine: str) -> list[str]:
+    """The gauges on the tower, if the evidence holds a record of a yaw sweep."""
+    length, sweeps = timedelta(minutes=site.record_minutes), site.sensing.sweeps_of(turbine)
+    if not any(one.start - length < record.time < one.end for one in sweeps for record in evidence.records):
+        return []
+    return [name for level in evidence.levels if level.probe.is_gauge and not level.turns for name in level.names]
 
 
 def _can_replace(evidence: Evidence, level: Level, reference: Level) -> bool:

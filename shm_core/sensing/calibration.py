@@ -41,11 +41,15 @@ class SensorFit:
 
 @dataclass(frozen=True)
 class Calibration:
-    """Each channel's fit, the degrees to add to the yaw signal, and the fleet leaders' word on the slow thrust."""
+    """Each channel's fit, the degrees to add to the yaw signal, and the fleet leaders' word on the slow thrust.
+
+    `unswept` are the gauges that a yaw sweep failed to calibrate.
+    """
 
     sensors: Mapping[str, SensorFit] = field(default_factory=dict)
     yaw_turn_deg: float = 0.0
     leaders: LeaderFactors = field(default_factory=LeaderFactors)
+    unswept: tuple[str, ...] = ()
 
     def fit_of(self, name: str) -> SensorFit:
         """A channel that was not checked is as the site file says."""

@@ -142,6 +142,7 @@ def test_a_yaw_sweep_calibrates_gauges_on_the_inner_wall(tmp_path, truths):
 
     sweep = '[[sensing.yaw_sweeps]]\nturbine = "T1"\nstart = 2024-03-02T00:00:00\nend = 2024-03-02T05:00:00\n'
     more = f"{sweep}overhang_moment_knm = {overhang_knm}"
+    assert "did not calibrate" in findings(night(tmp_path, [parked(0.0)], mounted, more=more, day=1))["sweep"]
     context = night(tmp_path, [parked(yaw) for yaw in (0.0, 90.0, 180.0, 270.0)], mounted, more=more, day=1)
     assert "scale = 1.2" in findings(context)["sweep"] and fit(context, "g_1")["gain"] == pytest.approx(0.8, rel=0.02)
     assert fit(context, "a103_0")["gain"] == pytest.approx(1, abs=0.03)
