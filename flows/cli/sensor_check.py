@@ -99,7 +99,7 @@ def _messages(context: Context, turbine: str, files: Sequence[SignalFile], start
     for day in sorted({start.date() for start in starts}):
         records += day_records(context, turbine, day, starts=starts, files=files)
     rows = [row for one in records if (found := record_modes(one, site)) for row in found.rows(time=one.start)]
-    evidence = evidence_of([found for one in records if (found := record_spectra(one, sweeps))], site, turbine)
+    evidence = evidence_of([kept for one in records if (kept := record_spectra(one, sweeps))], site, turbine)
     try:
         calibration = check_sensors(evidence, site, turbine, persistent_modes(MODES.frame(rows)), None)
     except ShmError as error:  # such as a structure that cannot stand

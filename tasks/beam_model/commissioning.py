@@ -132,12 +132,7 @@ class LeaderThrust(Stage[dict[str, dict[str, str]]]):
         return Result(summary={kind: asdict(leader_factors(found)) for kind, found in by_type.items()})
 
 
-class Commissioning(Stage[Check]):
-    """Fits the sensors once for each baseline and each new source, on a closed set of days."""
-
-    name = "commissioning"
-    title = "commissioning check of the sensors"
-    reads = (*SPECTRA, MODES, BEAM_MODEL, FOLLOWED, _LEADERS)
+class _SensorCheck(Stage[Check]):
     writes = (SENSOR_FITS, SENSOR_FINDINGS)
 
     def lacks(self, site: Site, turbine: str) -> str | None:
@@ -145,6 +140,14 @@ class Commissioning(Stage[Check]):
 
     def settings(self, context: Context, turbine: str) -> object:
         return _settings(context, turbine)
+
+
+class Commissioning(_SensorCheck):
+    """Fits the sensors once for each baseline and each new source, on a closed set of days."""
+
+    name = "commissioning"
+    title = "commissioning check of the sensors"
+    reads = (*SPECTRA, MODES, BEAM_MODEL, FOLLOWED, _LEADERS)
 
     def plan(self, context: Context, turbine: str) -> dict[str, Check]:
         site, stamps, models = context.site, checked_days(context, turbine), beam_models(context, turbine)
@@ -166,19 +169,12 @@ class Commissioning(Stage[Check]):
         return _check(context, turbine, inputs, leaders=leaders)
 
 
-class SensorRechecks(Stage[Check]):
+class SensorRechecks(_SensorCheck):
     """Holds a day of each week against the commissioning."""
 
     name = "sensor_rechecks"
     title = "weekly check of the sensors"
     reads = (*SPECTRA, MODES, BEAM_MODEL, FOLLOWED, _COMMISSIONED)
-    writes = (SENSOR_FITS, SENSOR_FINDINGS)
-
-    def lacks(self, site: Site, turbine: str) -> str | None:
-        return lacks_sensors(site, turbine)
-
-    def settings(self, context: Context, turbine: str) -> object:
-        return _settings(context, turbine)
 
     def plan(self, context: Context, turbine: str) -> dict[str, Check]:
         stamps, models = checked_days(context, turbine), beam_models(context, turbine)

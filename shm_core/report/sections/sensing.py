@@ -35,7 +35,7 @@ def _sensor_check(view: TurbineView) -> list[Block]:
     fits = view.read("sensor_fits")
     if fits.is_empty():
         return []
-    latest = fits["checked_on"].max()
+    latest = fits["checked_on"].sort()[-1]
     findings = (
         view.read("sensor_findings")
         .with_columns(since=pl.col("checked_on").min().over("kind", "channels"))
