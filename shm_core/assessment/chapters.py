@@ -100,8 +100,8 @@ def _summary(evidence: Evidence) -> list[Block]:
     for turbine in evidence.turbines:
         lacking = set(evidence.site.type_of(turbine.name).hot_spots) - {one.name for one in turbine.spots}
         missing += [[turbine.name, name, "Not assessed: no record has a result there."] for name in sorted(lacking)]
-        if count := len(turbine.open_alarms):
-            missing.append([turbine.name, None, f"Open alarms: {count}. They are listed with its inputs."])
+        if kinds := turbine.open_alarms["kind"].unique(maintain_order=True).to_list():
+            missing.append([turbine.name, None, f"Open alarms: {', '.join(kinds)}. They are listed with its inputs."])
     return blocks + [Grid("To be noted", ["Turbine", "Hot spot", "Note"], missing)] * bool(missing)
 
 

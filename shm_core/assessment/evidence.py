@@ -137,7 +137,11 @@ class TurbineEvidence:
         changes = self.view.read("structure_changes").select("valid_from", "scour_m")
         rows += [("Scour in the beam model", None, f"{depth_m:g} m from {day}") for day, depth_m in changes.iter_rows()]
         rows += [
-            (" ".join(["Load model", *one.name[2:]]).strip(), one.version, _text(one.metrics))
+            (
+                " ".join(["Load model", *one.name[2:]]).strip(),
+                one.version,
+                _text({name: float(f"{score:.3g}") for name, score in one.metrics.items()}),
+            )
             for one in self.view.load_models()
         ]
         return pl.DataFrame(rows, schema={"model": pl.String, "version": pl.Int64, "values": pl.String}, orient="row")

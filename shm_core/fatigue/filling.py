@@ -20,7 +20,9 @@ _LOG_WEATHER = np.log(np.column_stack([WIND_MS + 2, WAVE_M + 0.25]))
 # The powers of wind and waves with which damage is expected to grow, by state; either alone takes their sum.
 _USUAL_POWERS = np.array([[0.5, 3.0], [2.5, 1.5], [1.5, 1.5], [0.0, 0.5], [2.0, 2.0]])
 _SWITCHING = STATES.index("start_or_stop")  # its cycle follows the thrust, which falls above rated wind: no power fits
-_ENOUGH_S = 6 * 3600.0  # of a class, for it to weigh fully as a neighbour
+_WHOLE_DAY_S = 2 * 3600.0  # more records of one day and class add little: they share its sea and its turbulence
+_REACH = 3.0  # the steps over which a neighbour's weight falls by e
+_RIDGE = 0.5  # the weight of the usual powers in the regression
 _SECTOR_SPREAD = 0.1  # of the damage that a sector takes beyond what the rotor's heading explains; assumed
 _BLOCK_DAYS = 3
 _ONE_DAY_SPREAD = 0.5  # of a class's rate as a single day shows it; assumed
@@ -97,6 +99,7 @@ class ClassRates:
         self._damage = sum_by(self._row, cycles.damage, len(self.seen))
         self._rates = self._damage[:, 0].mean(axis=1) / self._seconds
         self._lending, self._distance = np.zeros((CLASSES, len(self.seen))), np.zeros(CLASSES)
+        self._evidence = np.bincount(self._row, np.minimum(cycles.day_seconds / _WHOLE_DAY_S, 1).sum(axis=1))
         if len(self.seen):
             unseen = np.setdiff1d(climate.targets, self.seen)
             self._lending[self.seen, np.arange(len(self.seen))] = 1
@@ -169,9 +172,13 @@ class ClassRates:
         return np.asarray(np.clip(1 + trust * excess.sum(axis=0), 0.25, 4))
 
     def _neighbours(self, unseen: np.ndarray, grows: bool) -> tuple[Floats, Floats]:
+        """The weights of the seen classes' rates in each unseen one, and the distance to the nearest of them.
+
+        They reach far, since the roughest classes that were seen often rest on a single storm.
+        """
         distance = distances(unseen, self.seen)
         nearest = distance.min(axis=1)
-        weights = np.exp(1.5 * (nearest[:, None] - distance)) * np.sqrt(np.minimum(self._seconds, _ENOUGH_S))
+        weights = np.exp((nearest[:, None] - distance) / _REACH) * self._evidence
         weights /= weights.sum(axis=1, keepdims=True)
         if grows:
             apart = np.nan_to_num(_LOG_WEATHER[unseen, None] - _LOG_WEATHER[self.seen])
@@ -188,11 +195,9 @@ class ClassRates:
             own = (STATE[self.seen] == state) & (self._rates > 0) & np.isfinite(weather[:, is_used]).all(axis=1)
             if own.sum() > 1 and is_used.any() and state != _SWITCHING:
                 x, y = weather[own][:, is_used], np.log(self._rates[own])
-                weights = np.minimum(self._seconds[own] / _ENOUGH_S, 1) * np.exp(
-                    2 * (x.sum(axis=1) - x.sum(axis=1).max())
-                )
+                weights = self._evidence[own] * np.exp(x.sum(axis=1) - x.sum(axis=1).max())
                 x = x - np.average(x, axis=0, weights=weights)
-                normal = x.T @ (weights[:, None] * x) + 0.02 * np.eye(x.shape[1])
+                normal = x.T @ (weights[:, None] * x) + _RIDGE * np.eye(x.shape[1])
                 usual[is_used] += np.linalg.solve(normal, x.T @ (weights * (y - x @ usual[is_used])))
         return np.clip(powers, 0, 7)
 

@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from shm_core.fatigue.classes import IS_KNOWN
-from shm_core.fatigue.climate import DAY_S, YEAR_S, Climate, ConditionDays, idling
+from shm_core.fatigue.climate import YEAR_S, Climate, ConditionDays, idling
 from shm_core.fatigue.filling import ClassCycles, ClassRates
 from shm_core.fatigue.hot_spots import Weld
 from shm_core.fatigue.rainflow import Floats

@@ -160,6 +160,11 @@ def capture_matrix(one: HotSpotView) -> list[Block]:
     classes = one.read("damage_by_class").filter((pl.col("counted_h") > 0) | (pl.col("hours_per_year") >= 0.5))
     if not classes["wind_from_ms"].count() and not classes["wave_from_m"].count():
         return []
+    unsensed = (
+        classes.select(pl.col("damage_per_year").filter(sensed_h=0).sum() / pl.sum("damage_per_year"))
+        .fill_nan(0)
+        .item()
+    )
     by_state = pl.when(pl.col("state").is_not_null()).then(pl.col("state") == "standstill")
     edges = WAVE_EDGES_M[:-1][WAVE_EDGES_M[:-1] % 1 == 0][:7]  # half metres would not fit a page
     classes = classes.with_columns(pl.col("wave_from_m").floor().clip(upper_bound=edges[-1]), stands=by_state)
@@ -167,7 +172,8 @@ def capture_matrix(one: HotSpotView) -> list[Block]:
         Text(
             f"The capture matrix of {one.name} gives, for each class of wind speed and significant wave height, the "
             "hours that sensors covered, the hours with a result from any source, and the hours of a long-term year. "
-            f"Conditions without any result do {percent(one.life['uncaptured_share'])} of the long-term damage."
+            f"Conditions without any result do {percent(one.life['uncaptured_share'])} of the long-term damage, "
+            f"and those that no sensor of this turbine covered do {percent(unsensed)}."
         )
     ]
     for stands, state in ((False, "producing"), (True, "at a standstill"), (None, "state unknown")):

@@ -98,8 +98,8 @@ def reliability(years: pl.DataFrame, life: Mapping[str, Any]) -> Figure:
     years = years.filter(pl.col("year") <= last)
     ends = [min(target - 1, *years["annual_index"]), min(max(target + 1, *years["annual_index"]), 7)]
     traces = [
-        _line(years["year"], years["annual_index"], "annual index", BLUE),
-        _line([years["year"][0], years["year"][-1]], [target] * 2, f"target {target:g}", VERMILION),
+        _line(_year(life["since"]) + years["age_years"] + 0.5, years["annual_index"], "annual index", BLUE),
+        _line([years["year"][0], years["year"][-1] + 1], [target] * 2, f"target {target:g}", VERMILION),
         _line([now] * 2, ends, "end of the data", GREY, "dot"),
     ]
     return figure("Reliability without inspections", traces, x="Year", y="Reliability index", yaxis={"range": ends})
