@@ -3,6 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 TORCH := $(shell sed -n 's/^torch==//p' constraints.txt)
+AREAS := signals oma tracking alarms indicators damage sensing field measured_tower loads transfer fatigue
 
 .PHONY: install demo test lint bench validate reference
 
@@ -48,4 +49,4 @@ validate: export OMP_NUM_THREADS = 1
 validate: export OPENBLAS_NUM_THREADS = 1
 validate: export POLARS_MAX_THREADS = 1
 validate: install
-	for area in signals oma tracking sensing loads damage; do $(BIN)/python -m benchmarks.validation.$$area || exit; done
+	for area in $(AREAS); do $(BIN)/python -m benchmarks.validation.$$area || exit; done

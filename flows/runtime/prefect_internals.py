@@ -1,6 +1,7 @@
 """Every use of what Prefect does not declare public. `pyproject.toml` holds Prefect to the tested range for it."""
 
 import functools
+import re
 from typing import TYPE_CHECKING, cast
 
 from starlette.types import ASGIApp
@@ -9,6 +10,10 @@ if TYPE_CHECKING:
     from prefect import State
 
 EPHEMERAL_SERVER = {"PREFECT__SERVER_EPHEMERAL": "1"}  # such a server leaves the schedules alone
+_OFFERED = (  # the first words of the names with which the UI's form is filled in
+    "Awesome|Ergonomic|Fantastic|Generic|Gorgeous|Handcrafted|Handmade|Incredible|Intelligent|Licensed|Practical|"
+    "Refined|Rustic|Sleek|Small|Tasty|Unbranded"
+)
 
 
 def server_application() -> ASGIApp:
@@ -39,9 +44,10 @@ def as_edge(ended: "State") -> "State":
 
 
 def is_made_up(name: str) -> bool:
-    """Whether a run's name is one that Prefect drew, such as `brave-otter`, and so none that a user typed."""
+    """Whether a run's name is one that Prefect drew, such as `brave-otter`, or that its form offered unasked."""
     first, _, second = name.partition("-")
-    return first in _words("adj_any") and second in _words("subj")
+    is_offered = re.fullmatch(rf"({_OFFERED})-\w{{0,6}}", name) is not None
+    return is_offered or (first in _words("adj_any") and second in _words("subj"))
 
 
 @functools.cache

@@ -143,10 +143,10 @@ def test_a_night_is_its_steps_joined_by_edges_and_a_task_says_why_and_what(serve
 
 def test_a_typed_name_is_kept_and_old_runs_are_removed(served):
     start = f"/deployments/{served.deployments['report']['id']}/create_flow_run"
-    long_ago = {"type": "COMPLETED", "timestamp": str(datetime.now(UTC) - timedelta(days=91))}
-    old = served.api.post(
-        "/flow_runs/", json={"flow_id": served.deployments["report"]["flow_id"], "state": long_ago}
-    ).json()
+    long_ago = {"type": "SCHEDULED", "state_details": {"scheduled_time": str(datetime.now(UTC) - timedelta(days=91))}}
+    flow = served.deployments["report"]["flow_id"]
+    old = served.api.post("/flow_runs/", json={"flow_id": flow, "state": long_ago}).json()
+    served.api.post(f"/flow_runs/{old['id']}/set_state", json={"state": {"type": "COMPLETED"}, "force": True})
     served.api.post(start, json={"name": "after-survey"}).raise_for_status()
     assert ended_run(served, "report")["name"] == "after-survey"
     assert served.api.get(f"/flow_runs/{old['id']}").status_code == 404
