@@ -13,6 +13,7 @@ from shm_core.names import some
 from shm_core.store import Store
 from shm_core.store.periods import is_dated
 
+NEW_INPUTS = "its inputs have changed"
 # Less is rounding, or the far edge of an interpolation. Life's history also moves a little with each new day.
 _LEAST_CHANGE, _LEAST_CHANGE_OF_LIFE = 5e-4, 0.03
 
@@ -47,14 +48,15 @@ class Tally:
 
 @dataclass(frozen=True)
 class Change:
-    """The days of one partition whose rows are no longer what they were. `cause` names the stage and its reason."""
+    """The days of one partition whose rows are no longer what they were."""
 
     table: str
     turbine: str
     days: tuple[str, ...]
     before: Tally
     after: Tally
-    cause: str
+    stage: str
+    reason: str
 
 
 def changed_days(before: Mapping[str, str], after: Mapping[str, str], last_settled: str) -> list[str]:
@@ -76,8 +78,10 @@ def sentences(changes: Iterable[Change], used_before: Mapping[str, float], used:
             tables = [words[table] for table in told]
             days = sorted(day for one in own for day in one.days)
             when = days[0] if days[0] == days[-1] else f"{days[0]} to {days[-1]}"
-            causes = some(list(dict.fromkeys(one.cause for one in own)), 2)
-            said.append(f"{turbine}: results of {when} have changed ({causes}). {' '.join(tables)}")
+            # The first stage to change gives the reason. The inputs of those after it changed in turn.
+            reasons = {one.reason: one.stage for one in reversed(own) if one is own[0] or one.reason != NEW_INPUTS}
+            why = [f"The stage '{stage}' was redone because {reason}." for reason, stage in reversed(reasons.items())]
+            said.append(" ".join([f"{turbine}: results of {when} have changed.", *why, *tables]))
             if turbine in used_before and turbine in used:
                 said[-1] += f" The life used goes from {used_before[turbine]:.3g} to {used[turbine]:.3g} %."
     return said

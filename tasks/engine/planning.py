@@ -12,7 +12,7 @@ from shm_core.errors import ShmError
 from shm_core.site.spans import Span
 from shm_core.store.files import fingerprint
 from shm_core.store.periods import bounds, is_dated, overlaps
-from tasks.engine.changes import Change
+from tasks.engine.changes import NEW_INPUTS, Change
 from tasks.engine.context import Context
 from tasks.engine.ledger import FLEET, Entry, Page, faults_of
 from tasks.engine.secrets import redact
@@ -43,14 +43,14 @@ class Unit:
         if self.before is None:
             return "it is new"
         if self.before.get("restrictions", "") != self.restrictions:
-            return "an exclusion, a source's span or an implausible time concerns it"
+            return "an exclusion, a source's span or an implausible time now applies, or no longer does"
         if self.before["fingerprint"] is None:
             return "the last attempt failed or was cut short, or its result was lost"
         if self.before["fingerprint"] == self.fingerprint:
             return "it was asked for again, or its result was missing"
         if self.before.get("settings", self.settings_fingerprint) != self.settings_fingerprint:
             return "its settings or models have changed"
-        return "its inputs have changed"
+        return NEW_INPUTS
 
 
 @dataclass(frozen=True)

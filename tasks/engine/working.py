@@ -106,7 +106,7 @@ def _changes(
                     stored = context.store.partition(table, turbine, stage.name, unit.period)
                     now = partitions.get((table, turbine), stored.clear())
                     tallies = Tally.of(table, stored, days), Tally.of(table, now, days)
-                    changes.append(Change(table, turbine, tuple(days), *tallies, f"{stage.title}: {unit.reason}"))
+                    changes.append(Change(table, turbine, tuple(days), *tallies, stage.title, unit.reason))
     return changes
 
 

@@ -179,7 +179,7 @@ def test_a_run_that_changes_past_results_says_which_by_how_much_and_why(farm):
     farm.archive()
     farm.scf = 1.2
     farm.run()
-    assert "fatigue life: its settings" in said(farm) and "`damage_counted` goes from" in said(farm)
+    assert "'fatigue life' was redone because its settings" in said(farm) and "`damage_counted` goes from" in said(farm)
 
 
 def test_to_hides_later_days_but_takes_none_out_of_the_store(farm, before):
