@@ -57,7 +57,7 @@ class History:
     benign: list[tuple[str, int]]
 
     def alarms(self, neighbours: Sequence[Days]) -> list[Alarm]:
-        breaks = [fault.raised for fault in self.faults if fault.spoils]
+        breaks = [fault.raised for fault in self.faults if fault.kind == "datum"]
         return frequency_alarms(
             Watch(self.days, self.baseline_end, self.position, neighbours, self.weather, breaks=breaks)
         )

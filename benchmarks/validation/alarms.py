@@ -20,6 +20,9 @@ from benchmarks.validation.alarm_cases import EVENT, run_cases
 from benchmarks.validation.alarm_causes import KINDS, STRUCTURE, Event
 from benchmarks.validation.alarm_farms import TURBINES, History, Plan, simulate_farm
 from shm_core.alarms.alarm import FREQUENCY_KINDS, Alarm, alarms_in
+from shm_core.alarms.conditions import fault_alarm
+from shm_core.conditions.columns import TIDE
+from shm_core.conditions.watch import find_faults
 from shm_core.times import day_number
 from tests.tracking_sites import run_tracking
 
@@ -107,7 +110,16 @@ def _news(
     if not is_slow:
         changed[turbine] = replace(changed[turbine], days=changed[turbine].days.between(0, start + _WATCHED_DAYS - 1))
     known = {(one.raised_at, one.severity) for one in healthy[turbine]}
-    for alarm in sorted(_alarms(changed, turbine), key=lambda one: one.raised_at):
+    found = _alarms(changed, turbine)
+    if event.signal and event.signal[0] == TIDE:  # the watch on the conditions may name it first
+        weather = changed[turbine].weather
+        faults = find_faults({TIDE: weather.signals[TIDE]}, weather.signals[TIDE].day, first, weather.reference.tide)
+        found += [
+            fault_alarm(one, 10)
+            for one in faults
+            if one not in farm[turbine].faults and one.raised < start + _WATCHED_DAYS
+        ]
+    for alarm in sorted(found, key=lambda one: one.raised_at):
         days = day_number(alarm.raised_at.date()) - start + 1
         if days > 0 and (alarm.raised_at, alarm.severity) not in known and (not is_slow or "trend" in alarm.message):
             yield days, alarm

@@ -27,8 +27,8 @@ _NEW_NORMAL_DAYS = 14
 class Watch:
     """One structure under one baseline. `days` begin with the baseline's, which ends on the day `baseline_end`.
 
-    On each of the days `accepted`, an engineer took the level for the new normal. On each of the `breaks`, a faulty
-    condition signal was set aside.
+    On each of the days `accepted`, an engineer took the level for the new normal. On each of the `breaks`, a gauge
+    with a wrong datum was set aside.
     """
 
     days: Days

@@ -13,6 +13,7 @@ from shm_core.tracking.wander import MEMORIES_DAYS
 _LEVEL_DAYS = 5
 _FADED_DAYS = 20  # without a step back, a change must have been gone for so long
 _BACK_SHARE = 0.35
+_AWAY_SHARE = 0.5
 _SURE_SIGMAS = 6.0
 _CLOSELY_FOLLOWED_DAYS = 30  # after a step; from then on the level is read once a week
 _FOUND_BESIDE = 24  # records that prove in one day that a mode has left its gate
@@ -135,7 +136,9 @@ def _steps(
     days = own.days
 
     def is_away(step: Step) -> bool:
-        return bool(step.sign * median(days.shift_pct[step.onset : place + 1, step.lead]) > 0)
+        """False for the return from a dip that was itself too small to be found."""
+        level = median(days.shift_pct[step.onset : place + 1, step.lead])
+        return bool(step.sign * level > _AWAY_SHARE * abs(level - step.reference_pct[step.lead]))
 
     def is_beside(step: Step) -> bool:
         is_clear = abs(days.shift_pct[place, step.lead]) > 3 * days.allowance_pct[place, step.lead]

@@ -14,8 +14,8 @@ from shm_core.tracking.days import Days, median
 from shm_core.tracking.wander import Wander, covariances
 
 # The latest days, and the days before them. With none before, the level itself is tested.
-WINDOWS = ((2, 4), (2, 12), (3, 8), (5, 20), (8, 8), (14, 30), (28, 45), (2, 0), (5, 0), (14, 0))
-_TESTS_A_YEAR = 6 * 365.25  # the windows overlap, and count as fewer
+WINDOWS = ((2, 4), (2, 12), (3, 8), (5, 20), (5, 60), (8, 8), (14, 30), (28, 45), (2, 0), (5, 0), (14, 0))
+_TESTS_A_YEAR = len(WINDOWS) * 365.25
 ALLOWANCE_SIGMAS = 2.5
 LEAST_SHARE = 0.7  # of the smallest shift, so that one of that size is not missed by its own noise
 _MISSING = 1e6
@@ -63,15 +63,17 @@ class StepTest:
         middles, starts = np.maximum(ends - after, 0), np.maximum(ends - after - before, 0)
         level, noise, allowance, is_known = _means(sums[:, ends] - sums[:, middles], after)
         earlier, earlier_noise, earlier_allowance, was_known = _means(sums[:, middles] - sums[:, starts], before)
-        was_known &= (days.day - days.day[starts] <= 1.5 * (after + before))[:, None]  # a gap ends the memory
         own, former, shared = (one[:, None] for one in covariances(after, max(before, 1)))
+        is_unbroken = days.day - days.day[starts] <= 1.5 * (after + before)  # a long gap ends the wander's memory
+        shared = shared * is_unbroken[:, None, None]
         of_baseline = wander.learned_share[:, None]
         if drift_pct is None:
             kept, offset, is_known = np.ones(level.shape), np.zeros(level.shape), is_known & was_known
         else:
             offset = drift_pct[:, None] ** 2 + (wander.white + wander.sampling) / wander.days
+            noise = noise + ((drift_pct - drift_pct[starts]) ** 2 * (before > 0))[:, None] / 4
             common = offset + (of_baseline * wander.mean).sum(axis=0)
-            kept = was_known * (common + (shared * wander.mean).sum(axis=0))
+            kept = was_known * (common + (shared * wander.mean).sum(axis=1))
             kept /= common + (former * wander.mean).sum(axis=0) + earlier_noise
         each = kept[:, None]
         slow = np.sqrt(

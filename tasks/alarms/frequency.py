@@ -168,7 +168,7 @@ def _alarms(
             site.tracking,
             site.alarms.limits_of(turbine),
             minutes,
-            [fault.raised for fault in faults_of(context, turbine)],
+            [fault.raised for fault in faults_of(context, turbine) if fault.kind == "datum"],
         )
         found = frequency_alarms(watch) + blind_alarms(own, end, min(latest, last), minutes)
         notes = context.store.read(TRACKING_MODELS.name, turbine).filter(baseline_end=era.baseline_end)["note"]
