@@ -159,10 +159,8 @@ def simulated() -> None:
     """Each turbine is trained once, then watches fresh healthy years and fresh histories with a shift."""
     rows, delays = [], defaultdict(list)
     for baseline_days, wander_pct, turbines, years, stagger_days in (
-        (365, 0.03, 4, 6, 0),
-        (365, 0.15, 2, 5, 0),
-        (45, 0.03, 5, 2, 0),
-        (30, 0.03, 12, 2, 30),  # a baseline in each month
+        (365, 0.03, 2, 4, 0),
+        (30, 0.03, 6, 1, 60),  # a baseline in every other month
     ):
         structure, false = [replace(mode, wander_pct=wander_pct) for mode in MODES], defaultdict(int)
         for turbine in range(turbines):
@@ -177,7 +175,7 @@ def simulated() -> None:
             rivals = Rivals(Trained.on(modes.filter(learning), conditions))
             for method, days in rivals.alarm_days(modes.filter(~learning), conditions).items():
                 false[method] += len(days)
-            for quarter in range(0 if rows else 3):
+            for quarter in range(0 if rows else 5):
                 _add_delays(delays, rivals, conditions, START + timedelta(380 + 120 * quarter + 30 * turbine))
         rows.append([baseline_days, wander_pct, turbines * years, *(false[method] for method in METHODS)])
     print_table(

@@ -21,6 +21,7 @@ from shm_core.tracking.lost import lost_spells
 from shm_core.tracking.neighbours import without_common
 
 _NEW_NORMAL_DAYS = 14
+_LARGEST_MARGIN_PCT = 1.5  # growth by half is news from this on, however much the modes wander
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ def _changes(
     assessor = Assessor(
         days, watch.position, watch.neighbours, watch.weather, watch.limits, watch.record_minutes, baseline.has_seen
     )
-    margin = 2.5 * float(np.median(np.sqrt(baseline.test.wander.level_variance(5))))
+    margin = min(2.5 * float(np.median(np.sqrt(baseline.test.wander.level_variance(5)))), _LARGEST_MARGIN_PCT)
 
     def reading(one: Change | Back) -> Reading:
         if isinstance(one, Change):

@@ -1,7 +1,7 @@
 """A change of the natural frequencies as an alarm: its cause, its severity and its words."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -77,8 +77,12 @@ class Assessor:
             tide = self.position.pct_per_metre_of_tide
             belief = diagnose(change.shift_pct, change.covariance, signatures, tide, known)
         cause, excuse, check = self._verdict(change, belief, known)
-        severity, limit = self._severity(change, belief, is_benign=excuse is not None)
         is_beside = self.days.is_emptied[np.searchsorted(self.days.day, change.day), change.shown[0]]
+        if is_beside and (change.total_pct * change.shift_pct > 0)[change.shown].all():
+            # So large a shift is told whole: the days before it may already have held a part of it.
+            is_shown = np.isin(np.arange(len(change.shift_pct)), change.shown)
+            change = replace(change, shift_pct=np.where(is_shown, change.total_pct, change.shift_pct))
+        severity, limit = self._severity(change, belief, is_benign=excuse is not None)
         sentences = [self._seen(change), limit, excuse or _ranking(belief, known), _company(sharing, compared)]
         return Alarm(
             "mode_lost" if is_beside and change.pct_per_year is None else "frequency_shift",
@@ -130,7 +134,12 @@ class Assessor:
         total = float(np.nan_to_num(change.total_pct[change.leading].mean()))
         size = max(abs(change.size_pct), abs(total))
         severity = Limits(np.inf if is_benign else limits.warning_shift_pct, limits.action_shift_pct).severity(size)
-        remark = f"That is beyond the action limit of {limits.action_shift_pct:g} %." if severity == "action" else ""
+        whole = (
+            "That is"
+            if abs(change.size_pct) >= limits.action_shift_pct
+            else f"With earlier changes it is {size:.1f} %,"
+        )
+        remark = f"{whole} beyond the action limit of {limits.action_shift_pct:g} %." if severity == "action" else ""
         may_be_scour = not is_benign or belief.get("foundation", 0) >= WORTH_NAMING
         if limits.scour_allowance_m and may_be_scour and self.position.scour:
             depth_m = self.position.scour.depth_m(change.total_pct, change.error_pct)
