@@ -93,7 +93,7 @@ def month() -> None:
         print_row(seed, thrust_kn, sea, f"{100 * rows[0]['damage_slow'] / truth:.0f} %", *errors)
 
 
-def seasons(seeds: tuple[int, ...] = (5, 6, 7, 8)) -> None:
+def seasons(seeds: tuple[int, ...] = (9, 10, 11, 12)) -> None:
     print_head("seed", "climate", "winter", "summer", "winter over summer", title="Long-term rate over the truth")
     for seed in seeds:
         records = weather(3653, seed)

@@ -19,10 +19,12 @@ _TURNED = (np.arange(HEADINGS) - np.arange(HEADINGS)[:, None]) % HEADINGS  # by 
 _LOG_WEATHER = np.log(np.column_stack([WIND_MS + 2, WAVE_M + 0.25]))
 # The powers of wind and waves with which damage is expected to grow, by state; either alone takes their sum.
 _USUAL_POWERS = np.array([[0.5, 3.0], [2.5, 1.5], [1.5, 1.5], [0.0, 0.5], [2.0, 2.0]])
+_ACROSS_POWERS = np.array([0.0, 1.0])  # waves only add their amplitude to the thrust's cycles across records
+_MOST_GROWTH = 12.0  # of the logarithm, from a calm to a storm
 _SWITCHING = STATES.index("start_or_stop")  # its cycle follows the thrust, which falls above rated wind: no power fits
 _WHOLE_DAY_S = 2 * 3600.0  # more records of one day and class add little: they share its sea and its turbulence
 _REACH = 3.0  # the steps over which a neighbour's weight falls by e
-_RIDGE = 0.5  # the weight of the usual powers in the regression
+_RIDGE = 1.0  # the weight of the usual powers in the regression
 _SECTOR_SPREAD = 0.1  # of the damage that a sector takes beyond what the rotor's heading explains; assumed
 _BLOCK_DAYS = 3
 _ONE_DAY_SPREAD = 0.5  # of a class's rate as a single day shows it; assumed
@@ -87,12 +89,12 @@ def sum_by(group: np.ndarray, values: Floats, groups: int) -> Floats:
 class ClassRates:
     """What a second in each class adds. Times are arrays of shape (classes, headings), as `Climate.resolved` gives.
 
-    A class with a result has its own rate. Another takes those of its neighbours, which with `grows` are scaled by
-    the powers of wind and waves that the results show. Cycles turn with the rotor's heading. What that misses, such as
+    A class with a result has its own rate. Another takes those of its neighbours, scaled by powers of wind and
+    waves, which with `fits` are those that the results show. Cycles turn with the rotor's heading. What that misses, such as
     a wake from one side, is restored by a factor for each sector, as far as the counted time shows it.
     """
 
-    def __init__(self, cycles: ClassCycles, climate: Climate, *, grows: bool) -> None:
+    def __init__(self, cycles: ClassCycles, climate: Climate, *, fits: bool) -> None:
         self._cycles = replace(cycles, classes=climate.merged[cycles.classes])
         self.seen, self._row = np.unique(self._cycles.classes, return_inverse=True)
         self._seconds = self._cycles.time[self.seen].sum(axis=1)
@@ -103,7 +105,7 @@ class ClassRates:
         if len(self.seen):
             unseen = np.setdiff1d(climate.targets, self.seen)
             self._lending[self.seen, np.arange(len(self.seen))] = 1
-            self._lending[unseen], self._distance[unseen] = self._neighbours(unseen, grows)
+            self._lending[unseen], self._distance[unseen] = self._neighbours(unseen, fits)
             self._lending /= self._seconds
         self._sector_factor = self._sector_factors()
 
@@ -171,7 +173,7 @@ class ClassRates:
         trust = _SECTOR_SPREAD**2 / (_SECTOR_SPREAD**2 + (excess**2).sum(axis=0))
         return np.asarray(np.clip(1 + trust * excess.sum(axis=0), 0.25, 4))
 
-    def _neighbours(self, unseen: np.ndarray, grows: bool) -> tuple[Floats, Floats]:
+    def _neighbours(self, unseen: np.ndarray, fits: bool) -> tuple[Floats, Floats]:
         """The weights of the seen classes' rates in each unseen one, and the distance to the nearest of them.
 
         They reach far, since the roughest classes that were seen often rest on a single storm.
@@ -180,9 +182,9 @@ class ClassRates:
         nearest = distance.min(axis=1)
         weights = np.exp((nearest[:, None] - distance) / _REACH) * self._evidence
         weights /= weights.sum(axis=1, keepdims=True)
-        if grows:
-            apart = np.nan_to_num(_LOG_WEATHER[unseen, None] - _LOG_WEATHER[self.seen])
-            weights *= np.exp(np.clip((apart * self._powers()[STATE[self.seen]]).sum(axis=2), -7, 7))
+        apart = np.nan_to_num(_LOG_WEATHER[unseen, None] - _LOG_WEATHER[self.seen])
+        powers = self._powers()[STATE[self.seen]] if fits else _ACROSS_POWERS
+        weights *= np.exp(np.clip((apart * powers).sum(axis=2), -_MOST_GROWTH, _MOST_GROWTH))
         return weights, nearest
 
     def _powers(self) -> Floats:

@@ -21,7 +21,7 @@ WITHIN, ACROSS = 0, 1  # the cycles within records, and the low-frequency ones a
 _ONE_YEAR = 0.1  # of one year's weather about the climate
 _SHORT_SPELL = 1.4  # of a spell of two days or less
 _FUTURE = 0.04  # of the years to come about it
-_SEASONS = 0.6  # from a climate that holds a single day of the year
+_SEASONS = 0.8  # from a climate that holds a single day of the year
 _HINDCAST = 0.1  # from weather that says nothing of the turbine
 _UNCLASSED = 0.1  # from what varies with the season within a class, such as turbulence; twice that without waves
 _EARLIER_IDLING = 0.1  # the share of the years before the first record that the turbine may have idled beyond the usual
@@ -57,7 +57,7 @@ class Projection:
     def __init__(self, days: ConditionDays, cycles: tuple[ClassCycles, ClassCycles], weld: Weld, span: Span) -> None:
         self.cycles, self.weld, self.span = cycles, weld, span
         self.climate = Climate(days, cycles[WITHIN].time)
-        self.rates = tuple(ClassRates(one, self.climate, grows=part == WITHIN) for part, one in enumerate(cycles))
+        self.rates = tuple(ClassRates(one, self.climate, fits=part == WITHIN) for part, one in enumerate(cycles))
         self.earlier_factor = self.future_factor = 1.0
 
     def follow(self, days: Sequence[date], damage_ratios: Floats) -> None:
