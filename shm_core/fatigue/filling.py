@@ -89,8 +89,8 @@ def sum_by(group: np.ndarray, values: Floats, groups: int) -> Floats:
 class ClassRates:
     """What a second in each class adds. Times are arrays of shape (classes, headings), as `Climate.resolved` gives.
 
-    A class with a result has its own rate. Another takes those of its neighbours, scaled by powers of wind and
-    waves, which with `fits` are those that the results show. Cycles turn with the rotor's heading. What that misses, such as
+    A class with a result has its own rate. Another takes those of its neighbours, scaled by powers of wind and waves,
+    which with `fits` are those that the results show. Cycles turn with the rotor's heading. What that misses, such as
     a wake from one side, is restored by a factor for each sector, as far as the counted time shows it.
     """
 

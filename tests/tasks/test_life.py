@@ -140,7 +140,7 @@ def test_where_scada_is_missing_the_range_reaches_up_to_idling(tmp_path):
 def test_a_hindcast_weighs_the_classes_with_its_wind_scaled_and_its_own_wind_rose(tmp_path):
     hours = 2 * 8766
     time = pl.datetime_range(START - hours * HOUR, START + 399 * HOUR, "1h", eager=True)
-    winds = np.concatenate([np.resize([15.0, 15.0, 15.0, 5.0], hours), np.resize([5.0, 5.0, 5.0, 15.0], 400)])
+    winds = np.concatenate([np.resize([15.0, 15.0, 15.0, 5.0], hours), np.resize([5.0, 7.0] * 3 + [13.0, 15.0], 400)])
     station = pl.DataFrame({"time": time, "station_wind_speed_ms": winds / 2, "wind_direction_deg": 90.0})
     weather = station.join(conditions(winds[hours:], state="producing"), on="time", how="left")
     weather = weather.with_columns(pl.col("state").fill_null("missing_scada"))
@@ -148,7 +148,7 @@ def test_a_hindcast_weighs_the_classes_with_its_wind_scaled_and_its_own_wind_ros
     row, store = run(tmp_path, tables, ", commissioned = 2023-01-30")
     assert (row["station_wind_factor"], row["rate_sector_deg"], row["sector_deg"]) == (2, 90, 90)
     assert row["damage_per_year_low"] < 8766 * 0.75e-5 < row["damage_per_year_high"]
-    assert row["damage_per_year"] == pytest.approx(8766 * 0.75e-5, rel=0.25)
+    assert row["damage_per_year"] == pytest.approx(8766 * 0.75e-5, rel=0.03)
     assert row["damage"] == pytest.approx(row["damage_per_year"], rel=0.05)
     assert store.read("damage_by_class").select(pl.col("counted_h", "hours_per_year").sum()).row(0) == pytest.approx(
         (400, 8766)
