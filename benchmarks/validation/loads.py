@@ -176,7 +176,7 @@ def _with_physics(tables: list[pl.DataFrame], later: dict[int, pl.DataFrame], ti
         )
         leaders.append(Leader(str(number), place, {"FA": sensed}))
     columns = feature_names(tables[0].columns, carried=True)
-    model = train_farm(Physics(climate, slopes), leaders, {}, columns, lambda _: None)["FA"].model
+    model = train_farm(Physics(climate, slopes), leaders, {}, columns, lambda _: None, alike=True)["FA"].model
     print_head(
         "turbine",
         "R in production",

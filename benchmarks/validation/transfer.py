@@ -21,7 +21,7 @@ from shm_core.simulate.positions import SLOPES, SimulatedPosition, simulate_posi
 from shm_core.structure import Adjustment
 from shm_core.structure.tuning import Tuning
 
-FARMS, OTHERS = 6, 4
+FARMS, OTHERS = 5, 4
 LEADER_ERROR, TUNING_ERROR = 0.03, 0.2
 CASES = {
     "two leaders": (2, ()),

@@ -28,6 +28,7 @@ from shm_core.structure.tuning import Tuning
 PHYSICS = "physics"
 _MOST_FOLDS = 4
 _TRIAL_ROWS = 300
+_CLEARLY_EASIER = 0.1  # in log likelihood a row
 _WORSE_ELSEWHERE = 1.1  # a learner with this much more error than physics on left-out leaders has learnt their quirks
 
 
@@ -125,11 +126,13 @@ def train_farm(
     tunings: Mapping[str, Tuning],
     columns: Sequence[str],
     progress: Progress,
+    *,
+    alike: bool = False,
 ) -> dict[str, FarmTraining]:
     """A model for each direction of one hot spot in which the leaders have enough DELs.
 
     `tunings` are those of all the type's positions that have one, and `columns` those of `conditions` that may be
-    features.
+    features. `alike` says that all positions have one structure.
     """
     counts = {direction: _count(leaders, direction) for direction in DIRECTIONS}
     if max(counts.values()) < FEWEST_ROWS:
@@ -145,7 +148,7 @@ def train_farm(
             folds.append(_Fold(_identified(physics, seen)[0], seen, blind))
     prior = prior_tuning(list(tunings.values()))
     return {
-        direction: _direction(Baseline(fitted, direction, tuple(columns)), root, leaders, folds, prior, progress)
+        direction: _direction(Baseline(fitted, direction, tuple(columns)), root, leaders, folds, prior, progress, alike)
         for direction, count in counts.items()
         if count >= FEWEST_ROWS
     }
@@ -166,11 +169,12 @@ def _direction(
     folds: Sequence[_Fold],
     prior: Tuning,
     progress: Progress,
+    alike: bool,
 ) -> FarmTraining:
     """Physics is the champion unless a learner beats it on held-out time, and is not clearly worse on other leaders."""
     direction, slopes = baseline.direction, baseline.physics.slopes
     leaders = [leader for leader in leaders if direction in leader.sensed]
-    baseline, pool, training = _learners(baseline, leaders, lambda words: progress(f"{direction}: {words}"))
+    baseline, pool, training = _learners(baseline, leaders, lambda words: progress(f"{direction}: {words}"), alike)
     physical = residuals_by_regime(pool.physical, pool.actual, pool.regimes, slopes)
     held_out = {PHYSICS: pool.physical + np.array([physical[regime].median for regime in pool.regimes])}
     rows = training.examples.rows if training else np.arange(len(pool.actual))
@@ -218,12 +222,18 @@ def _direction(
 
 
 def _learners(
-    baseline: Baseline, leaders: Sequence[Leader], progress: Progress
+    baseline: Baseline, leaders: Sequence[Leader], progress: Progress, alike: bool
 ) -> tuple[Baseline, _Pool, Training | None]:
-    """The learners' contest, on whichever of the two targets is easier to learn. Physics alone needs no features."""
+    """The learners' contest, on whichever of the two targets is easier to learn. Physics alone needs no features.
+
+    Where nothing is to be carried between structures, a near tie goes to the DEL itself, which many records teach best.
+    """
     pool, other = _Pool.of(baseline, leaders), replace(baseline, reference=leaders[0].place)
     try:
-        if _surprise((whole := _Pool.of(other, leaders)).examples()) < _surprise(pool.examples()):
+        if (
+            _surprise((whole := _Pool.of(other, leaders)).examples())
+            < _surprise(pool.examples()) + alike * _CLEARLY_EASIER
+        ):
             baseline, pool = other, whole
         return baseline, pool, train(pool.examples(), progress=progress)
     except CannotLearn:

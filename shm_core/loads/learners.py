@@ -12,7 +12,8 @@ from shm_core.loads.network import Network, random_split, train_network
 
 PAPER = "network"
 PAPER_UNSELECTED = "network_all_features"
-CHALLENGERS = ("ensemble", "ensemble_all_features", "catboost", "gaussian_process")
+ENSEMBLES = ("ensemble", "ensemble_all_features")
+CHALLENGERS = (*ENSEMBLES, "catboost", "gaussian_process")
 _MEMBERS = 4
 _MOST_NETWORK_ROWS = 12_000
 _MOST_SLOPES = 100_000  # rows times features for a network on all features, whose cost goes with their square

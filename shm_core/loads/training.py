@@ -10,7 +10,7 @@ from shm_core.loads.calibration import Calibration
 from shm_core.loads.companions import Companions
 from shm_core.loads.domain import Domain
 from shm_core.loads.examples import FEWEST_ROWS, CannotLearn, Examples, examples_from
-from shm_core.loads.learners import CHALLENGERS, PAPER, PAPER_UNSELECTED, train_committee
+from shm_core.loads.learners import CHALLENGERS, ENSEMBLES, PAPER, PAPER_UNSELECTED, train_committee
 from shm_core.loads.model import LoadModel, Regression
 from shm_core.loads.scores import paper_scores, sum_bias_pct
 
@@ -83,6 +83,7 @@ def train(examples: Examples, *, slope: float = 4.0, progress: Progress = lambda
         for name, first in regression.committee.each(scaled).items():
             held_out[name][unseen] = regression.predict(scaled, first)
     losses = {name: _loss(targets, held_out[name]) for name in CHALLENGERS}
+    del losses[max(reversed(ENSEMBLES), key=losses.__getitem__)]  # the two are too alike to count twice
     blended = [name for name, loss in losses.items() if loss <= _NEARLY_AS_GOOD * min(losses.values())]
     if len(blended) > 1:
         held_out[BLEND] = np.mean([held_out[name] for name in blended], axis=0)

@@ -164,7 +164,8 @@ class LoadTraining(Stage[Campaign]):
         if current := [name for name in wanted if _is_current(context, name, identity)]:
             return {name: [] for name in current}
         runs = {}
-        for direction, training in train_farm(physics, leaders, tunings, columns, progress).items():
+        alike = len({site.type_of(name).structure for name in positions_of(site, campaign.design)}) == 1
+        for direction, training in train_farm(physics, leaders, tunings, columns, progress, alike=alike).items():
             if training.beats_the_mean:
                 name = model_name(campaign.design, location, direction)
                 runs[name] = _keep_farm_model(context, name, identity, training)
