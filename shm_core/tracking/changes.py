@@ -53,7 +53,12 @@ class Change:
     @property
     def leading(self) -> list[int]:
         """The modes that moved about as far as the furthest, which alone would overstate the change."""
-        return [place for place in self.shown if self.shift_pct[place] / self.shift_pct[self.shown[0]] >= 0.7]
+        furthest, error = self.shown[0], self.error_pct
+        share, apart = self.shift_pct / self.shift_pct[furthest], np.abs(self.shift_pct - self.shift_pct[furthest])
+        # Noise alone may have put a mode that is measured as well behind the furthest.
+        is_alike = (share >= 0.5) & (error <= 1.5 * error[furthest]) & (apart <= 3 * np.hypot(error, error[furthest]))
+        is_alike[self.shown] |= share[self.shown] >= 0.7
+        return np.flatnonzero(is_alike).tolist()
 
     @property
     def size_pct(self) -> float:
