@@ -30,10 +30,11 @@ def test_the_site_file_is_valid_after_each_step(tmp_path, count):
     assert list(load_site(write_pieces(tmp_path, count)).turbines) == ["T01", "T02", "T03"]
 
 
-def test_the_whole_file_lets_every_stage_run(tmp_path):
+def test_the_whole_file_lets_every_stage_run_that_its_sensors_allow(tmp_path):
     stages = stage_table(Context.open(write_pieces(tmp_path)), ANALYSIS.stages)
     lacks = set(stages.filter(turbine="T01")["lacks"].drop_nulls())
-    assert lacks <= {'a source of kind "modes"'}
+    not_in_the_example = ('kind "modes"', 'kind "events"', "with gauges", "at three levels")
+    assert [one for one in lacks if not any(words in one for words in not_in_the_example)] == []
 
 
 def test_the_structure_has_its_first_modes_in_the_ranges_given(tmp_path):

@@ -90,8 +90,8 @@ def _transfer(view: TurbineView) -> list[Block]:
     if not rows:
         return [Text(f"{words} The transfer cannot be tested without a second fleet leader, so its range is wider.")]
     words += (
-        " The table tests the transfer on this farm. An error of 5 % in the accumulated DEL is about 25 % in damage, and "
-        "a positive one is on the safe side."
+        " The table tests the transfer on this farm. An error of 5 % in the accumulated DEL is about 25 % in "
+        "damage, and a positive one is on the safe side."
     )
     columns = ["Location", "Fleet leader", "Records", "Error of the accumulated DEL (%)", "Error of a record (%)"]
     return [Text(words), Grid("Each fleet leader, predicted from the others as if it had only SCADA", columns, rows)]
