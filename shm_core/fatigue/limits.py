@@ -24,8 +24,8 @@ def limits_of(sums: pl.DataFrame, projection: Projection, enough_days: float) ->
         limits.append("The hindcast's wind shares under a week with SCADA, so it is taken as the wind at the hub.")
     if (unseen := projection.rates[WITHIN].unseen_share(climate.year)) > 0.05:
         limits.append(
-            f"Conditions without any result do {unseen:.0%} of the long-term damage; they take the damage rate of "
-            "the nearest classes, scaled to their wind and waves."
+            f"Conditions without any result do {unseen:.0%} of the long-term damage within records; they take the "
+            "damage rate of the nearest classes, scaled to their wind and waves."
         )
     without_scada_s = sum(float(gap.without_scada.sum()) for gap in projection.gaps if not gap.is_earlier)
     if climate.uses[0] and without_scada_s > 0.02 * (projection.span.until - projection.span.first).total_seconds():

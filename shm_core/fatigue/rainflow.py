@@ -29,7 +29,7 @@ class Cycles:
 def count_cycles(signal: ArrayLike) -> Cycles:
     """Count the cycles of a signal of shape (samples,). No cycle spans a sample that is masked or not finite."""
     if isinstance(signal, np.ma.MaskedArray):
-        signal = signal.astype(np.float64).filled(np.nan)
+        signal = np.ma.filled(signal.astype(np.float64), np.nan)
     samples = np.ascontiguousarray(signal, dtype=np.float64)
     if samples.ndim != 1:
         raise ValueError(f"the signal must have one dimension, not the shape {samples.shape}")

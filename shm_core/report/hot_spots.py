@@ -172,8 +172,8 @@ def capture_matrix(one: HotSpotView) -> list[Block]:
         Text(
             f"The capture matrix of {one.name} gives, for each class of wind speed and significant wave height, the "
             "hours that sensors covered, the hours with a result from any source, and the hours of a long-term year. "
-            f"Conditions without any result do {percent(one.life['uncaptured_share'])} of the long-term damage, "
-            f"and those that no sensor of this turbine covered do {percent(unsensed)}."
+            f"Conditions without any result do {percent(one.life['uncaptured_share'])} of the long-term damage "
+            f"within records, and those that no sensor of this turbine covered do {percent(unsensed)}."
         )
     ]
     for stands, state in ((False, "producing"), (True, "at a standstill"), (None, "state unknown")):

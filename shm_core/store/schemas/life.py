@@ -58,7 +58,7 @@ LIFE = Table(
         "climate_years": (pl.Float64, "The years of SCADA and weather by which the long-term rate is weighed."),
         "station_wind_factor": (pl.Float64, "The turbine's wind over that of a hindcast or mast, where they overlap."),
         "thrust_factor": (pl.Float64, "The gauges' mean thrust over its estimate from SCADA, at 12 m/s; else empty."),
-        "uncaptured_share": (pl.Float64, "The share of the long-term rate from conditions without any result."),
+        "uncaptured_share": (pl.Float64, "The share of the long-term rate within records from classes with no result."),
     },
     order=("location",),
 )
