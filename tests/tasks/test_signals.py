@@ -110,7 +110,7 @@ def test_a_stated_rate_that_the_files_rule_out_is_refused(tmp_path):
     assert dels(context).is_empty() and "about 5 Hz" in faults[0]
 
 
-def test_archived_records_keep_their_rows_unless_forced(tmp_path):
+def test_archived_records_keep_their_rows_even_if_forced(tmp_path):
     site(tmp_path, source("*.parquet", GAUGE))
     for number in range(3):
         write(tmp_path / f"{number}.parquet", 10 * number, 5, gauge=strain(10, seed=number))
@@ -122,7 +122,7 @@ def test_archived_records_keep_their_rows_unless_forced(tmp_path):
         assert len(dels(context)) == number + 1
     assert_frame_equal(dels(context).head(3), before)
     assert archived_records(context, "T1", "2024-03-01") == [at(0)]
-    assert dels(run(tmp_path, force=True)[0])["time"][0] == at(10)
+    assert_frame_equal(dels(run(tmp_path, force=True)[0]).head(3), before)
 
 
 def test_a_ring_at_a_hot_spot_gives_its_moment_by_the_yaw_of_the_scada(tmp_path):
