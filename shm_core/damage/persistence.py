@@ -11,7 +11,7 @@ from statistics import median
 
 from shm_core.alarms.alarm import Alarm
 from shm_core.alarms.life_cycle import Normal, Reading, life_cycle
-from shm_core.damage.suspects import SEVERAL, UNCLEAR
+from shm_core.damage.fault_isolation import SEVERAL, UNCLEAR
 
 FEWEST_JUDGED = 6  # days with fewer are pooled with the next
 _NOISE = 1.0  # of `Evidence.size`, which moves with the weather

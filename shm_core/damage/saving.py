@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from shm_core.damage.cells import CellModel
+from shm_core.damage.fault_isolation import Layout
 from shm_core.damage.fleet import FleetModel
 from shm_core.damage.indicators.damping import Damping
 from shm_core.damage.indicators.expectation import Expectation, Fit
@@ -22,7 +23,6 @@ from shm_core.damage.regression import ConditionRegression, FeatureFit
 from shm_core.damage.signal_model import SignalModel, SpectralModel, WindowModel
 from shm_core.damage.spectra import SensorComponents, SpectrumLayout
 from shm_core.damage.states import NoveltyModel, StateDetectors
-from shm_core.damage.suspects import Layout
 from shm_core.damage.windows import WindowReference
 from shm_core.store.models import read_model_file
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from shm_core.damage.fault_isolation import Layout
 from shm_core.damage.regression import FEWEST_RECORDS
 from shm_core.damage.signal_model import SignalModel, SpectralModel, WindowModel, record_windows, usual_rate
 from shm_core.damage.spectra import SensorComponents, SpectrumLayout, onset_of, signal_levels
 from shm_core.damage.states import comparable_states
-from shm_core.damage.suspects import Layout
 from shm_core.damage.windows import FEWEST_WINDOWS, WindowReference, covariance_of
 from shm_core.signals import Record, Sensor
 from shm_core.site.damage import MOST_COMPONENTS

@@ -7,8 +7,8 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from shm_core.damage.fault_isolation import Layout
 from shm_core.damage.spectra import SensorComponents, onset_of, signal_levels
-from shm_core.damage.suspects import Layout
 from shm_core.damage.windows import WindowReference, covariance_of, cut_windows
 from shm_core.signals import Record, Sensor, common_samples
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import polars as pl
 
+from shm_core.damage.fault_isolation import Layout
 from shm_core.damage.novelty import Correction, Novelty, NoveltyDetector
 from shm_core.damage.regression import FEWEST_RECORDS, ConditionRegression
-from shm_core.damage.suspects import Layout
 
 UNKNOWN_STATE = "missing_scada"
 _MIXED_STATES = (UNKNOWN_STATE, "other")

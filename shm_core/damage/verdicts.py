@@ -8,8 +8,8 @@ import polars as pl
 
 from shm_core.alarms.alarm import Alarm, Cause, Kind
 from shm_core.alarms.life_cycle import Normal, Reading, life_cycle
+from shm_core.damage.fault_isolation import SEVERAL, UNCLEAR, Layout, culprit
 from shm_core.damage.persistence import Evidence, lasting, spells
-from shm_core.damage.suspects import SEVERAL, UNCLEAR, Layout, culprit
 
 FREQUENCIES = "frequencies"
 WINDOW_LIMIT = 0.5  # the share of a day's windows that may deviate

@@ -11,13 +11,13 @@ import numpy as np
 
 from shm_core.errors import InputError
 from shm_core.loads.calibration import Calibration, Cells
-from shm_core.loads.companions import Companions
 from shm_core.loads.domain import Domain
 from shm_core.loads.features import Scaling
 from shm_core.loads.gaussian_process import GaussianProcess
 from shm_core.loads.learners import Committee, Learner
 from shm_core.loads.model import LoadModel, Regression
 from shm_core.loads.network import Network
+from shm_core.loads.other_slopes import OtherSlopes
 
 FORMAT = 1
 DESCRIPTION, ARRAYS, TREES = "load-model.json", "load-model.npz", "load-model.cbm"
@@ -79,7 +79,7 @@ def _model(found: dict[str, Any], arrays: dict[str, np.ndarray], folder: Path) -
         tuple(found["names"]),
         tuple(found["target_names"]),
         found["logarithmic"],
-        Regression(Committee(part("scaling", Scaling), learners), part("companions", Companions)),
+        Regression(Committee(part("scaling", Scaling), learners), part("companions", OtherSlopes)),
         part("domain", Domain),
         tuple(
             Calibration({state: Cells(**cells) for state, cells in states.items()}) for states in found["calibrations"]

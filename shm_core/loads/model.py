@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from shm_core.loads.calibration import Calibration
-from shm_core.loads.companions import Companions
 from shm_core.loads.domain import Domain
 from shm_core.loads.examples import STATE, labels_of
 from shm_core.loads.features import feature_columns
 from shm_core.loads.learners import Committee
+from shm_core.loads.other_slopes import OtherSlopes
 
 MISSING_FEATURE, UNSEEN_STATE, OUTSIDE_TRAINING = "missing_feature", "unseen_state", "outside_training"
 
@@ -21,7 +21,7 @@ class Regression:
     """From features to every target, on the scale of learning."""
 
     committee: Committee
-    companions: Companions
+    companions: OtherSlopes
 
     def predict(self, scaled: np.ndarray, first: np.ndarray | None = None) -> np.ndarray:
         """(rows, targets) for standardised features. `first` replaces the committee's own prediction."""

@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from shm_core.loads.calibration import Calibration
-from shm_core.loads.companions import Companions
 from shm_core.loads.domain import Domain
 from shm_core.loads.examples import FEWEST_ROWS, CannotLearn, Examples, examples_from
 from shm_core.loads.learners import CHALLENGERS, ENSEMBLES, PAPER, PAPER_UNSELECTED, train_committee
 from shm_core.loads.model import LoadModel, Regression
+from shm_core.loads.other_slopes import OtherSlopes
 from shm_core.loads.scores import paper_scores, sum_bias_pct
 
 Progress = Callable[[str], None]
@@ -61,7 +61,7 @@ def train(examples: Examples, *, slope: float = 4.0, progress: Progress = lambda
             raise CannotLearn("the data varies only within one short stretch or one turbine, so no model can be tested")
         committee = train_committee(examples.features[rows], targets[rows, 0], names, logarithmic=logarithmic)
         used = committee.scaling.apply(examples.features[rows])[:, committee.columns]
-        return Regression(committee, Companions.fit(targets[rows, 0], used, targets[rows, 1:]))
+        return Regression(committee, OtherSlopes.fit(targets[rows, 0], used, targets[rows, 1:]))
 
     def scores(rows: np.ndarray, predicted: np.ndarray) -> dict[str, float]:
         actual, values = examples.targets[rows], np.exp(predicted) if logarithmic else predicted

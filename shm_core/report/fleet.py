@@ -6,7 +6,7 @@ from shm_core.report.blocks import Block, Chart, Grid, Link, Section, Text
 from shm_core.report.cards import Card, urgency
 from shm_core.report.figures import fleet as figures
 from shm_core.report.html import render
-from shm_core.report.standing import StageNote
+from shm_core.report.status import StageNote
 from shm_core.report.summary import ModeShift, TurbineSummary, age_of
 from shm_core.site import Site
 

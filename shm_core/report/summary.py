@@ -12,7 +12,7 @@ from shm_core.names import key_of
 from shm_core.report.cards import Card, cards_of
 from shm_core.report.charts import plain
 from shm_core.report.hot_spots import factor_of
-from shm_core.report.standing import StageNote
+from shm_core.report.status import StageNote
 from shm_core.report.view import TurbineView
 from shm_core.report.wording import percent, years_range
 from shm_core.site.spans import end_of

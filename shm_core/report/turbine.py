@@ -9,7 +9,7 @@ import polars as pl
 from shm_core.report import sections as section_modules
 from shm_core.report.blocks import Block, Grid, Section, Text
 from shm_core.report.html import render
-from shm_core.report.standing import StageNote
+from shm_core.report.status import StageNote
 from shm_core.report.summary import TurbineSummary, age_of, summarise
 from shm_core.report.view import TurbineView
 

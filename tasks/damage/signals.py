@@ -9,11 +9,11 @@ from typing import TypedDict
 import numpy as np
 import polars as pl
 
+from shm_core.damage.fault_isolation import Layout
 from shm_core.damage.persistence import Evidence, pooled
 from shm_core.damage.signal_baseline import SignalBaseline
 from shm_core.damage.signal_model import SignalModel, WindowVerdict
 from shm_core.damage.states import UNKNOWN_STATE
-from shm_core.damage.suspects import Layout
 from shm_core.signals import Record
 from shm_core.site import Site
 from shm_core.site.signals import RECORDINGS

@@ -9,7 +9,7 @@ from pathlib import Path
 from shm_core import __version__
 from shm_core.alarms.acknowledgements import alarms_with_notes
 from shm_core.names import key_of
-from shm_core.report.standing import StageNote
+from shm_core.report.status import StageNote
 from shm_core.store import Store
 from shm_core.store.files import fingerprint, replacing, write_json
 from shm_core.store.periods import ALL

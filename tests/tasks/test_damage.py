@@ -11,9 +11,9 @@ from benchmarks.rigs.blade import simulate_hit
 from benchmarks.validation.damage_rigs import damage_stages
 from shm_core.alarms.alarm import alarms_in
 from shm_core.alarms.findings import group_alarms
+from shm_core.damage.fault_isolation import SEVERAL
 from shm_core.damage.predictors import load_fleet, load_novelty, load_signals
 from shm_core.damage.saving import load_model
-from shm_core.damage.suspects import SEVERAL
 from shm_core.report.blocks import Chart
 from shm_core.report.charts import embedded
 from shm_core.report.sections.damage import sections

@@ -4,7 +4,7 @@ import pytest
 
 from shm_core.alarms.alarm import alarms_in
 from shm_core.alarms.findings import group_alarms
-from shm_core.damage.suspects import SEVERAL, UNCLEAR
+from shm_core.damage.fault_isolation import SEVERAL, UNCLEAR
 from shm_core.site import Site
 from shm_core.store.schemas.alarms import ALARMS
 

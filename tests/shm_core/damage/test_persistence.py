@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from shm_core.alarms.alarm import Alarm
+from shm_core.damage.fault_isolation import SEVERAL, UNCLEAR, Layout, culprit
 from shm_core.damage.persistence import Evidence, lasting, spells
-from shm_core.damage.suspects import SEVERAL, UNCLEAR, Layout, culprit
 from shm_core.damage.verdicts import DetectorDays
 from shm_core.signals import Sensor
 from shm_core.site.sources import Channel

@@ -8,7 +8,7 @@ _RIDGE = 1.0
 
 
 @dataclass(frozen=True)
-class Companions:
+class OtherSlopes:
     """Logarithms of quantities that nearly follow from log DEL: a broken line in it, plus a plane in the features.
 
     The breaks follow the knee of an S-N curve. The features tell a narrow-band record from one led by few large cycles.
@@ -18,7 +18,7 @@ class Companions:
     coefficients: np.ndarray  # (terms, companions)
 
     @classmethod
-    def fit(cls, log_del: np.ndarray, scaled: np.ndarray, companions: np.ndarray) -> "Companions":
+    def fit(cls, log_del: np.ndarray, scaled: np.ndarray, companions: np.ndarray) -> "OtherSlopes":
         """Fit `companions` (rows, companions) to true log DELs and standardised features."""
         breaks = np.quantile(log_del, [0.25, 0.6, 0.85])
         terms = _terms(log_del, scaled, breaks)

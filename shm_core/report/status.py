@@ -1,4 +1,4 @@
-"""How the stages stand, as the pages tell it."""
+"""The status of the stages, as the pages tell it."""
 
 from dataclasses import dataclass
 
