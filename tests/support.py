@@ -42,6 +42,6 @@ def run_stages(site, store=None, *, stages=None, until=None, **asked):
 def shm(*arguments, **options):
     """Run the `shm` command in a process of its own."""
     command = [sys.executable, "-P", "-m", "flows.cli", *map(str, arguments)]
-    finished = subprocess.run(command, capture_output=True, text=True, timeout=900, **options)
+    finished = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=900, **options)
     assert "Traceback" not in finished.stderr, finished.stderr
     return finished

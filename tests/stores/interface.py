@@ -5,6 +5,7 @@ import inspect
 import json
 
 import typer.main
+from pydantic import BaseModel
 
 from flows import nightly
 from flows.cli import application
@@ -38,7 +39,8 @@ def python_names():
         module = importlib.import_module(f"shm_core.{package}")
         for name in module.__all__:
             value = getattr(module, name)
-            found[f"{package}.{name}"] = parameters(value) if callable(value) else None
+            is_settings = inspect.isclass(value) and issubclass(value, BaseModel)  # their keys are members
+            found[f"{package}.{name}"] = parameters(value) if callable(value) and not is_settings else None
             for member in _members(value) if inspect.isclass(value) else ():
                 own = getattr(value, member, None)
                 found[f"{package}.{name}.{member}"] = parameters(own) if callable(own) else None

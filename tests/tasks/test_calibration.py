@@ -73,9 +73,9 @@ def test_each_statistic_of_a_table_follows_the_calibration(tmp_path):
 
 
 def test_an_offset_turns_an_angle_through_north(tmp_path):
-    write(tmp_path / "a.csv", {"time": times(3), "yaw": [5.0, 100.0, 359.0]})
+    write(tmp_path / "a.csv", {"time": times(3), "yaw": [5.0, 30.0, 359.0]})
     write_site(tmp_path, source(channels=channel("yaw", "yaw", "deg", "offset = -12")))
-    assert tables(tmp_path)[0]["yaw_deg"].to_list() == pytest.approx([353, 88, 347])
+    assert tables(tmp_path)[0]["yaw_deg"].to_list() == pytest.approx([353, 18, 347])
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """The pages in a real browser, for turbines and channels with awkward names."""
 
 import json
+import shutil
 from datetime import date
 
 import numpy as np
@@ -91,17 +92,18 @@ def test_an_acknowledged_alarm_stays_open_and_shows_its_note(site, page):
 
 
 def test_a_turbine_is_not_called_watched_while_a_new_baseline_runs_or_nothing_is_tracked(tmp_path):
-    def standing():
+    def fleet_page():
         run_stages(tmp_path, stages=PIPELINE.stages)
         return (tmp_path / "store" / "report" / "index.html").read_text("utf-8")
 
     write_fleet(tmp_path, {"T1": ()}, days=32)
-    assert "1 of 1 is watched" in standing()
+    assert "1 of 1 is watched" in fleet_page()
     write_fleet(tmp_path, {"T1": ()}, days=32, keys=f", baselines = [{baseline(0, 19)}, {baseline(30, 90)}]")
-    assert f"not watched: its baseline runs until {day(90)}" in standing()
+    assert f"not watched: its baseline runs until {day(90)}" in fleet_page()
+    shutil.rmtree(tmp_path / "store")  # it would keep the modes that the file no longer has
     write_fleet(tmp_path, {"T1": ()}, days=32)
     before(pl.read_parquet(tmp_path / "modes0.parquet"), 23).write_parquet(tmp_path / "modes0.parquet")
-    assert f"not watched: nothing could be evaluated since {day(22)}" in standing()
+    assert f"not watched: nothing could be evaluated since {day(22)}" in fleet_page()
 
 
 def test_a_turbine_that_left_the_site_leaves_the_report_and_the_export_and_keeps_its_rows(tmp_path):

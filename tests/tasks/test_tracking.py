@@ -102,7 +102,7 @@ def test_a_new_baseline_ends_the_alarm_and_has_models_of_its_own(single):
 def test_the_study_logs_every_model_and_promotes_only_a_better_one(single):
     add(single, "[tracking]\ntuning_trials = 1")
     context, _ = run_tracking(single, retrain=True, compare=True)
-    letters = [json.loads(path.read_text()) for path in (outbox.folder(context.store) / "runs").iterdir()]
+    letters = [json.loads(path.read_text()) for path in outbox.waiting(context.store, outbox.RunLetter)]
     runs = {letter["name"].removeprefix("T1 SS2 "): letter for letter in letters}
     learners = [
         "linear",

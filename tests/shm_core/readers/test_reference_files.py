@@ -1,5 +1,7 @@
 """Files from real loggers and services, against other libraries' reading of them."""
 
+import locale
+
 import h5py
 import numpy as np
 import pandas as pd
@@ -99,7 +101,15 @@ def test_famos(reference_data):
     np.testing.assert_allclose((block.time - trigger) / np.timedelta64(1, "s"), stored["xdata"], atol=1e-6)
 
 
-def test_dewesoft(reference_data, tmp_path):
+@pytest.fixture
+def locale_restored():
+    """Undo the change that Dewesoft's library makes to the locale of the process that loads it."""
+    before = locale.setlocale(locale.LC_ALL)
+    yield
+    locale.setlocale(locale.LC_ALL, before)
+
+
+def test_dewesoft(reference_data, tmp_path, locale_restored):
     path, library = reference_data / "formats/Example_Drive01.d7d", pytest.importorskip("dwdatareader")
     blocks = read(path, columns=["GPSvel", "X absolute"]).blocks
     with library.DWFile(str(path)) as file:
