@@ -66,9 +66,9 @@ def refuse_notes(recording: Recording, but: Sequence[str] = ()) -> None:
     """Raise for the first note that means lost data."""
     mends = {
         "missing_channel": "",
-        "malformed_row": "Mend or remove that row.",
+        "malformed_row": "Correct or remove that row.",
         "unreadable_value": "Correct the cell or leave it empty.",
-        "unreadable_time": "Mend or remove that row.",
+        "unreadable_time": "Correct or remove that row.",
     }
     for note in recording.notes:
         if note.flag in mends and note.flag not in but:

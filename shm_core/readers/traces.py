@@ -116,6 +116,6 @@ def _slots(block: Block, rate_hz: float, request: Request) -> np.ndarray | None:
     if slots[-1] > len(slots) + _MOST_GAP_SAMPLES:
         raise request.error(
             f"its times leap by {(steps.max() + 1) / rate_hz / 3600:.0f} hours",
-            "Mend that time, or split the file there.",
+            "Correct that time, or split the file there.",
         )
     return slots

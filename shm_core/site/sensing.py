@@ -53,7 +53,7 @@ class SensingSettings(Settings):
     )
     modes: int = Field(3, ge=1, le=8, description="For `modal_forces`: the modes kept in each direction.")
     smoothness: float = Field(2.5, description="For `modal_forces`: the Matern kernel, 0.5, 1.5 or 2.5.")
-    update_model: bool = Field(True, description="Whether measured frequencies tune the beam model.")
+    update_model: bool = Field(True, description="Whether measured frequencies and shapes tune the beam model.")
     update_days: int = Field(
         7,
         ge=1,

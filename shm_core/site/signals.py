@@ -68,7 +68,7 @@ class SignalSourceOptions(Settings):
     recording: RecordingKind = Field(
         "continuous",
         description="`continuous` signals are cut by the clock. Of `snapshots`, each file or burst is one "
-        "record, for damage detection only. `triggered` ones hold a blow, and are not mended.",
+        "record, for damage detection only. `triggered` ones hold a blow, and are not corrected.",
     )
     clock_offset_s: float = Field(
         0.0,

@@ -64,7 +64,7 @@ class TrackingSettings(Settings):
     )
     smallest_shift_pct: PositiveFloat = Field(
         default=0.2,
-        description="The shift that the sequential test looks for; a noisy or short baseline raises it.",
+        description="The shift that the test for changes looks for; a noisy or short baseline raises it.",
     )
     false_alarms_per_year: float = Field(
         default=0.05,

@@ -53,7 +53,7 @@ def _parse(path: Path, text: str) -> list[Edit]:
     try:
         content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(path, f"this is not valid TOML: {error}", "Mend that line.") from None
+        raise InputError(path, f"this is not valid TOML: {error}", "Correct that line.") from None
     tables = content.pop("edits", [])
     if content or not isinstance(tables, list):
         raise InputError(path, f"'{next(iter(content), 'edits')}' is out of place", "Begin each edit with [[edits]].")
@@ -62,7 +62,7 @@ def _parse(path: Path, text: str) -> list[Edit]:
         try:
             edits.append(Edit.model_validate(table))
         except ValidationError as error:
-            raise InputError(path, explain(error), "Mend the edit, or remove it.", f"edit {number}") from None
+            raise InputError(path, explain(error), "Correct the edit, or remove it.", f"edit {number}") from None
     return edits
 
 

@@ -106,7 +106,7 @@ def edits_of(context: Context, turbine: str) -> dict[int, "Edit"]:
     for number, edit in enumerate(edits, 1):
         for name, known in ((edit.turbine, site.turbines), (edit.turbine_type, site.turbine_types)):
             if name is not None and name not in known:
-                raise InputError(path, _unknown(name, list(known)), "Mend the edit, or remove it.", f"edit {number}")
+                raise InputError(path, _unknown(name, list(known)), "Correct the edit, or remove it.", f"edit {number}")
     return {number: edit for number, edit in enumerate(edits) if edit.is_for(turbine, site.turbines[turbine].type)}
 
 

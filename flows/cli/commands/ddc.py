@@ -68,7 +68,9 @@ def command(
         if why := reasons.get(name) if name in names else "it is not numeric":
             say(f"Column '{name}' is set aside: {why}.")
     if not len(model.used):
-        raise InputError(baseline or file, "no column can be judged", "A column needs four different values or more.")
+        raise InputError(
+            baseline or file, "no column can be evaluated", "A column needs four different values or more."
+        )
 
     cells = model.analyse(values)
     counts = cells.flagged.sum(axis=0)

@@ -44,7 +44,9 @@ def sections(view: TurbineView) -> list[Section]:
     if len(flags):
         blocks += _flag_table(flags)
     elif blocks:
-        blocks.append(Text(f"Nothing was dropped, filled or doubted in the last {_FLAG_DAYS} days of data."))
+        blocks.append(
+            Text(f"Nothing was dropped, filled or flagged as unreliable in the last {_FLAG_DAYS} days of data.")
+        )
     return [Section("Sensor health and data", blocks)] if blocks else []
 
 

@@ -4,7 +4,7 @@ import polars as pl
 
 from shm_core.store.table import TIME, Table
 
-_VERSION = (pl.Int32, "The version of the model that judged it.")
+_VERSION = (pl.Int32, "The version of the model that evaluated it.")
 
 NOVELTY = Table(
     "novelty",
@@ -32,7 +32,7 @@ NOVELTY = Table(
 
 CELLS = Table(
     "cells",
-    "Deviating cells among raw samples: a row for each judged window and sensor.",
+    "Deviating cells among raw samples: a row for each evaluated window and sensor.",
     {
         "time": (TIME, "The window's start."),
         "sensor": (pl.String, "The channel, or what it became after rotation to FA and SS."),

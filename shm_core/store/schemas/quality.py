@@ -6,7 +6,7 @@ from shm_core.store.table import TIME, Table
 
 QUALITY = Table(
     "quality",
-    "All that was dropped, filled or doubted.",
+    "All that was dropped, filled or flagged as unreliable.",
     {
         "time": (TIME, "The record's start; empty where a file's time is unknown."),
         "source": (pl.String, "The file, or the kind of source."),

@@ -53,7 +53,7 @@ def test_judges_a_file_against_a_baseline(table, tmp_path, composite):
 
 def test_mistakes_get_a_message(tmp_path):
     (file := tmp_path / "short.csv").write_text("a,b\n1,2\n3,4\n")
-    with pytest.raises(InputError, match="no column can be judged"):
+    with pytest.raises(InputError, match="no column can be evaluated"):
         ddc(file)
     with pytest.raises(SiteError, match="needs --baseline"):
         ddc(file, "--composite")
