@@ -17,7 +17,9 @@ from shm_core.damage.states import UNKNOWN_STATE
 from shm_core.signals import Record
 from shm_core.site import Site
 from shm_core.site.signals import RECORDINGS
+from shm_core.site.spans import Span
 from shm_core.store.models import ModelVersion
+from shm_core.store.periods import bounds
 from shm_core.store.schemas.conditions import CONDITIONS
 from shm_core.store.schemas.damage import CELLS, SPECTRAL_FEATURES
 from shm_core.store.schemas.signals import SIGNAL_RECORDS
@@ -184,8 +186,9 @@ class SignalScoring(RecordStage[object]):
             name: rows.with_columns(model_version=pl.lit(version.version, pl.Int32)) for name, rows in tables.items()
         }
         summary = {kind: summarised(pooled(own)) for kind, own in evidence.items()}
-        if archived_records(context, turbine, period):
-            # What is left of the day must not outvote the whole.
+        is_restricted = any(one.span.overlaps(Span.of(*bounds(period))) for one in self.restrictions(context, turbine))
+        if archived_records(context, turbine, period) and not is_restricted:
+            # What is left of the day must not outvote the whole, unless the whole may hold excluded records.
             for kind, before in context.summaries(SIGNAL_EVIDENCE, turbine).get(period, {}).items():
                 if kind not in summary or before["judged"] > summary[kind]["judged"]:
                     summary[kind] = before

@@ -26,6 +26,7 @@ class Entry(TypedDict):
     seals: NotRequired[dict[str, dict[str, str]]]  # table -> turbine -> seal of the partition
     models: NotRequired[dict[str, str]]  # the folder of each model that it put in use -> its seal
     lost: NotRequired[list[str]]  # the tables whose partitions are lost for good
+    withheld: NotRequired[list[str]]  # the tables that have rows set aside by an exclusion
     withheld_summary: NotRequired[Any]
     problems: NotRequired[list[str]]
     error: NotRequired[str]

@@ -19,7 +19,8 @@ from tasks.engine.secrets import redact
 from tasks.engine.stage import Restriction, Skipped, Stage
 
 _logger = logging.getLogger(__name__)
-_ARCHIVED = "archived"  # in place of a fingerprint: should its files come back, the period is made again
+ARCHIVED = "archived"  # in place of a fingerprint: should its files come back, the period is made again
+UNDER_WAY = "under way"  # in place of the fingerprint of restrictions that are yet to be applied
 
 
 @dataclass(frozen=True)
@@ -114,7 +115,7 @@ def plan(context: Context, stage: Stage, turbine: str) -> Plan:
                     Unit(turbine, period, settings, periods[period], common, current, before, restricted, settled)
                 )
         elif before and stage.keeps_unplanned and before.get("restrictions", "") != restricted:
-            made = before.get("settings", ""), _ARCHIVED
+            made = before.get("settings", ""), ARCHIVED
             units.append(Unit(turbine, period, None, None, *made, before, restricted, settled, is_archived=True))
         else:
             obsolete.append(period)
@@ -154,7 +155,7 @@ def begin(context: Context, stage: Stage, work: Plan) -> None:
     for unit in work.units:
         periods[unit.period] = {**(unit.before or Entry(fingerprint=None, digests={})), "fingerprint": None}
         if unit.restrictions != periods[unit.period].get("restrictions", ""):
-            periods[unit.period]["restrictions"] = "under way"
+            periods[unit.period]["restrictions"] = UNDER_WAY
     marked = Page(periods=periods, skipped=work.skipped, error=work.error)
     if marked != page:
         context.ledger.save(stage.name, work.turbine, marked)

@@ -80,6 +80,7 @@ def _store(
     aside = _partitions(result.whole, unit.turbine)
     for (table, turbine), rows in aside.items():
         store.write(table, turbine, *where, rows, provenance, aside=True)
+        entry.setdefault("withheld", []).append(table)
     partitions = _partitions(result.tables, unit.turbine)
     for (table, turbine), rows in partitions.items():
         entry["digests"].setdefault(table, {})[turbine] = digests_of(rows)
@@ -89,9 +90,9 @@ def _store(
         entry.setdefault("seals", {}).setdefault(table, {})[turbine] = seal_of(path)
     if unit.before is not None:
         remove_partitions(context, stage, unit.turbine, unit.period, keep=list(partitions))
-        for written in stage.writes if stage.keeps_unplanned else ():
-            if isinstance(written, Table) and (written.name, unit.turbine) not in aside:
-                store.remove(written.name, unit.turbine, *where, aside=True)
+        for table in unit.before.get("withheld", ()):
+            if (table, unit.turbine) not in aside:
+                store.remove(table, unit.turbine, *where, aside=True)
     return changes
 
 

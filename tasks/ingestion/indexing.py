@@ -67,10 +67,11 @@ def index_file(context: Context, source: Source, job: Job) -> list[Change]:
         return []
     except OSError as error:  # with no signature, it is tried again by each run
         cause = InputError(path, f"it cannot be read ({error.strerror})", "Check its permissions and disk.")
-        return [change | {"signature": "", "digest": "", "findings": to_json([failure(cause, turbine)])}]
+        change |= {"signature": "", "digest": "", "findings": to_json([failure(cause, turbine)])}
+        return _failed(context, source, job, change)
     change |= {"signature": signature_of(status), "size": status.st_size, "digest": digest}
     is_same = before is not None and digest == before["digest"]
-    if is_same and not job.is_unread:
+    if before and is_same and not job.is_unread and not before["findings"]:
         return [change]
     try:
         identity = digest if source.kind == "signals" else job.source + job.name
@@ -84,18 +85,37 @@ def index_file(context: Context, source: Source, job: Job) -> list[Change]:
         change["digest"] = ""  # what was read may be newer than what was hashed
         if flags & {"unreadable_file", "truncated"}:
             detail = "it is still being written, and is left for a later run"
-            return [change | {"findings": to_json([finding("being_written", detail, turbine)])}]
+            change["findings"] = to_json([finding("being_written", detail, turbine)])
+            return _failed(context, source, job, change)
     change["findings"] = to_json(content.findings) if content.findings else None
     if "unreadable_file" in flags or ("truncated" in flags and before and status.st_size < (before["size"] or 0)):
-        return [change]
+        return _failed(context, source, job, change)
     change["calibration"] = None if source.kind == "signals" else calibration_of(source)
-    if not (before and is_same and before["rank"]):
+    if before and is_same and before["rank"]:
+        change |= {"rank": before["rank"], "seen": before["seen"]}
+    else:
         change |= {"rank": _rank(context, status), "seen": day_number(datetime.now(UTC).date())}
-    changes = [_with_content(context, change, content)]
-    if before and (left := remnant(context, source, path, before, content)).days:
-        archived = cast(Change, before) | {"name": remnant_name(before), "present": False, "findings": None}
-        changes.append(_with_content(context, archived, left) | {"high_rate": before["high_rate"]})
-    return changes
+    return [_with_content(context, change, content), *_left_over(context, source, job, content)]
+
+
+def _failed(context: Context, source: Source, job: Job, change: Change) -> list[Change]:
+    """The entry keeps the size and digest of the content that it holds, for the next sound file to be held against."""
+    before = job.before
+    if before is None or not before["turbines"]:
+        return [change]
+    if before["source"] != job.source:  # the former source's entry makes way for this one
+        return [change, *_left_over(context, source, job, Content())]
+    return [change | {"size": before["size"], "digest": before["digest"]}]
+
+
+def _left_over(context: Context, source: Source, job: Job, now: Content) -> list[Change]:
+    """An archived entry for what the file held before and no longer does."""
+    before = job.before
+    if not before or not (left := remnant(context, source, path_of(context, source, job.name), before, now)).days:
+        return []
+    archived = cast(Change, before) | {"source": job.source, "name": remnant_name(before)}
+    archived |= {"present": False, "findings": None}
+    return [_with_content(context, archived, left) | {"high_rate": before["high_rate"]}]
 
 
 def _with_content(context: Context, change: Change, content: Content) -> Change:

@@ -40,7 +40,10 @@ class Holdings:
 
 @dataclass(frozen=True)
 class Job:
-    """A file to index. `is_unread` says that it must be read even if its content is as `before`."""
+    """A file to index. `is_unread` says that it must be read even if its content is as `before`.
+
+    After a rename or an edit of `path`, `before` is the file's entry under the former source.
+    """
 
     source: str
     name: str
@@ -118,8 +121,12 @@ def differences(context: Context, listed: dict[str, Holdings]) -> tuple[list[Job
             gone = before.filter("present").join(now, on="name", how="anti").sort("name")
             changes += [Change(source=key, name=name, present=False) for name in gone["name"]]
     entries = index.entries(pl.concat(due)) if due else {}
+    orphans = _orphans(context, known.filter(~pl.col("source").is_in(list(sources))), set(by_source))
+    heirs = {(one["source"], one["name"]): one["adopted_by"] for one in orphans if "adopted_by" in one}
+    adopted = index.entries(pl.DataFrame(list(heirs), dict.fromkeys(KEY, pl.String), orient="row"))
+    entries |= {(heirs[old], old[1]): entry for old, entry in adopted.items()}
     jobs = [Job(**row, before=entries.get((row["source"], row["name"]))) for rows in due for row in rows.to_dicts()]
-    return jobs, changes + _orphans(context, known.filter(~pl.col("source").is_in(list(sources))), set(by_source))
+    return jobs, changes + orphans
 
 
 def family_of(source: Source, turbine: str | None) -> str:

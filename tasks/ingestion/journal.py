@@ -25,6 +25,7 @@ def enter_journal(context: Context) -> None:
     before = {(row["source"], row["name"]): row for row in files.join(touched, on=KEY, how="semi").to_dicts()}
     after = {key: before.get(key, {"turbines": [], "pieces": []}) | change for key, change in changes.items()}
     after = {key: entry for key, entry in after.items() if "signature" in entry}
+    _rank_copies(files, [entry for key, entry in after.items() if key not in before and "days" in entry])
     for key in _forgotten(context, files, after):
         del after[key]
 
@@ -44,6 +45,15 @@ def enter_journal(context: Context) -> None:
     index.remove_pieces({piece for entry in before.values() for piece in entry["pieces"]} - kept)
     for path in journal:
         path.unlink()
+
+
+def _rank_copies(files: pl.DataFrame, new: list[dict[str, Any]]) -> None:
+    """A copy is as old as its original, and so does not overrule a correction that came between them."""
+    originals = files.filter(pl.col("digest").is_in([one["digest"] for one in new if one["digest"]]))
+    rows = originals.drop_nulls("rank").sort("rank").select("source", "digest", "rank", "seen").iter_rows()
+    known = {(source, digest): {"rank": rank, "seen": seen} for source, digest, rank, seen in rows}
+    for entry in new:
+        entry |= known.get((entry["source"], entry["digest"]), {})
 
 
 def _keys(keys: list[Key]) -> pl.DataFrame:

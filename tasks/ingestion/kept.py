@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 
@@ -23,14 +24,19 @@ def note_loss(context: Context, turbines: Iterable[str]) -> None:
     for turbine in context.site.turbines if FLEET in owners else owners:
         days = [day for table in _TABLES for day in context.stamps(table, turbine) if is_dated(day)]
         limits[turbine] = max(days, default=datetime.now(UTC).date().isoformat())
-    write_json(kept_file(context.store), limits, context.store.scratch)
+    for path in kept_files(context.store):
+        write_json(path, limits, context.store.scratch)
 
 
 def kept_days(context: Context, turbine: str, table: str, stage: str, indexed: pl.DataFrame) -> set[str]:
     """The stored days that some source of the `indexed` rows lacks, and their neighbours, which it may have in part."""
     if not (limit := _limits(context.store).get(turbine)):
         return set()
-    stored = {day for day in context.stamps(table, turbine, stage=stage) if is_dated(day) and day <= limit}
+    days = set(context.stamps(table, turbine, stage=stage))
+    for month, entry in context.ledger.page(stage, turbine)["periods"].items():
+        if table in entry.get("withheld", ()):
+            days |= set(context.store.whole(table, turbine, stage, month)["time"].dt.date().cast(pl.String))
+    stored = {day for day in days if is_dated(day) and day <= limit}
     by_day = indexed.group_by("day").agg(pl.col("source").n_unique())
     lacking = stored - set(by_day.filter(source=indexed["source"].n_unique())["day"])
     return stored & {str(date.fromisoformat(day) + timedelta(days=step)) for day in lacking for step in (-1, 0, 1)}
@@ -47,13 +53,16 @@ def with_kept(rows: pl.DataFrame | None, stored: pl.DataFrame, days: Collection[
     return both.filter((pl.int_range(pl.len()) < len(rows)) | ~pl.col("time").is_in(rows["time"].implode()))
 
 
-def kept_file(store: Store) -> Path:
-    """For each turbine, the last day that was stored when the catalogue lost some of its rows."""
-    return store.folder / "kept.json"
+def kept_files(store: Store) -> tuple[Path, Path]:
+    """For each turbine, the last day that was stored when the catalogue lost some of its rows.
+
+    There are two copies, because nothing else could tell that these rows must stay.
+    """
+    return store.folder / "kept.json", store.folder / "catalogue" / "kept.json"
 
 
 def _limits(store: Store) -> dict[str, str]:
-    try:
-        return dict(json.loads(kept_file(store).read_bytes()))
-    except FileNotFoundError:
-        return {}
+    for path in kept_files(store):
+        with suppress(FileNotFoundError, ValueError):
+            return dict(json.loads(path.read_bytes()))
+    return {}

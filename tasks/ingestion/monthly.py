@@ -11,6 +11,7 @@ from shm_core.conditions.columns import feeds_of, table_columns
 from shm_core.conditions.flags import Flags
 from shm_core.conditions.grid import Series, to_grid
 from shm_core.conditions.recalibration import recalibrated
+from shm_core.conditions.statistics import STATISTICS
 from shm_core.conditions.timing import record_of
 from shm_core.site import Site
 from shm_core.site.sources import Source, SourceKind
@@ -87,13 +88,16 @@ class Monthly(Stage[MonthInputs]):
     def completed(
         self, context: Context, turbine: str, period: str, inputs: MonthInputs | None, result: Result
     ) -> Result:
-        tables = dict(result.tables)
+        tables, whole = dict(result.tables), {}
         if inputs and inputs.kept:
-            stored = context.store.partition(self.table, turbine, self.name, period)
-            tables[self.table] = with_kept(tables.get(self.table), stored, inputs.kept)
+            fresh, stored = tables.get(self.table), context.store.whole(self.table, turbine, self.name, period)
+            usable = _without_excluded_channels(context.site, turbine, stored)
+            tables[self.table] = with_kept(fresh, usable, inputs.kept)
+            if any(one.span.overlaps(Span.of(*bounds(period))) for one in context.site.exclusions_of(turbine)):
+                whole[self.table] = with_kept(fresh, stored, inputs.kept)  # there is no other copy of these rows
         spans = [one.span for one in context.site.exclusions_of(turbine) if not one.channels]
         is_excluded = _touches(spans, timedelta(minutes=context.site.record_minutes))
-        return replace(result, tables={name: rows.filter(~is_excluded) for name, rows in tables.items()})
+        return replace(result, tables={name: rows.filter(~is_excluded) for name, rows in tables.items()}, whole=whole)
 
     def other_stamps(self, context: Context, turbine: str) -> Mapping[str, str]:
         """Stamps of the stored tables that the stage reads."""
@@ -155,6 +159,17 @@ def _permitted(site: Site, turbine: str, source: Source, rows: pl.DataFrame) -> 
         if feed.key in rows.columns and (spans := [one.span for one in exclusions if one.names(feed.name, turbine)]):
             rows = rows.with_columns(pl.when(~_touches(spans, length, "record")).then(feed.key))
     return rows
+
+
+def _without_excluded_channels(site: Site, turbine: str, stored: pl.DataFrame) -> pl.DataFrame:
+    """Stored rows, less the values in the columns that an excluded channel feeds."""
+    length, exclusions = timedelta(minutes=site.record_minutes), site.exclusions_of(turbine)
+    sources = *site.sources_of(turbine, "scada"), *site.sources_of(turbine, "meteo")
+    for feed in (feed for source in sources for feed in feeds_of(source)):
+        if spans := [one.span for one in exclusions if one.names(feed.name, turbine)]:
+            columns = {feed.column(), *map(feed.column, STATISTICS)} & set(stored.columns)
+            stored = stored.with_columns(pl.when(~_touches(spans, length)).then(column) for column in columns)
+    return stored
 
 
 def _touches(spans: Sequence[Span], length: timedelta, column: str = "time") -> pl.Expr:

@@ -55,7 +55,7 @@ def _begins_as_before(path: Path, before: FileEntry) -> bool:
         while left and (block := file.read(min(left, 1 << 20))):
             digest.update(block)
             left -= len(block)
-    return digest.hexdigest()[:32] == before["digest"]
+    return bool(before["size"]) and digest.hexdigest()[:32] == before["digest"]
 
 
 def _uncovered_rows(context: Context, before: FileEntry, now: Content) -> Content:

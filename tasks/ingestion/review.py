@@ -58,6 +58,10 @@ def _remembered(context: Context) -> dict[str, Remembered]:
     """Every source that the index has files of, as the site file last gave it."""
     index = FileIndex(context.store)
     remembered = index.remembered()
+    for one in context.site.sources:
+        if isinstance(one, RetiredSource) and one.key not in remembered:  # the file that remembers them was lost
+            written = as_written(one) | {"turbine": one.turbine}
+            remembered[one.key] = Remembered(source=written, first_calibration=calibration_of(one))
     for key, source in keyed_sources(context.site).items():
         written = as_written(source) | {"turbine": owner_of(context.site, source) or None}
         first = remembered[key]["first_calibration"] if key in remembered else calibration_of(source)

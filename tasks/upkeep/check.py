@@ -16,6 +16,7 @@ from tasks.upkeep.flaw import Flaw
 from tasks.upkeep.models import model_flaws
 from tasks.upkeep.partitions import partition_flaws
 from tasks.upkeep.renames import RENAMED
+from tasks.upkeep.withheld import withheld_flaws
 
 _logger = logging.getLogger(__name__)
 _MOST_TOLD = 20
@@ -30,6 +31,7 @@ def flaws_of(context: Context, stages: Sequence[Stage], *, is_deep: bool = False
     by_name = {stage.name: stage for stage in stages}
     yield from catalogue_flaws(context, is_deep=is_deep)
     yield from partition_flaws(replace(context), by_name, is_deep=is_deep)
+    yield from withheld_flaws(replace(context), by_name, is_deep=is_deep)
     yield from model_flaws(context, by_name, is_deep=is_deep)
 
 

@@ -25,8 +25,8 @@ from tasks.engine.ledger import FLEET, Entry
 from tasks.engine.products import Files
 from tasks.engine.stage import Result, Stage
 from tasks.ingestion.file_index import FileIndex
-from tasks.ingestion.kept import kept_file
-from tasks.upkeep.flaw import entries_of
+from tasks.ingestion.kept import kept_files
+from tasks.upkeep.flaw import entries_of, files_under, put_aside
 
 Json = TypeVar("Json")
 RENAMED = Files("a store that has followed the renames")
@@ -55,7 +55,7 @@ class Renames(Stage[list[Rename]]):
             Rename(name, old)
             for name, one in site.turbines.items()
             for old in one.formerly
-            if context.ledger.folder(old).exists()
+            if context.ledger.folder(old).exists() or any(map(Path.exists, _table_folders(context.store, old)))
         ]
         if strangers := _strangers(context):
             _logger.warning(
@@ -135,12 +135,30 @@ def _rename_turbine(context: Context, old: str, new: str) -> None:
     for path in sorted((notes / key_of(old)).glob("*.json")):
         _rewrite(path, notes / key_of(new) / path.name, old, new)
         path.unlink(missing_ok=True)
-    for path in (store.folder / "notified.json", kept_file(store)):
+    for path in (store.folder / "notified.json", *kept_files(store)):
         _rewrite(path, path, old, new)
-    for table in all_tables():
-        for root in ("tables", "withheld"):
-            shutil.rmtree(store.folder / root / table / f"asset={key_of(old)}", ignore_errors=True)
-    shutil.rmtree(ledger.folder(old))
+    _move_unlisted(store, old, new)
+    for folder in (*_table_folders(store, old), ledger.folder(old)):
+        if folder.exists():
+            shutil.rmtree(folder)
+
+
+def _table_folders(store: Store, turbine: str) -> list[Path]:
+    asset = f"asset={key_of(turbine)}"
+    return [store.folder / root / table / asset for root in ("withheld", "tables") for table in all_tables()]
+
+
+def _move_unlisted(store: Store, old: str, new: str) -> None:
+    """Move the partitions that a damaged ledger does not list. The store's check then enters them."""
+    for source, target in zip(_table_folders(store, old), _table_folders(store, new), strict=True):
+        table, aside = source.parent.name, source.parent.parent.name == "withheld"
+        for path in (source / name for name, _ in files_under(str(source)) if not (target / name).exists()):
+            made = store.provenance(path) if is_readable(path) else None
+            if made is None or store.path(table, new, made["stage"], made["period"]).exists():
+                put_aside(store, path)  # withheld rows would hide those that the new name has
+            else:
+                rows = store.rows_in(table, path).with_columns(turbine=pl.lit(new))
+                store.write(table, new, made["stage"], made["period"], rows, made, aside=aside)
 
 
 def _names_in(page: object) -> set[str]:

@@ -57,6 +57,8 @@ class RecordStage(Stage[Inputs]):
                 gone = set(records["time"].filter(records["archived"]))
             tables = self._with_stored(context, turbine, period, tables, records, gone) if gone else tables
             records = tables[SIGNAL_RECORDS.name] if is_first else records
+        if records.is_empty():
+            records = _presumed_records(context.site, turbine, tables)
         if not (barred := _barred(context, turbine, period, records)):
             return replace(result, tables=tables)
         is_barred = _is_among(context.site, barred)
@@ -135,6 +137,13 @@ def _with_sensors(site: Site, turbine: str, records: pl.DataFrame) -> pl.DataFra
             )
         column.append(texts[key])
     return records.with_columns(sensors=pl.Series(column, dtype=pl.String))
+
+
+def _presumed_records(site: Site, turbine: str, tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    """Where a day's `signal_records` are lost, each record that has rows counts as made of all the channels."""
+    times = sorted({time for rows in tables.values() if len(rows) for time in rows["time"].drop_nulls()})
+    sensors = to_json({name: (one.path, None) for one in site.sources_of(turbine, "signals") for name in one.channels})
+    return SIGNAL_RECORDS.frame([{"time": time, "files": [], "sensors": sensors} for time in times])
 
 
 def _gone(
