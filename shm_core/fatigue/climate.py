@@ -108,14 +108,17 @@ class ConditionDays:
 class Climate:
     """All known conditions, in classes as fine as the records with a result allow.
 
-    Times are arrays of shape (classes, headings + 1). `counted` is the time with a result. A quantity that under half
-    of it has takes no part in the classes.
+    Times are arrays of shape (classes, headings + 1). `counted` is the time with a result, on the `counted_days`. A
+    quantity that under half of it has takes no part in the classes. In a campaign too short to hold the seasons, a week
+    of state and wind is enough. `turns` says that the results' sectors lie from the rotor's axis.
     """
 
-    def __init__(self, days: ConditionDays, counted: Floats) -> None:
+    def __init__(self, days: ConditionDays, counted: Floats, counted_days: np.ndarray, *, turns: bool) -> None:
         self.days = days
         by_class = counted.sum(axis=1)
         self.uses = IS_KNOWN @ by_class >= by_class.sum() / 2  # state, wind and waves
+        if by_class.sum() < YEAR_S / 2:
+            self.uses[:2] |= (IS_KNOWN @ by_class)[:2] >= _SHORTEST_OVERLAP_S
         steps = np.where(self.uses[:, None], STEPS, np.array(SHAPE)[:, None] - 1)
         self.merged = np.ravel_multi_index(tuple(steps), SHAPE)  # the class that each class counts as
         self.targets = np.flatnonzero((self.uses[:, None] == IS_KNOWN).all(axis=0))
@@ -123,15 +126,17 @@ class Climate:
         is_compared = overlap_s >= _SHORTEST_OVERLAP_S and min(own_m, station_m) > 0
         self.wind_factor = float(own_m / station_m) if is_compared else None
         self._counted_rose = np.append(counted[:, :-1].sum(axis=0), 0) + np.eye(HEADINGS + 1)[0] * counted[:, -1].sum()
-        self._turns = counted[:, -1].sum() < counted.sum() / 2
+        self._turns = turns
 
         tells = (self.merged[days.classes] != UNKNOWN) | ~self.uses.any()
         seconds = days.seconds.sum(axis=1) * tells
         month = days.day.astype("datetime64[D]").astype("datetime64[M]").astype(int) % 12
         by_month = np.bincount(month, seconds, 12)
+        if not self.uses[1:].any():  # the rate is then the mean of the results, whatever else is known of the weather
+            seconds = seconds * np.isin(days.day, counted_days)
         self.known_s, self.weather_only_s = float(seconds.sum()), float(seconds @ days.weather_only)
         self.station_s = float(seconds @ days.station) * self.uses[1]
-        self.season_share = float(np.minimum(by_month / (28 * DAY_S), 1).mean())
+        self.season_share = float(np.minimum(np.bincount(month, seconds, 12) / (28 * DAY_S), 1).mean())
         self._all = self.summed(tells.astype(float))
         # Fifteen months hold one season twice, so each calendar month gets the same weight.
         balanced = self.summed(tells / by_month[month]) if by_month.min() >= _SEEN_MONTH_S else self._all

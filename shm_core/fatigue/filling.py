@@ -74,6 +74,12 @@ class ClassCycles:
         return sum_by(self.classes, self.seconds, CLASSES)
 
     @property
+    def is_turned(self) -> bool:
+        """Whether most of the time is of months with a heading. Those of other months stay in the pile's sectors."""
+        has_heading = np.isin(self.month, self.month[self.seconds[:, :-1].any(axis=1)])
+        return bool(self.seconds[has_heading].sum() > self.seconds.sum() / 2)
+
+    @property
     def days(self) -> np.ndarray:
         """The day of each value of `day_seconds`."""
         return np.asarray(self.month[:, None] + np.arange(31))

@@ -177,7 +177,7 @@ def _for_all(records: pl.DataFrame, ranges: Floats) -> Floats:
 def _chained(records: pl.DataFrame, chain: Chain) -> Floats:
     """For each record: whether it is in the chain, whether by the thrust alone, and whether without any mean."""
     on_thrust = (chain.kinds == ON_THRUST).fill_null(False).to_numpy()
-    has_mean = on_thrust | (chain.kinds.is_not_null() & records["true_mean"]).fill_null(False).to_numpy()
+    has_mean = on_thrust | chain.is_gauged | np.roll(chain.is_gauged, -1)  # a lone record's mean shows no cycle
     lacks_mean = ~has_mean & records["source"].is_not_null().to_numpy()
     return np.array([chain.kinds.is_not_null().to_numpy(), on_thrust & ~chain.is_gauged, lacks_mean], float)
 
@@ -217,7 +217,9 @@ def _by_class(parts: pl.DataFrame, counts: Floats, weld: Weld) -> pl.DataFrame:
     heading, day = parts["heading"].to_numpy().astype(int), parts["day"].dt.day().to_numpy() - 1
     reference, rows = damage_per_cycle(weld.reference), np.arange(len(parts))[:, None]
     observed = counts @ reference
-    turned = _add_up(counts[rows, (np.arange(_SECTORS) + heading[:, None]) % _SECTORS], group, len(classes))
+    # While yaw is out, the rotor's axis is taken to lie through the worst sector, so that all records mix.
+    axis = np.where((heading == HEADINGS) & (heading < HEADINGS).any(), observed.argmax(axis=1), heading)
+    turned = _add_up(counts[rows, (np.arange(_SECTORS) + axis[:, None]) % _SECTORS], group, len(classes))
     by_heading, by_day = np.zeros((len(classes), HEADINGS + 1)), np.zeros((2, len(classes), 31))
     np.add.at(by_heading, (group, heading), parts["seconds"].to_numpy())
     np.add.at(by_day[0], (group, day), parts["seconds"].to_numpy())

@@ -56,7 +56,8 @@ class Projection:
 
     def __init__(self, days: ConditionDays, cycles: tuple[ClassCycles, ClassCycles], weld: Weld, span: Span) -> None:
         self.cycles, self.weld, self.span = cycles, weld, span
-        self.climate = Climate(days, cycles[WITHIN].time)
+        counted = cycles[WITHIN]
+        self.climate = Climate(days, counted.time, counted.days[counted.day_seconds > 0], turns=counted.is_turned)
         self.rates = tuple(ClassRates(one, self.climate, fits=part == WITHIN) for part, one in enumerate(cycles))
         self.earlier_factor = self.future_factor = 1.0
 

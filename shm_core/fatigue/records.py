@@ -18,7 +18,8 @@ _SLOPES = (3.0, 4.0, 5.0)
 # How much larger the DEL can be when the load below a band's edge is missing: the worst cases of simulated records.
 _BAND_EDGE_HZ, _BAND_FACTOR = (WHOLE_BAND_HZ, 0.01, 0.05, 0.2), (1.0, 1.2, 1.4, 2.0)
 _GAUGE_SPREAD = 0.02  # of the gain of a gauge that states no error of its own; assumed
-_ONE_WAY_FACTOR = 1.2  # the same for a missing direction; assumed
+# How much larger the DEL can be when one direction is missing: beside fore-aft, and beside any other; assumed.
+_BESIDE_FA_FACTOR, _ONE_WAY_FACTOR = 1.2, 2.0
 
 
 def best_records(sectors: pl.DataFrame, fatigue: pl.DataFrame, headings: pl.DataFrame) -> pl.DataFrame:
@@ -29,7 +30,7 @@ def best_records(sectors: pl.DataFrame, fatigue: pl.DataFrame, headings: pl.Data
     """
     is_sound = pl.col("flag").is_null() & pl.coalesce("del_mean", "damage").is_finite() & pl.col("del").is_finite()
     loads = _by_record(fatigue.filter(is_sound))
-    shared = ("time", "source", "one_way", "along", "across")
+    shared = ("time", "source", "one_way", "has_fa", "along", "across")
     gain = pl.when(source="measured", low=1.0, high=1.0).then(math.exp(Z_90 * _GAUGE_SPREAD)).otherwise(1.0)
     sensed = sectors.join(loads.select(shared), on=["time", "source"]).with_columns(del_down=1 / gain, del_up=gain)
     estimated = loads.filter(source="scada").join(headings.select("time", "yaw_deg"), on="time", how="left")
@@ -42,7 +43,8 @@ def best_records(sectors: pl.DataFrame, fatigue: pl.DataFrame, headings: pl.Data
         .with_columns(pl.col("band_low_hz", "del_scatter").fill_null(0.0), pl.col("low", "high").fill_null(1.0))
     )
     edge = np.log(np.maximum(best["band_low_hz"].to_numpy(), WHOLE_BAND_HZ))
-    missing = np.interp(edge, np.log(_BAND_EDGE_HZ), _BAND_FACTOR) * _ONE_WAY_FACTOR ** best["one_way"].to_numpy()
+    one_way = np.where(best["has_fa"], _BESIDE_FA_FACTOR, _ONE_WAY_FACTOR) ** best["one_way"].to_numpy()
+    missing = np.interp(edge, np.log(_BAND_EDGE_HZ), _BAND_FACTOR) * one_way
     return best.with_columns(pl.col("del_up") * missing)
 
 
@@ -76,6 +78,7 @@ def _by_record(rows: pl.DataFrame) -> pl.DataFrame:
             pl.col("is_mean").all(),
             seconds=pl.col("n_eq").min(),
             one_way=pl.len() < 2,
+            has_fa=pl.col("direction").eq_missing("FA").any(),
             along=pl.col("dels").filter(~is_across).first(),
             across=pl.col("dels").filter(is_across).first(),
             damage_along=pl.col("damage").filter(~is_across).sum(),
