@@ -1,13 +1,13 @@
 """Engineers' notes on alarms: a small file each, so that one can be made while a run holds the store."""
 
 from dataclasses import asdict, dataclass, replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import Literal
 
 import polars as pl
 from pydantic import TypeAdapter, ValidationError
 
-from shm_core.alarms.alarm import Alarm, alarm_table, alarms_in
+from shm_core.alarms.alarm import FREQUENCY_KINDS, Alarm, alarm_table, alarms_in
 from shm_core.alarms.seen import Seen, matched
 from shm_core.names import key_of
 from shm_core.store.files import fingerprint, write_json
@@ -52,11 +52,21 @@ def acknowledge(
     store: Store, alarm: Alarm, note: str, *, author: str | None = None, closed_as: Closure | None = None
 ) -> None:
     """Record that someone has seen an alarm. Earlier notes on it are kept."""
-    seen = Seen.of(alarm, latest_data(store, alarm.turbine))
+    until = latest_data(store, alarm.turbine)
+    if until and closed_as and alarm.kind in FREQUENCY_KINDS:
+        until = min([until, *_frequencies_reach(store, alarm.turbine)])
+    seen = Seen.of(alarm, until)
     content = asdict(
         Note(**vars(seen), note=note, acknowledged_at=datetime.now(UTC), author=author, closed_as=closed_as)
     )
     write_json(store.folder / "acknowledgements" / key_of(alarm.turbine) / f"{fingerprint(content)}.json", content)
+
+
+def _frequencies_reach(store: Store, turbine: str) -> list[datetime]:
+    """A logger may lag behind SCADA, and a closure must not cover the days whose frequencies have yet to come."""
+    days = store.read("daily_residuals", turbine).drop_nulls("shift_pct")["time"].sort()
+    ends = [store.last_time("modes", turbine), days[-1] + timedelta(days=1) if len(days) else None]
+    return [end for end in ends if end]
 
 
 def notes_of(store: Store, turbine: str | None = None) -> Notes:

@@ -31,7 +31,11 @@ def explained(alarms: Iterable[Alarm], spells: pl.DataFrame) -> list[Alarm]:
     for alarm in alarms:
         for since, known, over, until, cause, explanation in rows:
             in_spell = known <= alarm.raised_at and (over is None or alarm.raised_at <= over + _TOGETHER)
-            if in_spell and alarm.start >= since - _TOGETHER and alarm.severity == "warning" and not alarm.escalation:
+            # A signal may stay faulty for months, and does not explain all that begins in that time.
+            is_together = alarm.start >= since - _TOGETHER and (
+                cause != "conditions" or alarm.start <= known + _AFTERMATH
+            )
+            if in_spell and is_together and alarm.severity == "warning" and not alarm.escalation:
                 message = f"{alarm.message} It began together with {explanation}."
                 found.append(replace(alarm, severity="notice", cause=cause, message=message, advice=None))
                 if over is not None and over + _AFTERMATH < (alarm.cleared_at or until):

@@ -95,4 +95,5 @@ def _card(
 
 def _covers(seen: Alarm, other: Alarm) -> bool:
     is_earlier = other.kind == seen.kind and other.escalation < seen.escalation and other.subject == seen.subject
+    is_earlier &= other.raised_at <= seen.raised_at and other.rank <= seen.rank  # a step may follow a drift
     return is_earlier or (other.severity == "notice" and seen.rank > 0)

@@ -84,7 +84,7 @@ def summarise(view: TurbineView, alarms: pl.DataFrame, notes: Sequence[StageNote
         "type": view.site.turbines[view.turbine].type,
         "page": f"{key_of(view.turbine)}.html",
         "last_day": last_day.isoformat() if last_day else None,
-        "unwatched": _why_unwatched(view, last_day) or _why_blind(alarms, [one["mode"] for one in shifts]),
+        "unwatched": _why_unwatched(view, last_day) or _why_blind(view, [one["mode"] for one in shifts], last_day),
         "findings": cards,
         "ended": ended,
         "shifts": shifts,
@@ -119,8 +119,12 @@ def _why_unwatched(view: TurbineView, last_day: date | None) -> str | None:
     return f"nothing could be evaluated since {latest}" if (last_day - latest).days >= _BLIND_DAYS else None
 
 
-def _why_blind(alarms: pl.DataFrame, modes: Sequence[str]) -> str | None:
-    blind = alarms.filter(pl.col("cleared_at").is_null(), pl.col("subject").is_in(modes), kind="unwatched")
+def _why_blind(view: TurbineView, modes: Sequence[str], last_day: date | None) -> str | None:
+    """It goes by the detectors' own rows, for closing an alarm does not bring the data back."""
+    alarms = view.read("alarms").filter(pl.col("cleared_at").is_null())
+    if last_day and len(alarms.filter(pl.col("raised_at").dt.date() > last_day, kind="data_gap")):
+        return f"no data has come since {last_day}"
+    blind = alarms.filter(pl.col("subject").is_in(modes), kind="unwatched")
     if not modes or set(blind["subject"]) < set(modes):
         return None
     return f"none of its modes has been seen since {blind['since'].sort()[-1]:%F}"
