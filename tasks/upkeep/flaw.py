@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from shm_core.store import Store
+from tasks.engine.ledger import Entry
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,20 @@ class Flaw:
     def message(self, store: Store) -> str:
         """The flaw in a sentence or two."""
         return f"{self.path.relative_to(store.folder.parent).as_posix()} {self.problem}. {self.outcome}"
+
+
+def mark_missing(entry: Entry, table: str, can_remake: bool) -> None:
+    """Make a period due again or, if it cannot be made again, list the table as lost for good."""
+    if can_remake:
+        entry["fingerprint"] = None
+    else:
+        entry["lost"] = sorted({*entry.get("lost", ()), table})
+
+
+def mark_restored(entry: Entry, table: str) -> None:
+    """Take a table off a period's list of what is lost."""
+    if lost := [one for one in entry.pop("lost", ()) if one != table]:
+        entry["lost"] = lost
 
 
 def put_aside(store: Store, path: Path) -> None:

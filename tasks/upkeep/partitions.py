@@ -14,7 +14,7 @@ from shm_core.store.tables import digests_of, is_readable, partition_name
 from tasks.engine.context import Context
 from tasks.engine.ledger import FLEET, Entry
 from tasks.engine.stage import Stage
-from tasks.upkeep.flaw import Flaw, files_under, put_aside
+from tasks.upkeep.flaw import Flaw, files_under, mark_missing, mark_restored, put_aside
 
 _REMADE = "It is made again."
 _LOST = (
@@ -91,10 +91,7 @@ def _forget(context: Context, stage: Stage, period: str, table: str, turbine: st
     page = context.ledger.page(stage.name, owner)
     entry = deepcopy(page["periods"][period])
     del entry["digests"][table][turbine]
-    if can_remake:
-        entry["fingerprint"] = None
-    else:
-        entry["lost"] = sorted({*entry.get("lost", ()), table})
+    mark_missing(entry, table, can_remake)
     context.ledger.save(stage.name, owner, {**page, "periods": page["periods"] | {period: entry}})
 
 
@@ -126,8 +123,7 @@ def _enter(context: Context, stage: Stage, turbine: str, files: list[tuple[str, 
         entry = page["periods"].setdefault(made["period"], Entry(fingerprint=made["fingerprint"], digests={}))
         entry["digests"].setdefault(table, {})[turbine] = digests_of(context.store.rows_in(table, path))
         entry.setdefault("seals", {}).setdefault(table, {})[turbine] = seal_of(path)
-        if lost := [one for one in entry.pop("lost", ()) if one != table]:
-            entry["lost"] = lost
+        mark_restored(entry, table)
         if not stage.keeps_unplanned:
             entry["fingerprint"] = None
         elif made.get("summary") is not None:

@@ -11,7 +11,7 @@ from tasks.engine.context import Context
 from tasks.engine.ledger import Entry
 from tasks.engine.planning import ARCHIVED, UNDER_WAY
 from tasks.engine.stage import Stage
-from tasks.upkeep.flaw import Flaw, entries_of, files_under, put_aside
+from tasks.upkeep.flaw import Flaw, entries_of, files_under, mark_missing, mark_restored, put_aside
 
 _LOST = "Its rows cannot come back when their exclusion is lifted. Restore it from a backup if you can."
 
@@ -51,10 +51,7 @@ def _lost(context: Context, stage: Stage, turbine: str, period: str, table: str,
         page = deepcopy(context.ledger.page(stage.name, turbine))
         entry = page["periods"][period]
         entry["withheld"].remove(table)
-        if can_remake:
-            entry["fingerprint"] = None
-        else:
-            entry["lost"] = sorted({*entry.get("lost", ()), table})
+        mark_missing(entry, table, can_remake)
         context.ledger.save(stage.name, turbine, page)
 
     problem = "is damaged" if path.exists() else "is missing"
@@ -70,8 +67,7 @@ def _enter(context: Context, stage: Stage, turbine: str, table: str, path: Path)
     entry = page["periods"].setdefault(made["period"], Entry(fingerprint=ARCHIVED, digests={}))
     entry["withheld"], entry["restrictions"] = sorted({*entry.get("withheld", ()), table}), UNDER_WAY
     entry["fingerprint"] = entry["fingerprint"] and ARCHIVED
-    if lost := [one for one in entry.pop("lost", ()) if one != table]:
-        entry["lost"] = lost
+    mark_restored(entry, table)
     if made.get("summary") is not None:
         entry.setdefault("withheld_summary", made["summary"])
     context.ledger.save(stage.name, turbine, page)
