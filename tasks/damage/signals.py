@@ -186,8 +186,9 @@ class SignalScoring(RecordStage[object]):
             name: rows.with_columns(model_version=pl.lit(version.version, pl.Int32)) for name, rows in tables.items()
         }
         summary = {kind: summarised(pooled(own)) for kind, own in evidence.items()}
-        is_restricted = any(one.span.overlaps(Span.of(*bounds(period))) for one in self.restrictions(context, turbine))
-        if archived_records(context, turbine, period) and not is_restricted:
+        if archived_records(context, turbine, period) and not any(
+            one.span.overlaps(Span.of(*bounds(period))) for one in self.restrictions(context, turbine)
+        ):
             # What is left of the day must not outvote the whole, unless the whole may hold excluded records.
             for kind, before in context.summaries(SIGNAL_EVIDENCE, turbine).get(period, {}).items():
                 if kind not in summary or before["judged"] > summary[kind]["judged"]:
