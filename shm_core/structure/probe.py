@@ -104,11 +104,6 @@ class Probe:
         gravity = -GRAVITY_MS2 * self.senses_gravity * beam.tilt(self.elevation_m)
         return gravity, beam.displacement(self.elevation_m)
 
-    def in_mode(self, beam: Beam, order: int, frequency_hz: float) -> float:
-        """What it reads, before its response, of a unit of a mode (from 1) that swings at `frequency_hz`."""
-        direct, inertial = self.rows(beam)
-        return float((direct - (2 * np.pi * frequency_hz) ** 2 * inertial) @ beam.shapes[:, order - 1])
-
 
 @functools.cache
 def _butterworth(order: int) -> Floats:
